@@ -1,0 +1,68 @@
+"""All the items that a campaign knows, and the problem that they pose to an algorithm.
+
+A campaign numbers its items once, and its records keep those numbers. An algorithm sees only the
+items that it may pick, numbered afresh; `widen` turns its sets back into the campaign's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from cetcd.errors import InputError
+from cetcd.problem import Constraint, Item, Items, Problem
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    items: tuple[Item, ...]
+    constraint: Constraint
+
+    def __post_init__(self) -> None:
+        if not self.items:
+            raise InputError("there are no items to pick from")
+        if len(self.index) < len(self.items):
+            twice = next(item.id for i, item in enumerate(self.items) if self.index[item.id] != i)
+            raise InputError(f"two items have the id {twice!r}")
+        if not self.pickable:
+            raise InputError(f"no item fits {self.constraint}; raise the limit")
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {item.id: number for number, item in enumerate(self.items)}
+
+    @cached_property
+    def pickable(self) -> list[int]:
+        """The items that some feasible set holds."""
+        return self._whole.additions(frozenset())
+
+    @cached_property
+    def problem(self) -> Problem:
+        """What an algorithm is asked to solve."""
+        if len(self.pickable) == len(self.items):
+            return self._whole
+        return Problem([self.items[item] for item in self.pickable], self.constraint)
+
+    @cached_property
+    def _whole(self) -> Problem:
+        return Problem(self.items, self.constraint)
+
+    def widen(self, picked: Iterable[int]) -> Items:
+        """The campaign's numbers for a set of `problem`."""
+        return frozenset(self.pickable[item] for item in picked)
+
+    def fits(self, items: Items) -> bool:
+        return self._whole.fits(items)
+
+    def additions(self, items: Items) -> list[int]:
+        return self._whole.additions(items)
+
+    def ids(self, items: Items) -> list[str]:
+        return [self.items[item].id for item in sorted(items)]
+
+    def numbers(self, ids: Iterable[str]) -> Items:
+        try:
+            return frozenset(self.index[name] for name in ids)
+        except KeyError as unknown:
+            raise InputError(f"unknown item {unknown.args[0][:80]!r}") from None
