@@ -1,0 +1,67 @@
+"""The greedy walk that algorithms for a budget share: add the most gain per cost that still fits.
+
+The empty set is worth 0 and is never asked about. Each step asks all of its questions at once, and
+a tie goes to the lowest index.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import cetcd
+
+
+@dataclass(frozen=True)
+class Valued:
+    """A set and its estimate."""
+
+    items: frozenset[int]
+    worth: float
+
+
+@dataclass(frozen=True)
+class Step:
+    """Two ways to grow a set by one item. The walk goes on from `densest`."""
+
+    densest: Valued
+    highest: Valued
+
+
+def steps(
+    problem: cetcd.Problem, value: cetcd.Oracle, start: frozenset[int] = frozenset()
+) -> Iterator[Step]:
+    """Grow `start` until nothing more fits."""
+    current = Valued(start, value(start) if start else 0.0)
+    while additions := problem.additions(current.items):
+        grown = [current.items | {item} for item in additions]
+        worths = value.many(grown)
+        densities = [
+            _density(worth - current.worth, problem.costs[item])
+            for item, worth in zip(additions, worths, strict=True)
+        ]
+        densest, highest = densities.index(max(densities)), worths.index(max(worths))
+        current = Valued(grown[densest], worths[densest])
+        yield Step(densest=current, highest=Valued(grown[highest], worths[highest]))
+
+
+def guarantee(problem: cetcd.Problem, *, alpha: float, delta: float) -> cetcd.Guarantee:
+    """The guarantee of an algorithm that asks only what one walk from the empty set asks.
+
+    A walk has at most K steps, and step i asks about at most n − i sets. So N = Kn, and the closer
+    count is Q = (n − K/2 + 1/2)·K.
+    """
+    n, most_steps = problem.n, problem.max_size
+    return cetcd.Guarantee(
+        alpha=alpha,
+        delta=delta,
+        # Schedules divide by these counts, even where no item fits.
+        queries=max(1, most_steps * n),
+        tight_queries=max(1, (n - most_steps / 2 + 1 / 2) * most_steps),
+    )
+
+
+def _density(gain: float, cost: float) -> float:
+    """Gain per cost. A free item comes first if it helps, and last if it harms."""
+    if cost:
+        return gain / cost
+    return math.copysign(math.inf, gain) if gain else 0.0

@@ -1,0 +1,193 @@
+"""Coverage: the items are songs or films, and the reward is the share of users who click.
+
+The model follows Hiranandani et al. (2020). An item covers each of its genres with a chance: the
+users who like it, over the users who like anything in that genre. A user's taste is the share of
+their likes in each genre. They click with chance Σ taste(genre) · P(the set covers the genre), so
+a user who likes nothing never clicks. `mean` is exact.
+"""
+
+from __future__ import annotations
+
+import statistics
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+import cetcd
+
+DEFAULT_ITEMS = 20
+ITEM_HEADERS = ["item", "itemId", "item_id", "movieId", "id"]
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """Items, with `likes` by user and item, and `genres` by item and genre."""
+
+    items: list[cetcd.Item]
+    likes: NDArray[np.bool_]
+    genres: NDArray[np.bool_]
+    budget: Decimal
+
+
+def build(
+    n: int | None,
+    rng: np.random.Generator,
+    *,
+    ratings: Path | None = None,
+    rated_items: Path | None = None,
+    top: int | None = None,
+    like: Decimal | None = None,
+    audience: int | None = None,
+) -> cetcd.World:
+    if ratings and rated_items:
+        return _world(_read(ratings, rated_items, top or DEFAULT_ITEMS, like), audience)
+    if ratings or rated_items:
+        raise cetcd.InputError("the options ratings and rated_items go together; give both")
+    if top is not None or like is not None:
+        raise cetcd.InputError(
+            "the options top and like apply to files; give ratings and rated_items too"
+        )
+    return _world(_generate(DEFAULT_ITEMS if n is None else n, rng), audience)
+
+
+def _world(catalogue: Catalogue, audience: int | None) -> cetcd.World:
+    users = len(catalogue.likes)
+    liked = catalogue.likes.astype(np.float32) @ catalogue.genres  # By user and genre.
+    tastes = liked / np.maximum(1, liked.sum(axis=1, keepdims=True, dtype=np.float64))
+    average_taste = tastes.mean(axis=0)
+    fans = np.maximum(1, np.count_nonzero(liked, axis=0))
+    misses = 1 - catalogue.genres * catalogue.likes.sum(axis=0)[:, None] / fans
+
+    def covered(items: frozenset[int]) -> NDArray[np.float64]:
+        return np.subtract(1, misses[sorted(items)].prod(axis=0))
+
+    @lru_cache(maxsize=2**15)
+    def mean(items: frozenset[int]) -> float:
+        return min(1.0, float(average_taste @ covered(items)))
+
+    @lru_cache(maxsize=max(1, 2**21 // max(users, 128)))
+    def clicks_cdf(items: frozenset[int]) -> NDArray[np.float64]:
+        return _successes_cdf(tastes @ covered(items))
+
+    def sample(items: frozenset[int], plays: int, rng: np.random.Generator) -> NDArray[np.float64]:
+        if audience:
+            return rng.binomial(audience, mean(items), plays) / audience
+        return clicks_cdf(items).searchsorted(rng.random(plays), side="right") / users
+
+    return cetcd.World(catalogue.items, sample, mean, cetcd.Constraint(budget=catalogue.budget))
+
+
+def _successes_cdf(chances: NDArray[np.float64]) -> NDArray[np.float64]:
+    """P(at most 0, 1, ... of these independent trials succeed), without the final 1.
+
+    With it a play takes one random number, not one for each user. The chances of each count are
+    the coefficients of Π (1 − p + p·x), which is multiplied out in pairs.
+    """
+    chances = chances[chances > 0]
+    padded = np.zeros(1 << len(chances).bit_length())
+    padded[: len(chances)] = chances
+    factors = np.column_stack([1 - padded, padded])
+    while len(factors) > 1:
+        width = 2 * factors.shape[1]
+        spectra = np.fft.rfft(factors, width)
+        factors = np.fft.irfft(spectra[::2] * spectra[1::2], width)
+    return factors[0, : len(chances)].clip(min=0).cumsum()
+
+
+def _generate(n: int, rng: np.random.Generator) -> Catalogue:
+    """Songs of 140 to 380 seconds. The long ones tend to be liked more, so cost matters."""
+    users, genre_count = 100, 8
+    seconds = rng.permutation(np.linspace(140, 380, n)).round()
+    genres = rng.random((n, genre_count)) < 0.15
+    genres[np.arange(n), rng.integers(genre_count, size=n)] = True
+    appeal = seconds / 380 * rng.uniform(0.2, 0.6, n)
+    likes = rng.random((users, n)) < appeal
+    items = [cetcd.Item(f"song-{i + 1}", Decimal(int(cost))) for i, cost in enumerate(seconds)]
+    return Catalogue(items, likes, genres, budget=Decimal(800))
+
+
+def _read(ratings: Path, rated_items: Path, top: int, like: Decimal | None) -> Catalogue:
+    items, genres = _read_items(rated_items, top)
+    likes = _read_likes(ratings, items, like)
+    if not (likes @ genres).any():
+        raise cetcd.InputError(
+            f"no user in {ratings} likes any of the first {len(items)} items of {rated_items} "
+            "that has a genre; check that the ids match, lower like or raise top"
+        )
+    budget = 4 * statistics.median_high(item.cost for item in items)
+    return Catalogue(items, likes, genres, budget)
+
+
+def _read_items(path: Path, top: int) -> tuple[list[cetcd.Item], NDArray[np.bool_]]:
+    rows = cetcd.read_table(
+        path,
+        required={"item": ITEM_HEADERS, "genres": ["genres", "genre"]},
+        optional={
+            "cost": ["cost", "runtime_min", "length", "duration"],
+            "label": ["label", "title"],
+        },
+    )
+    items: dict[str, cetcd.Item] = {}
+    genres: list[set[str]] = []
+    for row in islice(rows, top):
+        if (name := row.text("item")) in items:
+            raise row.error(f"the item {name!r} is listed twice; keep one of its rows")
+        cost = row.number("cost") if row.text("cost") else Decimal(1)
+        try:
+            items[name] = cetcd.Item(name, cost, row.text("label"))
+        except cetcd.InputError as error:
+            raise row.error(str(error)) from None
+        genres.append({genre.strip() for genre in row.text("genres").split("|")} - {""})
+    if not items:
+        raise cetcd.InputError(f"{path} lists no items; add a row for each")
+    known = sorted(set().union(*genres))
+    return list(items.values()), np.array([[g in own for g in known] for own in genres], bool)
+
+
+def _read_likes(path: Path, items: list[cetcd.Item], like: Decimal | None) -> NDArray[np.bool_]:
+    """Everyone in the file is a user, whichever items they rated."""
+    columns = {item.id: column for column, item in enumerate(items)}
+    required = {"user": ["user", "userId", "user_id"], "item": ITEM_HEADERS, "rating": ["rating"]}
+    users: dict[str, int] = {}
+    ratings: dict[tuple[int, int], Decimal] = {}
+    highest = Decimal("-Infinity")
+    for row in cetcd.read_table(path, required=required):
+        user, rating = users.setdefault(row.text("user"), len(users)), row.number("rating")
+        highest = max(highest, rating)
+        if (column := columns.get(row.text("item"))) is not None:
+            ratings[user, column] = rating
+    likes = np.zeros((len(users), len(items)), bool)
+    for cell, rating in ratings.items():
+        likes[cell] = rating >= (highest if like is None else like)
+    return likes
+
+
+def _count(text: str) -> int:
+    if not 1 <= (count := int(text)) <= 10**9:
+        raise ValueError("it must be a whole number from 1 to 1,000,000,000")
+    return count
+
+
+def _rating(text: str) -> Decimal:
+    if not np.isfinite(float(text)):
+        raise ValueError("it must be a finite number")
+    return Decimal(text)
+
+
+ENVIRONMENT = cetcd.Environment(
+    "coverage",
+    build,
+    summary="The share of users who click on a bundle of songs or films.",
+    options=(
+        cetcd.Option("ratings", Path, help="A table of user, item and rating."),
+        cetcd.Option("rated_items", Path, help="A table of item, genres, cost and label."),
+        cetcd.Option("top", _count, help="Use the first so many rated items; 20 by default."),
+        cetcd.Option("like", _rating, help="The least rating that is a like; else the highest."),
+        cetcd.Option("audience", _count, help="How many random users see a play; else all."),
+    ),
+)

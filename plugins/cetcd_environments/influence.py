@@ -1,0 +1,178 @@
+"""Influence: the items are well-linked nodes, and the reward is the share of a graph they reach.
+
+The model is the independent cascade (Kempe, Kleinberg and Tardos, 2003). Every edge is two arcs,
+and a node that is reached has one try along each of its arcs, with chance 1 / the target's degree.
+
+`sample` runs a fresh cascade for each play. `mean` averages over one fixed panel of outcomes, the
+same for every set, so it is exactly monotone and submodular and its errors cancel in differences.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache, lru_cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+import cetcd
+
+DEFAULT_ITEMS = 18
+DEFAULT_BUDGET = Decimal(6)
+FEWEST_CANDIDATES = 10
+MOST_NODES = 200_000
+PANEL_CELLS = 2**22
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Named nodes and their arcs, sorted by tail: node v's `heads` begin at `starts[v]`."""
+
+    names: list[str]
+    degrees: NDArray[np.intp]
+    starts: NDArray[np.uint32]
+    heads: NDArray[np.uint32]
+    chances: NDArray[np.float32]
+
+    @classmethod
+    def from_edges(cls, names: list[str], edges: NDArray[np.int64]) -> Graph:
+        """Take each row of two nodes in both directions, without self-loops or repeats."""
+        size = len(names)
+        left, right = edges[edges[:, 0] != edges[:, 1]].T
+        arcs = np.unique(np.concatenate([left * size + right, right * size + left]))
+        tails, heads = np.divmod(arcs, size)
+        degrees = np.bincount(tails, minlength=size)
+        starts = (degrees.cumsum() - degrees).astype(np.uint32)
+        chances = (1 / degrees[heads]).astype(np.float32)
+        return cls(names, degrees, starts, heads.astype(np.uint32), chances)
+
+    def best_linked(self, count: int) -> list[int]:
+        """So many nodes of the highest degree, in the order of the graph."""
+        return sorted(np.argsort(-self.degrees, kind="stable")[:count].tolist())
+
+
+class Panel:
+    """Fixed outcomes of every try, in each of which a set reaches the union of what its nodes do.
+
+    The outcomes are laid side by side as one large graph of the tries that succeed. Its nodes are
+    called cells: cell `v · outcomes + i` is node v in outcome i.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        # A fixed seed, since a graph's means must not depend on the run that asks for them.
+        rng = np.random.default_rng(0)
+        self._outcomes = 64 * int(np.clip(PANEL_CELLS // len(graph.names) // 64, 1, 128))
+        self._cells = self._outcomes * len(graph.names)
+        self._reach = lru_cache(maxsize=4096)(self._trace)
+
+        # Each arc succeeds in its fair share of the outcomes, which varies less than coins do.
+        shares = (graph.chances * self._outcomes + rng.random(len(graph.heads))).astype(int)
+        outcomes = np.concatenate(
+            [rng.choice(self._outcomes, share, replace=False, shuffle=False) for share in shares],
+            dtype=np.uint32,
+            casting="unsafe",
+        )
+        tails = np.arange(len(graph.names), dtype=np.uint32).repeat(graph.degrees)
+        tails = tails.repeat(shares) * self._outcomes + outcomes
+        heads = graph.heads.repeat(shares) * self._outcomes + outcomes
+        self._heads = heads[tails.argsort(kind="stable")]
+        self._starts = np.zeros(self._cells, np.uint32)
+        np.cumsum(np.bincount(tails, minlength=self._cells)[:-1], out=self._starts[1:])
+
+    def share_reached(self, nodes: list[int]) -> float:
+        reached = np.zeros(self._cells // 64, np.uint64)
+        for node in nodes:
+            places, words = self._reach(node)
+            reached[places] |= words
+        return int(np.bitwise_count(reached).sum()) / self._cells
+
+    def _trace(self, node: int) -> tuple[NDArray[np.intp], NDArray[np.uint64]]:
+        """The cells that a node reaches, as the words of a bit set that are not 0."""
+        from cynetdiff.models import IndependentCascadeModel
+
+        model = IndependentCascadeModel(self._starts, self._heads, activation_prob=1.0)
+        model.set_seeds(range(node * self._outcomes, (node + 1) * self._outcomes))
+        model.advance_until_completion()
+        reached = np.zeros(self._cells, bool)
+        reached[np.fromiter(model.get_activated_nodes(), np.intp)] = True
+        words = np.packbits(reached).view(np.uint64)
+        return (places := np.flatnonzero(words)), words[places]
+
+
+def build(n: int | None, rng: np.random.Generator, *, graph: Path | None = None) -> cetcd.World:
+    if graph is None:
+        n = DEFAULT_ITEMS if n is None else n
+        network = _generate(n, rng)
+    else:
+        network = _read(graph)
+        above = np.count_nonzero(network.degrees > np.percentile(network.degrees, 95))
+        # A small or regular graph has too few nodes above the percentile to leave a choice.
+        n = max(int(above), FEWEST_CANDIDATES)
+    return _world(network, network.best_linked(n))
+
+
+def _world(graph: Graph, candidates: list[int]) -> cetcd.World:
+    from cynetdiff.models import IndependentCascadeModel
+
+    panel = cache(lambda: Panel(graph))
+
+    def sample(items: frozenset[int], plays: int, rng: np.random.Generator) -> NDArray[np.float64]:
+        model = IndependentCascadeModel(
+            graph.starts, graph.heads, activation_probs=graph.chances, rng=rng
+        )
+        model.set_seeds([candidates[item] for item in sorted(items)])
+        reached = np.empty(plays)
+        for play in range(plays):
+            model.reset_model()
+            model.advance_until_completion()
+            reached[play] = model.get_num_activated_nodes()
+        return reached / len(graph.names)
+
+    @lru_cache(maxsize=2**15)
+    def mean(items: frozenset[int]) -> float:
+        return panel().share_reached([candidates[item] for item in items]) if items else 0.0
+
+    items = [
+        cetcd.Item(graph.names[node], cost=1 + Decimal(int(graph.degrees[node])) / 100)
+        for node in candidates
+    ]
+    return cetcd.World(items, sample, mean, cetcd.Constraint(budget=DEFAULT_BUDGET))
+
+
+def _read(path: Path) -> Graph:
+    nodes: dict[str, int] = {}
+    ends = [nodes.setdefault(name, len(nodes)) for edge in cetcd.read_edges(path) for name in edge]
+    if len(nodes) > MOST_NODES:
+        raise cetcd.InputError(
+            f"{path} has {len(nodes):,} nodes, and influence takes at most {MOST_NODES:,}; "
+            "use a part of the graph"
+        )
+    graph = Graph.from_edges(list(nodes), np.array(ends, np.int64).reshape(-1, 2))
+    if not len(graph.heads):
+        raise cetcd.InputError(f"{path} has no edge between two different nodes; add at least one")
+    return graph
+
+
+def _generate(hubs: int, rng: np.random.Generator) -> Graph:
+    """A ring on which every node knows a few others nearby, and a hub knows many.
+
+    Hubs that stand close share their followers, so the best set is not just the largest hubs.
+    """
+    # One node in twenty is a hub, until the ring is so long that any reward would be near 0.
+    size = min(20 * hubs, 2000 + 2 * hubs)
+    links = np.full(size, 2)
+    links[rng.choice(size, hubs, replace=False)] = np.geomspace(20, 200, hubs)
+    tails = np.arange(size).repeat(links)
+    distances = rng.normal(0, 3 + links[tails] / 4).round().astype(np.int64)
+    edges = np.column_stack([tails, (tails + distances) % size])
+    return Graph.from_edges([str(node) for node in range(size)], edges)
+
+
+ENVIRONMENT = cetcd.Environment(
+    "influence",
+    build,
+    summary="The share of a social graph that a cascade from the picked nodes reaches.",
+    options=(cetcd.Option("graph", Path, help="An edge list to use in place of a generated one."),),
+)
