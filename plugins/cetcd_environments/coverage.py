@@ -64,7 +64,8 @@ def _world(catalogue: Catalogue, audience: int | None) -> cetcd.World:
     misses = 1 - catalogue.genres * catalogue.likes.sum(axis=0)[:, None] / fans
 
     def covered(items: frozenset[int]) -> NDArray[np.float64]:
-        return np.subtract(1, misses[sorted(items)].prod(axis=0))
+        missed: NDArray[np.float64] = misses[sorted(items)].prod(axis=0)
+        return 1 - missed
 
     @lru_cache(maxsize=2**15)
     def mean(items: frozenset[int]) -> float:
@@ -100,12 +101,12 @@ def _successes_cdf(chances: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _generate(n: int, rng: np.random.Generator) -> Catalogue:
-    """Songs of 140 to 380 seconds. The long ones tend to be liked more, so cost matters."""
+    """Songs of 140 to 380 seconds. Long ones tend to be liked more, but less per second."""
     users, genre_count = 100, 8
     seconds = rng.permutation(np.linspace(140, 380, n)).round()
     genres = rng.random((n, genre_count)) < 0.15
     genres[np.arange(n), rng.integers(genre_count, size=n)] = True
-    appeal = seconds / 380 * rng.uniform(0.2, 0.6, n)
+    appeal = np.sqrt(seconds / 380) * rng.uniform(0.25, 0.45, n)
     likes = rng.random((users, n)) < appeal
     items = [cetcd.Item(f"song-{i + 1}", Decimal(int(cost))) for i, cost in enumerate(seconds)]
     return Catalogue(items, likes, genres, budget=Decimal(800))
@@ -124,7 +125,7 @@ def _read(ratings: Path, rated_items: Path, top: int, like: Decimal | None) -> C
 
 
 def _read_items(path: Path, top: int) -> tuple[list[cetcd.Item], NDArray[np.bool_]]:
-    rows = cetcd.read_table(
+    table = cetcd.read_table(
         path,
         required={"item": ITEM_HEADERS, "genres": ["genres", "genre"]},
         optional={
@@ -132,12 +133,18 @@ def _read_items(path: Path, top: int) -> tuple[list[cetcd.Item], NDArray[np.bool
             "label": ["label", "title"],
         },
     )
+    rows = list(islice(table, top))
+    priced = any(row.text("cost") for row in rows)
     items: dict[str, cetcd.Item] = {}
     genres: list[set[str]] = []
-    for row in islice(rows, top):
-        if (name := row.text("item")) in items:
+    for row in rows:
+        if not (name := row.text("item")):
+            raise row.error("the item has no id; give it one")
+        if name in items:
             raise row.error(f"the item {name!r} is listed twice; keep one of its rows")
-        cost = row.number("cost") if row.text("cost") else Decimal(1)
+        if priced and not row.text("cost"):
+            raise row.error(f"the item {name!r} has no cost, though others do; give it one")
+        cost = row.number("cost") if priced else Decimal(1)
         try:
             items[name] = cetcd.Item(name, cost, row.text("label"))
         except cetcd.InputError as error:

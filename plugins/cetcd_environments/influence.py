@@ -9,6 +9,7 @@ same for every set, so it is exactly monotone and submodular and its errors canc
 
 from __future__ import annotations
 
+from array import array
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache, lru_cache
@@ -28,11 +29,10 @@ PANEL_CELLS = 2**22
 
 @dataclass(frozen=True)
 class Graph:
-    """Named nodes and their arcs, sorted by tail: node v's `heads` begin at `starts[v]`."""
+    """Named nodes, and the head and the chance of each arc, in the order of the arcs' tails."""
 
     names: list[str]
     degrees: NDArray[np.intp]
-    starts: NDArray[np.uint32]
     heads: NDArray[np.uint32]
     chances: NDArray[np.float32]
 
@@ -44,9 +44,8 @@ class Graph:
         arcs = np.unique(np.concatenate([left * size + right, right * size + left]))
         tails, heads = np.divmod(arcs, size)
         degrees = np.bincount(tails, minlength=size)
-        starts = (degrees.cumsum() - degrees).astype(np.uint32)
         chances = (1 / degrees[heads]).astype(np.float32)
-        return cls(names, degrees, starts, heads.astype(np.uint32), chances)
+        return cls(names, degrees, heads.astype(np.uint32), chances)
 
     def best_linked(self, count: int) -> list[int]:
         """So many nodes of the highest degree, in the order of the graph."""
@@ -78,8 +77,8 @@ class Panel:
         tails = tails.repeat(shares) * self._outcomes + outcomes
         heads = graph.heads.repeat(shares) * self._outcomes + outcomes
         self._heads = heads[tails.argsort(kind="stable")]
-        self._starts = np.zeros(self._cells, np.uint32)
-        np.cumsum(np.bincount(tails, minlength=self._cells)[:-1], out=self._starts[1:])
+        self._starts = np.zeros(self._cells + 1, np.int32)
+        np.cumsum(np.bincount(tails, minlength=self._cells), out=self._starts[1:])
 
     def share_reached(self, nodes: list[int]) -> float:
         reached = np.zeros(self._cells // 64, np.uint64)
@@ -90,13 +89,16 @@ class Panel:
 
     def _trace(self, node: int) -> tuple[NDArray[np.intp], NDArray[np.uint64]]:
         """The cells that a node reaches, as the words of a bit set that are not 0."""
-        from cynetdiff.models import IndependentCascadeModel
-
-        model = IndependentCascadeModel(self._starts, self._heads, activation_prob=1.0)
-        model.set_seeds(range(node * self._outcomes, (node + 1) * self._outcomes))
-        model.advance_until_completion()
         reached = np.zeros(self._cells, bool)
-        reached[np.fromiter(model.get_activated_nodes(), np.intp)] = True
+        frontier: NDArray[np.integer] = np.arange(self._outcomes) + node * self._outcomes
+        while len(frontier):
+            reached[frontier] = True
+            ends = self._starts[frontier + 1]
+            counts = ends - self._starts[frontier]
+            arcs = (ends - counts.cumsum()).repeat(counts) + np.arange(counts.sum())
+            heads = self._heads[arcs]
+            fresh = np.sort(heads[~reached[heads]])
+            frontier = fresh[np.diff(fresh, prepend=-1) > 0]
         words = np.packbits(reached).view(np.uint64)
         return (places := np.flatnonzero(words)), words[places]
 
@@ -116,12 +118,12 @@ def build(n: int | None, rng: np.random.Generator, *, graph: Path | None = None)
 def _world(graph: Graph, candidates: list[int]) -> cetcd.World:
     from cynetdiff.models import IndependentCascadeModel
 
+    starts = array("I", (graph.degrees.cumsum() - graph.degrees).tolist())
+    heads, chances = array("I", graph.heads.tobytes()), array("f", graph.chances.tobytes())
     panel = cache(lambda: Panel(graph))
 
     def sample(items: frozenset[int], plays: int, rng: np.random.Generator) -> NDArray[np.float64]:
-        model = IndependentCascadeModel(
-            graph.starts, graph.heads, activation_probs=graph.chances, rng=rng
-        )
+        model = IndependentCascadeModel(starts, heads, activation_probs=chances, rng=rng)
         model.set_seeds([candidates[item] for item in sorted(items)])
         reached = np.empty(plays)
         for play in range(plays):
@@ -158,14 +160,16 @@ def _read(path: Path) -> Graph:
 def _generate(hubs: int, rng: np.random.Generator) -> Graph:
     """A ring on which every node knows a few others nearby, and a hub knows many.
 
-    Hubs that stand close share their followers, so the best set is not just the largest hubs.
+    The ring runs from sparse to crowded. The larger hubs stand in the crowd, where a follower is
+    harder to sway, so they reach more nodes than the small ones but often fewer for their cost.
     """
     # One node in twenty is a hub, until the ring is so long that any reward would be near 0.
     size = min(20 * hubs, 2000 + 2 * hubs)
-    links = np.full(size, 2)
-    links[rng.choice(size, hubs, replace=False)] = np.geomspace(20, 200, hubs)
+    links = np.linspace(1, 7, size).astype(int)
+    places = np.sort(rng.choice(size, hubs, replace=False))
+    links[places] = np.geomspace(40, 220, hubs) * rng.uniform(0.7, 1.3, hubs)
     tails = np.arange(size).repeat(links)
-    distances = rng.normal(0, 3 + links[tails] / 4).round().astype(np.int64)
+    distances = rng.normal(0, 3 + links[tails] / 3).round().astype(np.int64)
     edges = np.column_stack([tails, (tails + distances) % size])
     return Graph.from_edges([str(node) for node in range(size)], edges)
 
