@@ -7,6 +7,8 @@ from cetcd.errors import CetcdError, InputError
 from cetcd.plugin.oracle import Oracle
 from cetcd.plugin.specs import Algorithm, Environment, Guarantee, Option, World, hookimpl
 from cetcd.problem import Constraint, Item, Problem
+from cetcd.tables.edges import read_edges
+from cetcd.tables.rows import Row, read_table
 
 __all__ = [
     "Algorithm",
@@ -19,6 +21,9 @@ __all__ = [
     "Option",
     "Oracle",
     "Problem",
+    "Row",
     "World",
     "hookimpl",
+    "read_edges",
+    "read_table",
 ]
