@@ -4,11 +4,11 @@ The names here are the public API. Every other module is internal.
 """
 
 from cetcd.errors import CetcdError, InputError
+from cetcd.files.edges import read_edges
+from cetcd.files.table import Row, read_table
 from cetcd.plugin.oracle import Oracle
 from cetcd.plugin.specs import Algorithm, Environment, Guarantee, Option, World, hookimpl
 from cetcd.problem import Constraint, Item, Problem
-from cetcd.tables.edges import read_edges
-from cetcd.tables.rows import Row, read_table
 
 __all__ = [
     "Algorithm",

@@ -1,7 +1,7 @@
 """Items and the constraint on them, as an algorithm sees them.
 
 Whether a set fits is decided in whole multiples of the costs' finest decimal place, so 0.1 and
-0.2 fit a budget of 0.3. The floats in `Problem.costs` are only for arithmetic such as gain per cost.
+0.2 fit a budget of 0.3. The floats in `Problem.costs` are for arithmetic such as gain per cost.
 """
 
 from __future__ import annotations
@@ -19,6 +19,8 @@ from cetcd.errors import InputError
 
 Items: TypeAlias = frozenset[int]
 ConstraintKind: TypeAlias = Literal["budget", "size", "groups", "none"]
+
+LONGEST_ID = 200
 
 
 class Item(msgspec.Struct, frozen=True, omit_defaults=True):

@@ -1,0 +1,44 @@
+"""The items file: a table with the columns id and cost, and perhaps label and group."""
+
+from __future__ import annotations
+
+import warnings
+from decimal import Decimal
+from pathlib import Path
+
+from cetcd.errors import InputError
+from cetcd.files.table import Row, read_table
+from cetcd.problem import LONGEST_ID, Item
+
+MOST_ITEMS = 1_000_000
+
+
+def read_items(path: Path, *, need_costs: bool, encoding: str | None = None) -> tuple[Item, ...]:
+    optional = {"cost": ["cost"], "label": ["label"], "group": ["group"]}
+    required = {"id": ["id"]} | ({"cost": optional.pop("cost")} if need_costs else {})
+    lines: dict[str, int] = {}
+    items: list[Item] = []
+    for row in read_table(path, required, optional, encoding=encoding):
+        item = _item(row, need_costs)
+        if lines.setdefault(item.id, row.line) != row.line:
+            raise row.error(f"the id {item.id!r} is on line {lines[item.id]} already")
+        if len(lines) > MOST_ITEMS:
+            raise row.error(f"there are more items than the limit of {MOST_ITEMS:,}")
+        items.append(item)
+    if not items:
+        raise InputError(f"{path} has a header but no items")
+    *others, last = items
+    if last.id.casefold() in ("total", "sum") and last.cost == sum(item.cost for item in others):
+        warnings.warn(f"{path}, line {lines[last.id]}: left out the row of totals", stacklevel=1)
+        return tuple(others)
+    return tuple(items)
+
+
+def _item(row: Row, need_cost: bool) -> Item:
+    if not 0 < len(name := row.text("id")) <= LONGEST_ID:
+        raise row.error(f"the id must have 1 to {LONGEST_ID} characters")
+    cost = row.number("cost") if need_cost or row.text("cost") else 1
+    try:
+        return Item(name, Decimal(cost), row.text("label"), row.text("group"))
+    except InputError as error:
+        raise row.error(str(error)) from None

@@ -1,0 +1,131 @@
+"""The one reader behind every table. It finds the header, and gives each row's cells by name.
+
+What could be read in two ways, or would shift a value into the wrong column, is an error.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import TypeAlias
+
+from cetcd.errors import InputError
+from cetcd.files.grid import Grid, grids
+from cetcd.files.numbers import read_number, shown_mark
+
+Columns: TypeAlias = Mapping[str, Sequence[str]]
+
+HEADER_WITHIN = 50
+_BLANKS = " \t\n\u200b\u202f\u3000"
+# How spreadsheets are told that a cell is text: ="007", or an apostrophe before a formula's sign.
+_KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(['=+@-].*)""", re.DOTALL)
+
+
+@dataclass
+class _Table:
+    path: Path
+    grid: Grid
+    line: int
+    header: list[str]
+    places: dict[str, int]
+    _marks: dict[str, str | None] = field(default_factory=dict)
+
+    def rows(self) -> Iterator[Row]:
+        width = max(place for place, title in enumerate(self.header) if title.strip()) + 1
+        for line, cells in self.grid.lines():
+            if line <= self.line or not "".join(cells).strip(_BLANKS) or cells == self.header:
+                continue
+            if width > len(cells) == 1 and cells[0].startswith("#"):
+                continue
+            row = Row(self, line, cells)
+            if len(cells) > width and "".join(cells[width:]).strip():
+                raise row.error(
+                    "there are more cells than the header has; "
+                    "put quotes around a cell that holds a comma"
+                )
+            yield row
+
+    def decimal_mark(self, name: str, found: str) -> str | None:
+        """What the rest of the column shows, or else the usual mark if that is the one found."""
+        if name not in self._marks:
+            self._marks[name] = shown_mark(row.text(name) for row in self.rows())
+        return self._marks[name] or (found if found == self.grid.decimal_mark else None)
+
+
+class Row:
+    """One row of a table. Its cells go by the names that `read_table` was given."""
+
+    __slots__ = ("_cells", "_table", "line")
+
+    def __init__(self, table: _Table, line: int, cells: list[str]) -> None:
+        self._table, self.line, self._cells = table, line, cells
+
+    def text(self, name: str) -> str:
+        """The cell without surrounding space; empty if the column is absent."""
+        place = self._table.places.get(name, len(self._cells))
+        text = self._cells[place].strip(_BLANKS) if place < len(self._cells) else ""
+        if text.startswith(("=", "'")) and (kept := _KEPT_AS_TEXT.fullmatch(text)):
+            return kept[1] or kept[2] or ""
+        return text
+
+    def number(self, name: str) -> Decimal:
+        if not (text := self.text(name)):
+            raise self.error(f"the {name} is missing")
+        try:
+            return read_number(text, lambda found: self._table.decimal_mark(name, found))
+        except ValueError as fault:
+            raise self.error(f"the {name} {text!r:.60} {fault}") from None
+
+    def error(self, cause: str) -> InputError:
+        """An error to raise, which names this row's file and line."""
+        return InputError(f"{self._table.path}, line {self.line}: {cause}")
+
+
+def read_table(
+    path: Path, required: Columns, optional: Columns | None = None, *, encoding: str | None = None
+) -> Iterator[Row]:
+    """The rows under the first header that has every required column.
+
+    Each column is a name for it, and the titles that it may have in the file, best first. Titles
+    match whatever their case, spaces, underscores and hyphens, and may end in a unit in brackets.
+    """
+    columns = {**required, **(optional or {})}
+    tables = [table for grid in grids(path, encoding) for table in _readings(path, grid, columns)]
+    if not tables:
+        raise InputError(f"{path} is empty")
+    table = max(tables, key=lambda t: (len(t.places.keys() & required), len(t.places), -t.line))
+    if missing := [required[name][0] for name in required if name not in table.places]:
+        raise InputError(
+            f"{path}, line {table.line}: the header has no column {' or '.join(missing)}; "
+            f"it has: {', '.join(table.header):.200}"
+        )
+    for place in table.places.values():
+        if [_key(title) for title in table.header].count(_key(table.header[place])) > 1:
+            raise InputError(
+                f"{path}, line {table.line}: two columns are named {table.header[place]}"
+            )
+    return table.rows()
+
+
+def _readings(path: Path, grid: Grid, columns: Columns) -> Iterator[_Table]:
+    """The table that each of the first lines would head."""
+    with suppress(InputError):  # Under the wrong delimiter, good quoting looks broken.
+        for line, cells in islice(grid.lines(), HEADER_WITHIN):
+            if "".join(cells).strip():
+                titles = {_key(title): place for place, title in enumerate(cells)}
+                found = {
+                    name: titles[_key(title)]
+                    for name, accepted in columns.items()
+                    for title in reversed(accepted)
+                    if _key(title) in titles
+                }
+                yield _Table(path, grid, line, cells, found)
+
+
+def _key(title: str) -> str:
+    return re.sub(r"[(\[].*[)\]]\s*$|[\s_#\u200b-]", "", title).casefold()

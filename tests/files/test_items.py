@@ -1,0 +1,91 @@
+from decimal import Decimal
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cetcd import InputError, Item
+from cetcd.files.items import read_items
+from cetcd.files.numbers import read_number
+
+CLEAN = "id,cost,label\n007,1.5,Café\nb,1200,Tea\n"
+ITEMS = (Item("007", "1.5", "Café"), Item("b", 1200, "Tea"))
+SAVED = {
+    "utf-8 with a mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "windows-1252": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "old mac line ends": CLEAN.replace("\n", "\r").encode(),
+    "semicolons": "sep=;\nid;cost;label\n007;1,50 €;Café\nb;1.200;Tea\n".encode(),
+    "title and gaps": (
+        'Stock, 2026\n\n,ID , Cost (USD),Label,\n,="007", $1.50 ,"Café" ,\n,,,\n,b,"1,200",Tea'
+    ).encode(),
+    "totals": f"{CLEAN}Total,1201.5,\n".encode(),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def written(content, need_costs=True, **options):
+        path = tmp_path / "items.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_items(path, need_costs=need_costs, **options)
+
+    return written
+
+
+@pytest.mark.filterwarnings("ignore:.*items.csv")
+@pytest.mark.parametrize("way", SAVED)
+def test_a_file_as_people_save_it_reads_like_a_clean_one(read, way):
+    assert read(SAVED[way]) == ITEMS
+
+
+def test_a_guessed_code_page_is_not_silent(read):
+    with pytest.warns(UserWarning, match="line 2.*Windows-1252"):
+        read(CLEAN.encode("cp1252"))
+
+
+def test_another_code_page_must_be_named(read):
+    content = "id,cost\nлюди,1\n".encode("cp1251")
+    with pytest.raises(InputError, match=r"line 2.*--encoding"):
+        read(content)
+    assert read(content, encoding="cp1251")[0].id == "люди"
+
+
+def test_costs_are_optional_without_a_budget(read):
+    assert read("id\na\nb\n", need_costs=False) == (Item("a"), Item("b"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("id,cost\na,1\na,2", "line 3: the id 'a' is on line 2"),
+        ("id,cost\na,", "line 2: the cost is missing"),
+        ("id,cost\na,-1", "line 2: .* not negative"),
+        ("id,cost\na,NaN", "line 2: the cost 'NaN' is not a number"),
+        ("id,cost\n,1", "line 2: the id must have"),
+        ("id,cost\na,1,5", "line 2: there are more cells"),
+        ('id,cost\na,"1,234"', "line 2: .* ambiguous"),
+        ("id;cost\na;1.234", "line 2: .* ambiguous"),
+        ('id,cost\n"a,1\nb,2', "line 2: a quote is not closed"),
+        ("id,price\na,1", "line 1: the header has no column cost"),
+        ("id,cost,Cost\na,1,2", "two columns"),
+        ("id,cost\n", "no items"),
+        ("", "is empty"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
+    ],
+)
+def test_a_fault_is_named_with_its_line(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+@given(
+    st.integers(0, 10**11),
+    st.sampled_from([",.", ".,", " ,", "'."]),
+    st.sampled_from(["{}", "£{}", "{} EUR"]),
+)
+def test_money_reads_the_same_in_any_notation(cents, marks, form):
+    amount = Decimal(cents) / 100
+    text = f"{amount:,.2f}".translate(str.maketrans(",.", marks))
+    assert read_number(form.format(text), lambda _: None) == amount
