@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, get_args
 
@@ -43,7 +43,7 @@ class Guarantee:
     tight_queries: float | None = None
 
     def __post_init__(self) -> None:
-        if not (0 < self.alpha <= 1 and 0 <= self.delta < np.inf and 0 < self.most_queries):
+        if not (0 < self.alpha <= 1 and 0 <= self.delta < np.inf and self.most_queries > 0):
             raise ValueError(f"{self} needs 0 < alpha <= 1, a finite delta >= 0 and queries > 0")
 
     @property
@@ -65,7 +65,7 @@ class Algorithm:
     guarantee: Callable[..., Guarantee]
     _: KW_ONLY
     summary: str = ""
-    constraints: Collection[ConstraintKind] = get_args(ConstraintKind)
+    constraints: Sequence[ConstraintKind] = get_args(ConstraintKind)
     options: Sequence[Option] = ()
     monotone: bool = True
     randomised: bool = False

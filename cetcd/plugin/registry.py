@@ -1,0 +1,99 @@
+"""Finds plugins through their entry points. One that is broken is set aside under its name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, TypeVar
+
+import pluggy
+
+from cetcd.errors import InputError
+from cetcd.plugin import specs
+from cetcd.plugin.specs import Algorithm, Environment
+
+GROUP = "cetcd"
+Provided = TypeVar("Provided", Algorithm, Environment)
+
+
+@dataclass(frozen=True)
+class Broken:
+    name: str
+    error: str
+
+
+@dataclass
+class Registry:
+    algorithms: dict[str, Algorithm] = field(default_factory=dict)
+    environments: dict[str, Environment] = field(default_factory=dict)
+    broken: list[Broken] = field(default_factory=list)
+
+    def algorithm(self, name: str) -> Algorithm:
+        return self._find("algorithm", self.algorithms, name)
+
+    def environment(self, name: str) -> Environment:
+        return self._find("environment", self.environments, name)
+
+    def add(self, plugin: object) -> None:
+        """Take all that a plugin provides, or raise and take nothing."""
+        manager = pluggy.PluginManager(GROUP)
+        manager.add_hookspecs(specs)
+        manager.register(plugin)
+        manager.check_pending()
+        if not manager.get_hookcallers(plugin):
+            raise TypeError("it has no function marked with @cetcd.hookimpl")
+        algorithms = _by_name(manager.hook.cetcd_algorithms(), Algorithm, self.algorithms)
+        environments = _by_name(manager.hook.cetcd_environments(), Environment, self.environments)
+        self.algorithms |= algorithms
+        self.environments |= environments
+
+    def _find(self, kind: str, known: Mapping[str, Provided], name: str) -> Provided:
+        if name in known:
+            return known[name]
+        broken = "".join(f". Plugin {b.name!r} failed to load: {b.error}" for b in self.broken)
+        raise InputError(f"no {kind} is named {name!r}; choose from {', '.join(known)}{broken}")
+
+
+def discover() -> Registry:
+    registry = Registry()
+    for entry in sorted(entry_points(group=GROUP), key=_ours_first):
+        try:
+            registry.add(entry.load())
+        except (Exception, SystemExit) as error:
+            registry.broken.append(Broken(entry.name, f"{type(error).__name__}: {error}"))
+    return registry
+
+
+def read_options(owner: Algorithm | Environment, given: Mapping[str, str]) -> dict[str, Any]:
+    """The value of each of a plugin's options, from the user's text or else its default."""
+    declared = {option.name: option for option in owner.options}
+    values = {name: option.default for name, option in declared.items()}
+    for name, text in given.items():
+        if name not in declared:
+            choices = ", ".join(declared) or "none"
+            raise InputError(f"{owner.name} has no option {name!r}; its options are: {choices}")
+        try:
+            values[name] = declared[name].parse(text)
+        except (ValueError, ArithmeticError) as error:
+            raise InputError(f"{owner.name}'s option {name}={text} is wrong: {error}") from None
+    return values
+
+
+def _ours_first(entry: EntryPoint) -> tuple[bool, str]:
+    """Installing a package must not change what a stored campaign's plugin name means."""
+    return entry.dist is None or entry.dist.name != "cetcd", entry.name
+
+
+def _by_name(
+    results: Iterable[Iterable[object]], kind: type[Provided], taken: Mapping[str, Provided]
+) -> dict[str, Provided]:
+    found: dict[str, Provided] = {}
+    for result in results:
+        for provided in result:
+            if not isinstance(provided, kind):
+                raise TypeError(f"it returned {provided!r:.60}, not a cetcd.{kind.__name__}")
+            if provided.name in taken or provided.name in found:
+                raise ValueError(f"the name {provided.name!r} is taken")
+            found[provided.name] = provided
+    return found
