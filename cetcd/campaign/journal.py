@@ -1,0 +1,47 @@
+"""The entries of a campaign's journal. They are stored, so fields are only ever appended.
+
+`at` is a Unix time, kept for people. No decision depends on it.
+"""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import msgspec
+
+from cetcd.problem import Items
+from cetcd.strategies.rounds import Phase
+
+
+class _Entry(msgspec.Struct, frozen=True, array_like=True):
+    at: float
+
+
+class Decided(_Entry, tag=1, frozen=True):
+    id: str
+    items: Items
+    phase: Phase
+    plays: int
+
+
+class Rewarded(_Entry, tag=2, frozen=True):
+    """One message's rewards. `id` is the sender's, and `decision` the one that it named."""
+
+    items: Items
+    values: list[float]
+    id: str | None = None
+    decision: str | None = None
+
+
+Entry: TypeAlias = Decided | Rewarded
+
+
+def decision_id(token: str, position: int) -> str:
+    """The position finds the decision again. The token is drawn anew by each daemon, so that an id
+    is not reused even when a state is restored from a backup."""
+    return f"{token}-{position}"
+
+
+def decision_position(decision: str) -> int | None:
+    digits = decision.rpartition("-")[2]
+    return int(digits) if digits.isascii() and digits.isdigit() and len(digits) < 19 else None

@@ -1,0 +1,126 @@
+"""What a campaign is: checked once when it is made, and compared when it is resumed."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import msgspec
+
+from cetcd.catalogue import Catalogue
+from cetcd.errors import InputError
+from cetcd.plugin.registry import Registry
+from cetcd.plugin.solver import PATIENCE, choose_solver
+from cetcd.problem import Constraint, Item
+from cetcd.strategies.learner import STRATEGIES
+from cetcd.strategies.rounds import Baseline, Task
+from cetcd.strategies.schedule import require_time_to_explore
+
+NAME = re.compile(r"\w[\w.-]{0,63}")
+NAME_RULE = "use up to 64 letters, digits, '_', '-' and '.'"
+LONGEST_HORIZON = 10**15
+WIDEST_REWARD = 1e100
+
+# No decision already made depends on these, so a restart may change them.
+ADJUSTABLE = frozenset({"clip", "plugin_timeout"})
+
+
+class Simulation(msgspec.Struct, frozen=True):
+    """The world in which rewards are simulated."""
+
+    environment: str
+    options: dict[str, str] = {}
+    seed: int = 0
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True):
+    name: str = "default"
+    items: tuple[Item, ...]
+    constraint: Constraint = Constraint()
+    plugin: str = "greedy_max"
+    options: dict[str, str] = {}
+    strategy: str = "etc"
+    horizon: int | None = None
+    seed: int = 0
+    reward_range: tuple[float, float] = (0.0, 1.0)
+    clip: bool = False
+    baseline: Baseline = None
+    plugin_timeout: float = PATIENCE
+    simulation: Simulation | None = None
+
+    def __post_init__(self) -> None:
+        low, high = self.reward_range
+        if not NAME.fullmatch(self.name):
+            raise InputError(f"{self.name!r:.80} cannot name a campaign; {NAME_RULE}")
+        if self.strategy not in STRATEGIES:
+            choices = " or ".join(STRATEGIES)
+            raise InputError(f"a campaign cannot use the strategy {self.strategy!r}; use {choices}")
+        if self.horizon is not None and not 1 <= self.horizon <= LONGEST_HORIZON:
+            raise InputError(f"the horizon must be from 1 to 1e15 plays, but is {self.horizon}")
+        if not 0 <= self.seed < 2**63:
+            raise InputError(f"the seed must be from 0 to 2^63, but is {self.seed}")
+        if not -WIDEST_REWARD <= low < high <= WIDEST_REWARD:
+            raise InputError(f"the reward range must go from low to high, not {low:g} to {high:g}")
+        if isinstance(self.baseline, float) and not low <= self.baseline <= high:
+            raise InputError(f"the baseline {self.baseline:g} lies outside the reward range")
+        if not 0 < self.plugin_timeout < math.inf:
+            raise InputError("the plugin timeout must be a number of seconds above 0")
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return Catalogue(self.items, self.constraint)
+
+    def task(self, registry: Registry) -> Task:
+        solver = choose_solver(
+            registry, self.plugin, self.catalogue, self.options, self.plugin_timeout
+        )
+        return Task(solver, self.horizon, self.seed, self.reward_range, self.baseline)
+
+    def check(self, registry: Registry) -> None:
+        """Refuse a campaign that could not be carried out, before a play is spent on it."""
+        task = self.task(registry)
+        if self.strategy == "etc":
+            require_time_to_explore(task.solver, self.horizon)
+
+    def resumed_with(self, given: Mapping[str, Any]) -> Settings:
+        """These settings under what the user gave again, which must not contradict them."""
+        differences = [
+            difference
+            for name, wanted in given.items()
+            if name not in ADJUSTABLE
+            and (difference := _difference(name, getattr(self, name), wanted))
+        ]
+        if differences:
+            raise InputError(
+                f"the stored campaign {self.name!r} differs: {'; '.join(differences)}. "
+                "Give the stored settings to resume it, or another --state to begin a new one"
+            )
+        return msgspec.structs.replace(self, **{k: given[k] for k in ADJUSTABLE & given.keys()})
+
+
+def _difference(name: str, stored: Any, wanted: Any) -> str | None:
+    if name == "items":
+        return _item_difference(stored, wanted)
+    if stored == wanted:
+        return None
+    if name == "constraint":
+        return f"it has {stored}, not {wanted}"
+    return (
+        f"its {name.replace('_', ' ')} is {'not set' if stored is None else stored}, not {wanted}"
+    )
+
+
+def _item_difference(stored: Sequence[Item], wanted: Sequence[Item]) -> str | None:
+    """The first difference that matters. Order and labels do not."""
+    known = {item.id: item for item in stored}
+    for item in wanted:
+        old = known.pop(item.id, None)
+        if old is None:
+            return f"it has no item {item.id!r}"
+        if old.cost != item.cost:
+            return f"its item {item.id!r} costs {old.cost}, not {item.cost}"
+        if old.group != item.group:
+            return f"its item {item.id!r} is in the group {old.group!r}, not {item.group!r}"
+    return f"it also has the item {next(iter(known))!r}" if known else None

@@ -1,0 +1,1 @@
+"""Campaigns on disk: their settings, journals and checkpoints."""

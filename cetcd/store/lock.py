@@ -1,0 +1,60 @@
+"""One daemon to a state folder. The kernel holds the lock, so it cannot outlive the process."""
+
+from __future__ import annotations
+
+import fcntl
+import time
+from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
+
+from cetcd.errors import InputError
+from cetcd.store.database import Daemon
+
+
+class FolderLock:
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / "daemon.lock"
+        self._held: BinaryIO | None = None
+
+    def acquire(self) -> None:
+        file = self._path.open("ab", buffering=0)
+        # `holder` locks the file for an instant to test it, so one refusal proves nothing.
+        for _ in range(20):
+            if _try_lock(file, fcntl.LOCK_EX):
+                file.truncate(0)
+                self._held = file
+                return
+            time.sleep(0.025)
+        file.close()
+        holder = self.holder()
+        raise InputError(
+            f"a daemon{f' (process {holder.pid})' if holder else ''} is already running on "
+            f"{self._path.parent}; end it with `cetcd stop`, or give another --state"
+        )
+
+    def announce(self, daemon: Daemon) -> None:
+        assert self._held
+        self._held.write(msgspec.json.encode(daemon))
+
+    def holder(self) -> Daemon | None:
+        try:
+            with self._path.open("rb") as file:
+                if _try_lock(file, fcntl.LOCK_SH):
+                    return None
+                return msgspec.json.decode(file.read(), type=Daemon)
+        except (FileNotFoundError, msgspec.DecodeError):
+            return None
+
+    def release(self) -> None:
+        if self._held:
+            self._held.close()
+
+
+def _try_lock(file: BinaryIO, kind: int) -> bool:
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

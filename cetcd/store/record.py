@@ -1,0 +1,128 @@
+"""One campaign in the store.
+
+Its ledger is the checkpoint plus the entries after it. Blobs are MessagePack behind a CRC-32,
+since a database does not notice a flipped bit inside a value.
+"""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import msgspec
+
+from cetcd.campaign.campaign import Campaign
+from cetcd.campaign.journal import Decided, Entry, Rewarded, decision_position
+from cetcd.campaign.ledger import Ledger
+from cetcd.campaign.settings import Settings
+from cetcd.campaign.status import Status, status
+from cetcd.store.database import Damaged, Database
+
+PAGE = 200
+
+T = TypeVar("T")
+_encode = msgspec.msgpack.Encoder().encode
+_entries: msgspec.msgpack.Decoder[Entry] = msgspec.msgpack.Decoder(Entry)
+_ledgers = msgspec.msgpack.Decoder(Ledger)
+
+
+@dataclass(frozen=True)
+class Record:
+    database: Database
+    number: int
+    name: str
+
+    def settings(self) -> Settings:
+        [(text,)] = self.database.run("SELECT settings FROM campaigns WHERE id = ?", self.number)
+        try:
+            return msgspec.json.decode(text, type=Settings)
+        except msgspec.DecodeError as error:
+            raise self._damaged(f"its settings cannot be read: {error}") from error
+
+    def adjust(self, settings: Settings) -> None:
+        text = msgspec.json.encode(settings).decode()
+        self.database.run("UPDATE campaigns SET settings = ? WHERE id = ?", text, self.number)
+
+    def error(self) -> str | None:
+        rows = self.database.run("SELECT error FROM campaigns WHERE id = ?", self.number)
+        return rows[0][0] or None
+
+    def set_error(self, error: str | None) -> None:
+        self.database.run("UPDATE campaigns SET error = ? WHERE id = ?", error, self.number)
+
+    def load(self) -> Campaign:
+        rows = self.database.run("SELECT ledger FROM checkpoints WHERE campaign = ?", self.number)
+        ledger = self._unpack(_ledgers, rows[0][0]) if rows else Ledger()
+        for position, entry in self.entries(ledger.position):
+            if position != ledger.position:
+                raise self._damaged(f"entry {ledger.position} of its journal is missing")
+            ledger.apply(entry)
+        return Campaign(self.settings(), ledger)
+
+    def status(self) -> Status:
+        return status(self.load(), self.error())
+
+    def entries(self, start: int = 0) -> Iterator[tuple[int, Entry]]:
+        while page := self.database.run(
+            "SELECT position, entry FROM journal WHERE campaign = ? AND position >= ? "
+            f"ORDER BY position LIMIT {PAGE}",
+            self.number,
+            start,
+        ):
+            for position, blob in page:
+                yield position, self._unpack(_entries, blob)
+            start = page[-1][0] + 1
+
+    def decision(self, name: str) -> Decided | None:
+        for (blob,) in self.database.run(
+            "SELECT entry FROM journal WHERE campaign = ? AND position = ?",
+            self.number,
+            decision_position(name),
+        ):
+            entry = self._unpack(_entries, blob)
+            if isinstance(entry, Decided) and entry.id == name:
+                return entry
+        return None
+
+    def seen(self, ids: Collection[str]) -> set[str]:
+        """Those of these message ids that have been counted."""
+        keys = [name.encode() for name in ids]
+        if not keys:
+            return set()
+        marks = ",".join("?" * len(keys))
+        query = f"SELECT id FROM seen WHERE campaign = ? AND id IN ({marks})"
+        return {key.decode() for (key,) in self.database.run(query, self.number, *keys)}
+
+    def append(self, campaign: Campaign) -> None:
+        """Move the campaign's unsaved entries into the journal."""
+        entries, campaign.unsaved = campaign.unsaved, []
+        placed = list(enumerate(entries, campaign.ledger.position - len(entries)))
+        self.database.insert("journal", [(self.number, at, _pack(entry)) for at, entry in placed])
+        ids = [(e.id, at) for at, e in placed if isinstance(e, Rewarded) and e.id is not None]
+        self.database.insert("seen", [(self.number, name.encode(), at) for name, at in ids])
+
+    def checkpoint(self, ledger: Ledger) -> None:
+        self.database.run(
+            "INSERT INTO checkpoints VALUES (?, ?) "
+            "ON CONFLICT (campaign) DO UPDATE SET ledger = excluded.ledger",
+            self.number,
+            _pack(ledger),
+        )
+
+    def _unpack(self, decoder: msgspec.msgpack.Decoder[T], blob: object) -> T:
+        if not isinstance(blob, bytes) or blob[:4] != zlib.crc32(blob[4:]).to_bytes(4):
+            raise self._damaged("a checksum does not match")
+        return decoder.decode(blob[4:])
+
+    def _damaged(self, cause: str) -> Damaged:
+        return Damaged(
+            f"the campaign {self.name!r} in {self.database} is damaged ({cause}); "
+            "restore it from a backup"
+        )
+
+
+def _pack(value: Entry | Ledger) -> bytes:
+    body = _encode(value)
+    return zlib.crc32(body).to_bytes(4) + body

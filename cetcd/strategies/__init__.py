@@ -1,0 +1,1 @@
+"""How plays are spent to feed an algorithm. Nothing here does I/O or reads a clock."""

@@ -1,0 +1,45 @@
+"""Drives a strategy one round at a time, for the daemon and for simulations alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from typing import Any, NoReturn, Protocol
+
+import msgspec
+
+from cetcd.strategies import etc
+from cetcd.strategies.rounds import Round, Task
+from cetcd.strategies.tally import Tallies
+
+
+class Memory(Protocol):
+    def learn(self, news: Tallies) -> None: ...
+
+
+@dataclass(frozen=True)
+class Strategy:
+    run: Callable[[Task, Any], Coroutine[Any, None, NoReturn]]
+    memory: type[Memory]
+
+
+STRATEGIES = {"etc": Strategy(etc.explore_then_commit, etc.Memory)}
+
+
+class Learner:
+    """A strategy at work. One made from `saved()` goes on exactly as this one would."""
+
+    def __init__(self, strategy: Strategy, task: Task, saved: bytes = b"") -> None:
+        kind = strategy.memory
+        self._memory = msgspec.msgpack.decode(saved, type=kind) if saved else kind()
+        self._strategy, self._task = strategy, task
+        self._coroutine: Coroutine[Round, None, NoReturn] | None = None
+
+    def advance(self, news: Tallies) -> Round:
+        """Learn the rewards that came since the last round began, and choose the next."""
+        self._memory.learn(news)
+        self._coroutine = self._coroutine or self._strategy.run(self._task, self._memory)
+        return self._coroutine.send(None)
+
+    def saved(self) -> bytes:
+        return msgspec.msgpack.encode(self._memory)
