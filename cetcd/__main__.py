@@ -1,0 +1,3 @@
+from cetcd.cli import main
+
+main()

@@ -1,0 +1,65 @@
+"""Starts and stops a daemon that is another process."""
+
+from __future__ import annotations
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import typer
+
+from cetcd.cli import flags, resolve
+from cetcd.cli.foreground import claimed
+from cetcd.cli.given import Given
+from cetcd.errors import CetcdError
+from cetcd.store.store import open_store
+
+POLL = 0.05
+PATIENCE = 30
+
+
+def start(given: Given) -> None:
+    """Run this command again in a session of its own, and return once it serves."""
+    state = given[flags.StateFlags].state
+    with claimed(given, resolve.find_plugins()):
+        pass  # Mistakes are reported here, where the user is looking.
+    log = Path(state) / "daemon.log"
+    arguments = [argument for argument in sys.argv[1:] if argument != "--detach"]
+    with log.open("ab") as output:
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-m", "cetcd", *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+    with open_store(state) as store:
+        while child.poll() is None:
+            for daemon in store.database.daemons():
+                if daemon.pid == child.pid:
+                    print(f"Started as process {daemon.pid} on {daemon.broker}; logs are in {log}")
+                    return
+            time.sleep(POLL)
+    print(*log.read_text().splitlines()[-1:], file=sys.stderr)
+    raise typer.Exit(child.returncode)
+
+
+def stop(state: str) -> None:
+    with open_store(state) as store:
+        running = store.database.daemons()
+        for daemon in running:
+            with suppress(ProcessLookupError):
+                os.kill(daemon.pid, signal.SIGTERM)
+        deadline = time.monotonic() + PATIENCE
+        while left := set(running) & set(store.database.daemons()):
+            if time.monotonic() > deadline:
+                raise CetcdError(
+                    f"process {left.pop().pid} has not stopped after {PATIENCE} seconds; "
+                    "it is safe to kill"
+                )
+            time.sleep(POLL)
+    print("Stopped." if running else "No daemon is running.")

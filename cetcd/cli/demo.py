@@ -1,0 +1,79 @@
+"""`cetcd demo`: the whole path over a real broker, on a state that is thrown away."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import tempfile
+from collections import Counter
+
+from cetcd.campaign.settings import Settings
+from cetcd.campaign.status import Status
+from cetcd.cli import resolve
+from cetcd.cli.given import Given
+from cetcd.cli.logs import start_logging
+from cetcd.cli.output import braces, print_table
+from cetcd.cli.progress import progress
+from cetcd.daemon.daemon import serve
+from cetcd.lab.simulator import Simulator
+from cetcd.lab.worlds import reference
+from cetcd.mqtt.client import Client
+from cetcd.mqtt.embedded import embedded_broker
+from cetcd.mqtt.topics import PREFIX, Topics
+from cetcd.plugin.registry import Registry
+from cetcd.plugin.specs import World
+from cetcd.problem import Items
+from cetcd.store.store import Store, open_store
+
+HORIZON = 100_000
+
+
+def run_demo(given: Given) -> None:
+    start_logging(logging.WARNING)
+    registry = resolve.find_plugins()
+    settings, world = resolve.simulated(given.with_defaults(horizon=HORIZON), registry)
+    settings.check(registry)
+    print(
+        f"Picking from {len(settings.items)} items within {settings.constraint}: "
+        f"{settings.horizon:,} plays over MQTT, by {settings.strategy} with {settings.plugin}.\n"
+    )
+    with tempfile.TemporaryDirectory() as folder, open_store(folder, create=True) as store:
+        store.database.claim()
+        record = store.create(settings)
+        played = asyncio.run(_play(store, registry, settings, world))
+        _summarise(settings, registry, world, record.status(), played)
+
+
+async def _play(
+    store: Store, registry: Registry, settings: Settings, world: World
+) -> Counter[Items]:
+    async with (
+        embedded_broker(0) as broker,
+        serve(store, registry, broker, PREFIX),
+        Client(broker, Topics(PREFIX, settings.name)) as client,
+    ):
+        simulator = Simulator(client, world, settings.seed)
+        with progress("Learning", settings.horizon) as advance:
+            await simulator.run(settings.horizon, None, advance)
+        return simulator.played
+
+
+def _summarise(
+    settings: Settings, registry: Registry, world: World, status: Status, played: Counter[Items]
+) -> None:
+    assert status.best
+    catalogue = settings.catalogue
+    best = reference(settings.task(registry).solver, world)
+    learned = catalogue.numbers(status.best.items)
+    regret = sum(plays * (best.mean - world.mean(items)) for items, plays in played.items())
+    print_table(
+        [
+            ("Learned", braces(status.best.items), f"earns {world.mean(learned):.4f} a play"),
+            (
+                "Offline optimum" if best.optimal else "Offline answer",
+                braces(catalogue.ids(best.items)),
+                f"earns {best.mean:.4f} a play",
+            ),
+            ("Regret", f"{regret:,.0f}", f"of {best.mean * played.total():,.0f} to be had"),
+        ]
+    )

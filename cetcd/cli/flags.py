@@ -1,0 +1,102 @@
+"""Every setting, declared once. Each is a flag, a CETCD_* variable and a key of cetcd.toml."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, Literal
+
+from cetcd.cli import parsing
+
+
+@dataclass(frozen=True)
+class Flag:
+    metavar: str
+    help: str
+    parse: Callable[[str], Any]
+    repeated: bool
+
+
+def flag(metavar: str, help: str, parse: Callable[[str], Any] = str, default: Any = None) -> Any:
+    """A default of () makes it a flag that may be repeated."""
+    return field(default=default, metadata={"flag": Flag(metavar, help, parse, default == ())})
+
+
+@dataclass(frozen=True)
+class StateFlags:
+    state: str = flag("DIR", "Where campaigns are kept.", default="cetcd-state")
+
+
+@dataclass(frozen=True)
+class NameFlags:
+    name: str | None = flag("NAME", "The campaign. [default: the only one, or else `default`]")
+
+
+@dataclass(frozen=True)
+class ProblemFlags:
+    items: Path | None = flag("FILE", "A table with the columns id and cost.", Path)
+    encoding: str | None = flag("NAME", "The table's code page, if it is not Unicode.")
+    budget: Decimal | None = flag("COST", "The most that a set may cost.", parsing.amount)
+    k: int | None = flag("N", "The most items in a set, in place of a budget.", parsing.count)
+
+
+@dataclass(frozen=True)
+class AlgorithmFlags:
+    plugin: str | None = flag("NAME", "The algorithm; see `cetcd plugins`. [default: greedy_max]")
+    option: tuple[tuple[str, str], ...] = flag(
+        "NAME=VALUE", "An option of the algorithm.", parsing.pair, ()
+    )
+    seed: int | None = flag("N", "Makes random choices repeat. [default: 0]", parsing.whole)
+    plugin_timeout: float | None = flag(
+        "SECONDS", "How long the algorithm may think at a time. [default: 60]", parsing.positive
+    )
+
+
+@dataclass(frozen=True)
+class LearningFlags:
+    strategy: str | None = flag("NAME", "How plays are spent. [default: etc]")
+    horizon: int | None = flag(
+        "PLAYS", "How many plays there are. [default: no end]", parsing.count
+    )
+
+
+@dataclass(frozen=True)
+class RewardFlags:
+    reward_range: tuple[float, float] | None = flag(
+        "LOW,HIGH", "The rewards that are possible. [default: 0,1]", parsing.interval
+    )
+    clip: bool | None = flag("", "Clip rewards to the range, and reject none.", parsing.switch)
+    baseline: float | Literal["measure"] | None = flag(
+        "VALUE", "What the empty set earns, or `measure`. [default: 0]", parsing.baseline
+    )
+
+
+@dataclass(frozen=True)
+class WorldFlags:
+    environment: str | None = flag("NAME", "What simulates the rewards. [default: coverage]")
+    graph: Path | None = flag("FILE", "An edge list; implies the environment influence.", Path)
+    ratings: Path | None = flag("FILE", "A table of users' ratings, for coverage.", Path)
+    rated_items: Path | None = flag("FILE", "The rated items, with genres and costs.", Path)
+    world_option: tuple[tuple[str, str], ...] = flag(
+        "NAME=VALUE", "An option of the environment.", parsing.pair, ()
+    )
+    world_seed: int | None = flag("N", "Which world is generated. [default: 0]", parsing.whole)
+
+
+@dataclass(frozen=True)
+class BrokerFlags:
+    broker: str | None = flag("URL", "An MQTT broker, like mqtt://127.0.0.1:1883.")
+    prefix: str | None = flag("TOPIC", "What all topics begin with. [default: cetcd]")
+
+
+@dataclass(frozen=True)
+class DaemonFlags:
+    port: int | None = flag(
+        "PORT", "The embedded broker's port, without --broker. [default: 1883]", parsing.whole
+    )
+
+
+CAMPAIGN = (ProblemFlags, AlgorithmFlags, LearningFlags, RewardFlags, WorldFlags)
+ALL = (StateFlags, NameFlags, *CAMPAIGN, BrokerFlags, DaemonFlags)

@@ -1,0 +1,115 @@
+"""Runs the daemon in this process, with the embedded broker and the simulator if need be."""
+
+from __future__ import annotations
+
+import asyncio
+import signal
+from collections.abc import Iterator
+from contextlib import AbstractAsyncContextManager, contextmanager, nullcontext
+
+import structlog
+
+from cetcd.campaign.settings import Settings
+from cetcd.cli import flags, resolve
+from cetcd.cli.given import Given
+from cetcd.daemon.daemon import serve
+from cetcd.errors import CetcdError
+from cetcd.lab.simulator import Simulator
+from cetcd.lab.worlds import matched_world
+from cetcd.mqtt.broker import Broker
+from cetcd.mqtt.client import Client
+from cetcd.mqtt.topics import PREFIX, Topics
+from cetcd.plugin.registry import Registry
+from cetcd.plugin.specs import World
+from cetcd.store.store import Store, open_store, state_exists
+
+SIMULATED_RATE = 2000
+
+log = structlog.get_logger()
+
+
+def start(given: Given) -> None:
+    registry = resolve.find_plugins()
+    where = given[flags.BrokerFlags]
+    prefix = where.prefix or PREFIX
+    Topics(prefix, "any")
+    outside = Broker(where.broker) if where.broker else None
+    with claimed(given, registry) as store:
+        asyncio.run(
+            _run(store, registry, broker_at(outside, given[flags.DaemonFlags].port), prefix)
+        )
+
+
+@contextmanager
+def claimed(given: Given, registry: Registry) -> Iterator[Store]:
+    """The state, held for this process, with the campaign that the user means in it."""
+    state, name = given[flags.StateFlags].state, given[flags.NameFlags].name
+    # A mistake in the settings must not leave a new, empty state behind.
+    fresh = None if state_exists(state) else _checked(given, registry)
+    with open_store(state, create=True) as store:
+        store.database.claim()
+        with store.database.transaction(write=True):
+            names = store.names()
+            name = name or (names[0] if len(names) == 1 else "default")
+            if name in names:
+                record = store.record(name)
+                settings = resolve.resumed_settings(given, registry, record.settings())
+                settings.task(registry)
+                record.adjust(settings)
+                log.info("resuming", campaign=name, state=state)
+            else:
+                store.create(fresh or _checked(given, registry))
+                log.info("new campaign", campaign=name, state=state)
+        yield store
+
+
+def broker_at(outside: Broker | None, port: int | None) -> AbstractAsyncContextManager[Broker]:
+    if outside:
+        return nullcontext(outside)
+    from cetcd.mqtt.embedded import embedded_broker
+
+    return embedded_broker(port)
+
+
+def _checked(given: Given, registry: Registry) -> Settings:
+    settings = resolve.new_settings(given, registry)
+    settings.check(registry)
+    return settings
+
+
+async def _run(
+    store: Store, registry: Registry, brokering: AbstractAsyncContextManager[Broker], prefix: str
+) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    worlds = [
+        (settings, matched_world(registry, settings.simulation, [i.id for i in settings.items]))
+        for record in store.records()
+        if (settings := record.settings()).simulation
+    ]
+    async with (
+        brokering as broker,
+        serve(store, registry, broker, prefix),
+        asyncio.TaskGroup() as tasks,
+    ):
+        log.info("started; Ctrl-C or `cetcd stop` ends it", broker=broker.url)
+        simulators = [tasks.create_task(_simulate(*each, broker, prefix)) for each in worlds]
+        await stop.wait()
+        for simulator in simulators:
+            simulator.cancel()
+    log.info("stopped")
+
+
+async def _simulate(settings: Settings, world: World, broker: Broker, prefix: str) -> None:
+    assert settings.simulation
+    log.info(
+        "the built-in simulator supplies the rewards; give --items to learn from your own",
+        environment=settings.simulation.environment,
+        plays_a_second=SIMULATED_RATE,
+    )
+    async with Client(broker, Topics(prefix, settings.name)) as client:
+        try:
+            await Simulator(client, world, settings.seed).run(None, SIMULATED_RATE)
+        except CetcdError as error:
+            log.error("the simulator stopped", campaign=settings.name, cause=str(error))

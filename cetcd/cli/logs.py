@@ -1,0 +1,27 @@
+"""Logs go to standard error: readable on a terminal, and a JSON object a line anywhere else."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import warnings
+
+import structlog
+from structlog.processors import JSONRenderer, TimeStamper, add_log_level, format_exc_info
+from structlog.typing import Processor
+
+
+def start_logging(level: int = logging.INFO) -> None:
+    render: list[Processor] = [TimeStamper("iso"), format_exc_info, JSONRenderer()]
+    if sys.stderr.isatty():
+        # A plain traceback, because the rich one prints local variables, passwords among them.
+        console = structlog.dev.ConsoleRenderer(
+            sort_keys=False, exception_formatter=structlog.dev.plain_traceback
+        )
+        render = [TimeStamper("%H:%M:%S", utc=False), console]
+    structlog.configure(
+        processors=[add_log_level, *render],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+    )
+    warnings.showwarning = lambda message, *_, **__: structlog.get_logger().warning(str(message))

@@ -1,0 +1,96 @@
+"""Prints results, for people or as JSON. Users' text is never read as markup or terminal codes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import msgspec
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from cetcd.campaign.status import Estimate, Status
+from cetcd.plugin.registry import Registry
+from cetcd.plugin.specs import Algorithm, Environment
+from cetcd.store.database import Daemon
+
+
+def print_json(value: object) -> None:
+    print(msgspec.json.format(msgspec.json.encode(value)).decode())
+
+
+def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
+    table = Table(*header, box=None, show_header=bool(header), pad_edge=False)
+    for row in rows:
+        table.add_row(*(Text(printable(str(cell))) for cell in row))
+    console = Console()
+    Console(width=None if console.is_terminal else 200).print(table)
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def braces(ids: Iterable[str]) -> str:
+    return "{" + ", ".join(ids) + "}"
+
+
+def print_status(campaigns: Sequence[Status], daemons: Sequence[Daemon]) -> None:
+    for daemon in daemons:
+        print(f"The daemon is running as process {daemon.pid}, on {daemon.broker}.")
+    if not daemons:
+        print("No daemon is running.")
+    for campaign in campaigns:
+        print()
+        print_table(_status_rows(campaign))
+
+
+def print_plugins(registry: Registry, json: bool) -> None:
+    algorithms, environments = registry.algorithms.values(), registry.environments.values()
+    if json:
+        print_json(
+            {
+                "algorithms": [
+                    _entry(a) | {"constraints": list(a.constraints)} for a in algorithms
+                ],
+                "environments": [_entry(environment) for environment in environments],
+                "broken": registry.broken,
+            }
+        )
+        return
+    rows = [(a.name, ", ".join(a.constraints), _options(a), a.summary) for a in algorithms]
+    print_table(rows, ("algorithm", "constraints", "options", ""))
+    print()
+    print_table(
+        [(e.name, _options(e), e.summary) for e in environments], ("environment", "options", "")
+    )
+    for broken in registry.broken:
+        print(printable(f"The plugin {broken.name} is broken: {broken.error}"))
+
+
+def _status_rows(campaign: Status) -> Iterable[tuple[str, str]]:
+    horizon = f" of {campaign.horizon:,}" if campaign.horizon else ""
+    yield "campaign", f"{campaign.name} ({campaign.strategy} with {campaign.plugin})"
+    yield "phase", campaign.phase
+    yield "rewards", f"{campaign.rewards:,}{horizon}"
+    if campaign.playing is not None:
+        yield "playing", braces(campaign.playing)
+    if campaign.best:
+        yield "best", _estimate(campaign.best)
+    if campaign.error:
+        yield "stopped", campaign.error
+
+
+def _estimate(estimate: Estimate) -> str:
+    if estimate.mean is None:
+        return f"{braces(estimate.items)}, not played yet"
+    return f"{braces(estimate.items)} earns {estimate.mean:.4g} over {estimate.plays:,} plays"
+
+
+def _entry(plugin: Algorithm | Environment) -> dict[str, object]:
+    options = {option.name: option.help for option in plugin.options}
+    return {"name": plugin.name, "summary": plugin.summary, "options": options}
+
+
+def _options(plugin: Algorithm | Environment) -> str:
+    return ", ".join(option.name for option in plugin.options)

@@ -1,0 +1,1 @@
+"""Joins campaigns, the store and MQTT on one event loop."""

@@ -1,0 +1,34 @@
+"""The daemon: every campaign of a claimed state, served for the length of an `async with`."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from cetcd.daemon.clerk import Clerk
+from cetcd.daemon.service import Service
+from cetcd.mqtt.broker import Broker
+from cetcd.plugin.registry import Registry
+from cetcd.store.database import Daemon
+from cetcd.store.store import Store
+
+
+@asynccontextmanager
+async def serve(
+    store: Store, registry: Registry, broker: Broker, prefix: str
+) -> AsyncIterator[dict[str, Service]]:
+    campaigns = [(record, record.settings()) for record in store.records()]
+    with Clerk(store.database) as clerk:
+        services = {
+            record.name: Service(record, settings, registry, clerk, broker, prefix)
+            for record, settings in campaigns
+        }
+        store.database.announce(Daemon(os.getpid(), broker.url, prefix))
+        async with asyncio.TaskGroup() as tasks:
+            for service in services.values():
+                tasks.create_task(service.run())
+            yield services
+            for service in services.values():
+                service.stop()

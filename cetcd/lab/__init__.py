@@ -1,0 +1,1 @@
+"""Simulated rewards, and what can be measured with them."""

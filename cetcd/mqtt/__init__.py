@@ -1,0 +1,1 @@
+"""Everything that knows of MQTT: topics, messages, the connection, a broker and a client."""

@@ -1,0 +1,68 @@
+"""A broker inside the daemon, on loopback, so that a first run needs nothing else installed."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+
+import amqtt.broker
+import structlog
+from amqtt.session import Session
+
+from cetcd.errors import InputError
+from cetcd.mqtt.broker import Broker
+
+HOST = "127.0.0.1"
+USUAL_PORT = 1883
+
+log = structlog.get_logger()
+
+
+class _Amqtt(amqtt.broker.Broker):
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Session
+    ) -> None:
+        # amqtt greets each new client with what is retained under anyone's subscriptions.
+        if any(other is session for other, _ in self._subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
+
+@asynccontextmanager
+async def embedded_broker(port: int | None) -> AsyncIterator[Broker]:
+    """Serve on `port`, or on MQTT's usual port if that is free, or else on any."""
+    for name in ("amqtt", "transitions"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    broker = _Amqtt(
+        {
+            "listeners": {"default": {"type": "external"}},
+            "plugins": {
+                "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}
+            },
+        }
+    )
+    with _listen(port) as listener:
+        await broker.start()
+        accept = partial(broker.stream_connected, listener_name="default")
+        server = await asyncio.start_server(accept, sock=listener)
+        try:
+            yield Broker(f"mqtt://{HOST}:{listener.getsockname()[1]}")
+        finally:
+            server.close()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(broker.shutdown(), 2)
+
+
+def _listen(port: int | None) -> socket.socket:
+    try:
+        listener = socket.create_server((HOST, USUAL_PORT if port is None else port))
+    except (OSError, OverflowError) as error:
+        if port is not None:
+            raise InputError(f"cannot listen on port {port} ({error}); give another") from None
+        log.warning(f"port {USUAL_PORT} is taken; to use a broker that runs there, give --broker")
+        return _listen(0)
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

@@ -1,0 +1,49 @@
+"""The payloads that the daemon publishes. Outside programs read them, so fields are only added."""
+
+from __future__ import annotations
+
+import msgspec
+
+from cetcd.strategies.rounds import Phase
+
+ONLINE = b'{"state":"online"}'
+OFFLINE = b'{"state":"offline"}'
+
+
+class Decision(msgspec.Struct, frozen=True):
+    """A set that the daemon wants played, and how many times."""
+
+    id: str
+    items: list[str]
+    phase: Phase
+    plays: int
+
+
+class Rejection(msgspec.Struct, frozen=True):
+    id: str | None
+    reason: str
+
+
+class Receipt(msgspec.Struct):
+    """The ids of messages that are now on disk, were there already, or never will be."""
+
+    accepted: list[str] = []
+    duplicate: list[str] = []
+    rejected: list[Rejection] = []
+
+
+class Offer(msgspec.Struct, frozen=True):
+    id: str
+    cost: float
+    label: str
+    group: str
+
+
+class Description(msgspec.Struct, frozen=True):
+    """The `problem` message: what a campaign picks from, and the rewards that it takes."""
+
+    items: list[Offer]
+    budget: float | None
+    k: int | None
+    group_limits: dict[str, int]
+    reward_range: tuple[float, float]

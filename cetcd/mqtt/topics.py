@@ -1,0 +1,25 @@
+"""A campaign's topics. No name that a user gives can add a level or a wildcard to them."""
+
+from __future__ import annotations
+
+from cetcd.campaign.settings import NAME, NAME_RULE
+from cetcd.errors import InputError
+
+PREFIX = "cetcd"
+
+
+class Topics:
+    def __init__(self, prefix: str, campaign: str) -> None:
+        if not all(NAME.fullmatch(level) for level in prefix.split("/")):
+            raise InputError(
+                f"{prefix!r:.80} cannot be a topic prefix; between slashes, {NAME_RULE}"
+            )
+        if not NAME.fullmatch(campaign):
+            raise InputError(f"{campaign!r:.80} cannot name a campaign; {NAME_RULE}")
+        self.base = base = f"{prefix}/{campaign}"
+        self.decision = f"{base}/decision"
+        self.reward = f"{base}/reward"
+        self.receipt = f"{base}/receipt"
+        self.status = f"{base}/status"
+        self.problem = f"{base}/problem"
+        self.presence = f"{base}/presence"

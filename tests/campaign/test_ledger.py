@@ -1,0 +1,85 @@
+import msgspec
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cetcd import Constraint, InputError, Item
+from cetcd.campaign.campaign import Campaign
+from cetcd.campaign.journal import Rewarded
+from cetcd.campaign.ledger import Ledger
+from cetcd.campaign.settings import Settings
+from cetcd.strategies.rounds import Round, Standing
+from tests.support.problems import items
+
+A, B, C = (frozenset({item}) for item in range(3))
+SETTINGS = Settings(items=items(1, 1, 2), constraint=Constraint(budget=3), horizon=100)
+
+
+def running(**changes):
+    campaign = Campaign(msgspec.structs.replace(SETTINGS, **changes), Ledger())
+    campaign.begin(Round({A: 2, B: 3}, "explore", Standing()), b"", 0)
+    return campaign
+
+
+def test_a_new_decision_follows_when_the_plays_are_in():
+    campaign = running()
+    first = campaign.ledger.decision
+    campaign.reward(Rewarded(0, A, [0.5]))
+    assert campaign.ledger.decision == first
+    campaign.reward(Rewarded(0, A, [0.5]))
+    assert (campaign.ledger.decision.items, campaign.ledger.decision.plays) == (B, 3)
+    assert campaign.ledger.decision.id != first.id
+
+
+def test_news_is_sealed_by_the_reward_that_completes_the_round():
+    campaign = running()
+    for played, values in [(A, [0.1, 0.3]), (C, [1.0]), (B, [0.0] * 3), (A, [0.9])]:
+        campaign.reward(Rewarded(0, played, values))
+    news = campaign.ledger.turn.news
+    assert {played: tally.plays for played, tally in news.items()} == {A: 2, B: 3, C: 1}
+    assert campaign.ledger.unread[A].plays == 1
+
+
+def test_a_batch_with_one_stray_value_changes_nothing():
+    campaign = running()
+    before = msgspec.msgpack.encode(campaign.ledger)
+    with pytest.raises(InputError, match=r"1\.5 is out of the range 0 to 1"):
+        campaign.reward(Rewarded(0, A, [0.5, 1.5]))
+    assert msgspec.msgpack.encode(campaign.ledger) == before
+
+
+def test_a_campaign_may_clip():
+    campaign = running(clip=True)
+    campaign.reward(Rewarded(0, A, [-4.0, 1.5]))
+    assert campaign.ledger.total.mean == 0.5
+
+
+@given(st.lists(st.tuples(st.sampled_from([A, B, C]), st.lists(st.floats(0, 1), min_size=1))))
+def test_a_checkpoint_and_the_entries_after_it_give_the_same_ledger(rewards):
+    campaign = running()
+    copy = msgspec.msgpack.decode(msgspec.msgpack.encode(campaign.ledger), type=Ledger)
+    for played, values in rewards:
+        campaign.reward(Rewarded(0, played, values))
+    for entry in campaign.unsaved[copy.position :]:
+        copy.apply(entry)
+    assert copy == campaign.ledger
+    assert copy.total.plays == sum(len(values) for _, values in rewards)
+
+
+@pytest.mark.parametrize(
+    ("given_again", "difference"),
+    [
+        ({"horizon": 7}, "horizon is 100, not 7"),
+        ({"constraint": Constraint(k=2)}, "a budget of 3, not a size limit of 2"),
+        ({"items": items(1, 1, 3)}, "'c' costs 2, not 3"),
+        ({"items": items(1, 1)}, "also has the item 'c'"),
+        ({"items": (*SETTINGS.items, Item("z"))}, "no item 'z'"),
+    ],
+)
+def test_settings_that_contradict_the_stored_ones_are_named(given_again, difference):
+    with pytest.raises(InputError, match=difference):
+        SETTINGS.resumed_with(given_again)
+
+
+def test_resorting_the_items_file_contradicts_nothing():
+    assert SETTINGS.resumed_with({"items": SETTINGS.items[::-1]}) == SETTINGS

@@ -1,0 +1,53 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from cetcd.plugin.registry import discover
+from tests.support.processes import Cetcd, Mosquitto
+from tests.support.user import User
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def registry():
+    return discover()
+
+
+@pytest.fixture
+def data():
+    """The folder of public data sets."""
+    if not (folder := os.environ.get("CETCD_DATA")):
+        pytest.skip("CETCD_DATA does not name a folder of public data")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        yield broker
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Runs `cetcd` in a folder that holds only an items.csv."""
+    folder = tmp_path / "work"
+    folder.mkdir()
+    (folder / "items.csv").write_text("id,cost\na,1\nb,1\nc,2\nd,3\n")
+    with Cetcd(folder) as command:
+        yield command
+
+
+@pytest.fixture
+def user(mosquitto):
+    with User(mosquitto.port) as connected:
+        yield connected
+
+
+@pytest.fixture
+def shop(mosquitto):
+    """The flags of a small campaign named shop."""
+    return f"--name shop --items items.csv --budget 3 --horizon 2000 --broker {mosquitto.url}"

@@ -1,0 +1,96 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from cetcd import Constraint, InputError
+from cetcd.campaign.journal import Rewarded
+from cetcd.campaign.settings import Settings
+from cetcd.store.database import Damaged
+from cetcd.store.store import open_store
+from cetcd.strategies.rounds import Round, Standing
+from tests.support.problems import items
+
+A = frozenset({0})
+SETTINGS = Settings(name="shop", items=items("0.10", 2), constraint=Constraint(budget=3))
+
+
+@pytest.fixture
+def state(tmp_path):
+    return str(tmp_path / "state")
+
+
+@pytest.fixture
+def store(state):
+    with open_store(state, create=True) as opened:
+        yield opened
+
+
+def fill(store):
+    """A campaign with a checkpoint, and two rewards after it."""
+    with store.database.transaction(write=True):
+        record = store.create(SETTINGS)
+        campaign = record.load()
+        campaign.begin(Round({A: 5}, "explore", Standing()), b"memory", 0)
+        record.checkpoint(campaign.ledger)
+        campaign.reward(Rewarded(1, A, [0.25, 0.75], "one\0two"))
+        campaign.reward(Rewarded(2, A, [0.5]))
+        record.append(campaign)
+    return record, campaign
+
+
+def test_a_campaign_comes_back_whole(store, state):
+    _, campaign = fill(store)
+    with open_store(state) as again:
+        loaded = again.record("shop").load()
+    assert (loaded.settings, loaded.ledger) == (SETTINGS, campaign.ledger)
+
+
+def test_ids_and_decisions_are_found_again(store):
+    record, campaign = fill(store)
+    decision = campaign.ledger.decision
+    assert record.seen({"one\0two", "one"}) == {"one\0two"}
+    assert record.decision(decision.id) == decision
+    for unknown in ("other-0", "x-1", "x-" + "9" * 30, "nonsense"):
+        assert record.decision(unknown) is None
+
+
+def test_a_failed_transaction_leaves_nothing(store):
+    def create_and_fail():
+        with store.database.transaction(write=True):
+            store.create(SETTINGS)
+            raise KeyError
+
+    with pytest.raises(KeyError):
+        create_and_fail()
+    assert store.names() == []
+
+
+def test_a_changed_entry_is_noticed(store):
+    record, _ = fill(store)
+    [(blob,)] = store.database.run("SELECT entry FROM journal WHERE position = 1")
+    store.database.run("UPDATE journal SET entry = ? WHERE position = 1", blob[:-2] + b"xx")
+    with pytest.raises(Damaged, match="checksum"):
+        record.load()
+
+
+def test_a_missing_entry_is_noticed(store):
+    record, _ = fill(store)
+    store.database.run("DELETE FROM journal WHERE position = 1")
+    with pytest.raises(Damaged, match="entry 1 of its journal is missing"):
+        record.load()
+
+
+def test_a_newer_format_is_refused(store, state):
+    store.database.run("INSERT INTO cetcd_schema VALUES (99)")
+    with pytest.raises(InputError, match="newer cetcd"), open_store(state):
+        pass
+
+
+def test_someone_elses_database_is_left_alone(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "cetcd.db")) as theirs:
+        theirs.execute("CREATE TABLE recipes (name)")
+    before = (tmp_path / "cetcd.db").read_bytes()
+    with pytest.raises(InputError, match="something other"), open_store(tmp_path, create=True):
+        pass
+    assert (tmp_path / "cetcd.db").read_bytes() == before

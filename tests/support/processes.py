@@ -1,0 +1,136 @@
+"""Real brokers and real `cetcd` processes, on loopback, ended when the test ends."""
+
+import json
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+PATIENCE = 30
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        return spare.getsockname()[1]
+
+
+def eventually(condition, what="the condition"):
+    """For what another process does without announcing it."""
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return result
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def program(name):
+    path = shutil.which(name, path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
+    return path or pytest.skip(f"{name} is not installed")
+
+
+class Mosquitto:
+    def __init__(self, folder, settings="allow_anonymous true"):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._config = folder / f"mosquitto-{self.port}.conf"
+        self._config.write_text(
+            f"user root\nset_tcp_nodelay true\nmax_queued_messages 1000000\n"
+            f"listener {self.port} 127.0.0.1\n{settings}\n"
+        )
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self):
+        command = [program("mosquitto"), "-c", self._config]
+        self._process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+        eventually(lambda: listening(self.port), "mosquitto")
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+
+
+class Cetcd:
+    def __init__(self, folder):
+        self.folder = folder
+        self.log = folder.parent / f"{folder.name}.log"
+        self.environment = {k: v for k, v in os.environ.items() if not k.startswith("CETCD_")}
+        self.environment["PATH"] = os.pathsep.join(
+            [str(Path(sys.executable).parent), os.environ["PATH"]]
+        )
+        self._children = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for child in self._children:
+            child.kill()
+            child.wait()
+        for lock in self.folder.rglob("daemon.log"):
+            self.run(f"stop --state {lock.parent}")
+
+    def run(self, arguments, *, code=0, **variables):
+        result = subprocess.run(
+            self._command(arguments),
+            cwd=self.folder,
+            env=self.environment | variables,
+            capture_output=True,
+            text=True,
+            timeout=150,
+        )
+        assert result.returncode == code, result.stderr
+        assert "Traceback" not in result.stderr, result.stderr
+        return result
+
+    def refusal(self, arguments, **variables):
+        """The message for a user's mistake."""
+        return self.run(arguments, code=2, **variables).stderr
+
+    def json(self, arguments, **variables):
+        return json.loads(self.run(f"{arguments} --json", **variables).stdout)
+
+    def status(self, arguments=""):
+        return self.json(f"status {arguments}")["campaigns"][0]
+
+    def start(self, arguments, **options):
+        with self.log.open("a") as log:
+            child = subprocess.Popen(
+                self._command(f"start {arguments}"),
+                cwd=self.folder,
+                env=self.environment,
+                **({"stdout": log, "stderr": log} | options),
+            )
+        self._children.append(child)
+        return child
+
+    def logged(self, text):
+        return eventually(lambda: text in self.log.read_text(), f"{text!r} in the log")
+
+    def install(self, name, source):
+        """Make a module a plugin of later commands, as installing its package would."""
+        site = self.folder.parent / "site"
+        (info := site / f"{name}-1.dist-info").mkdir(parents=True)
+        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1\n")
+        (info / "entry_points.txt").write_text(f"[cetcd]\n{name} = {name}\n")
+        (site / f"{name}.py").write_text(source)
+        self.environment["PYTHONPATH"] = str(site)
+
+    def _command(self, arguments):
+        return [sys.executable, "-m", "cetcd", *shlex.split(arguments)]

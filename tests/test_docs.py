@@ -1,0 +1,35 @@
+"""The commands in the docs, run as they are written."""
+
+import re
+import subprocess
+from pathlib import Path
+
+from tests.support.processes import free_port, program
+
+ROOT = Path(__file__).parent.parent
+
+
+def blocks(page, heading, language):
+    section = (ROOT / page).read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
+    return re.findall(rf"```{language}\n(.*?)```", section, re.DOTALL)
+
+
+def shell(cli, script):
+    result = subprocess.run(
+        ["bash", "-euo", "pipefail", "-c", script],
+        cwd=cli.folder,
+        env=cli.environment,
+        capture_output=True,
+        text=True,
+        timeout=150,
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_the_readmes_campaign_from_the_shell(cli):
+    program("mosquitto_pub")
+    script = "".join(blocks("README.md", "A campaign from the shell", "sh"))
+    shown = shell(cli, script.replace("1884", str(free_port())))
+    assert re.search(r'# \{"id":"[^"]*"(.*)', script)[1] in shown
+    assert "1 of 1,000" in shown
