@@ -3,9 +3,10 @@
 The names here are the public API. Every other module is internal.
 """
 
-from cetcd.errors import CetcdError, InputError
+from cetcd.errors import CetcdError, InputError, PluginError
 from cetcd.files.edges import read_edges
 from cetcd.files.table import Row, read_table
+from cetcd.plugin.kit import check
 from cetcd.plugin.oracle import Oracle
 from cetcd.plugin.specs import Algorithm, Environment, Guarantee, Option, World, hookimpl
 from cetcd.problem import Constraint, Item, Problem
@@ -20,9 +21,11 @@ __all__ = [
     "Item",
     "Option",
     "Oracle",
+    "PluginError",
     "Problem",
     "Row",
     "World",
+    "check",
     "hookimpl",
     "read_edges",
     "read_table",

@@ -61,10 +61,13 @@ class Constraint(msgspec.Struct, frozen=True, omit_defaults=True):
         return "none" if self.k is None else "size"
 
     def __str__(self) -> str:
+        limits = ", ".join(f"{group}={limit}" for group, limit in self.group_limits.items())
+        if self.k is not None:
+            limits = f"{self.k} in all, {limits}"
         return {
             "budget": f"a budget of {self.budget}",
             "size": f"a size limit of {self.k}",
-            "groups": "limits per group",
+            "groups": f"limits per group ({limits:.80})",
             "none": "no constraint",
         }[self.kind]
 

@@ -35,6 +35,9 @@ class Registry:
     def environment(self, name: str) -> Environment:
         return self._find("environment", self.environments, name)
 
+    def plugin(self, name: str) -> Algorithm | Environment:
+        return self.environments.get(name) or self.algorithm(name)
+
     def add(self, plugin: object) -> None:
         """Take all that a plugin provides, or raise and take nothing."""
         manager = pluggy.PluginManager(GROUP)

@@ -33,8 +33,9 @@ class Option:
 class Guarantee:
     """If no estimate is off by more than ε, the answer is worth `alpha · optimum − delta · ε`.
 
-    `queries` bounds the distinct sets that the algorithm asks about; it is the paper's N. Where a
-    closer count is known, `tight_queries` lets a short horizon spend more plays on each.
+    For an algorithm that draws on its rng, that is on average. `queries` bounds the distinct sets
+    that it asks about; it is the paper's N. Where a closer count is known, `tight_queries` lets a
+    short horizon spend more plays on each.
     """
 
     alpha: float
@@ -56,8 +57,7 @@ class Algorithm:
     """An offline solver: `solve(problem, value, rng, **options)` returns a set that fits.
 
     `guarantee(problem, **options)` says how good that set is. `constraints` are the kinds that it
-    handles. `monotone` says that the guarantee needs rewards that no added item lowers, and
-    `randomised` that it holds on average over `rng`.
+    handles. `monotone` says that the guarantee needs rewards that no added item lowers.
     """
 
     name: str
@@ -68,7 +68,11 @@ class Algorithm:
     constraints: Sequence[ConstraintKind] = get_args(ConstraintKind)
     options: Sequence[Option] = ()
     monotone: bool = True
-    randomised: bool = False
+
+    def __post_init__(self) -> None:
+        kinds = get_args(ConstraintKind)
+        if not self.constraints or not set(self.constraints) <= set(kinds):
+            raise ValueError(f"constraints must be some of {kinds}, not {self.constraints!r}")
 
 
 @dataclass(frozen=True)

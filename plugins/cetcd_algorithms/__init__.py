@@ -1,9 +1,29 @@
 """The built-in algorithms. They register as any other plugin does."""
 
 import cetcd
-from cetcd_algorithms import greedy, greedy_max
+from cetcd_algorithms import (
+    double_greedy,
+    exhaustive,
+    greedy,
+    greedy_max,
+    greedy_plus,
+    group_greedy,
+    partial_enumeration,
+    stochastic_greedy,
+    threshold_greedy,
+)
 
 
 @cetcd.hookimpl
 def cetcd_algorithms() -> list[cetcd.Algorithm]:
-    return [greedy.ALGORITHM, greedy_max.ALGORITHM]
+    return [
+        greedy_max.ALGORITHM,
+        greedy_plus.ALGORITHM,
+        partial_enumeration.ALGORITHM,
+        greedy.ALGORITHM,
+        threshold_greedy.ALGORITHM,
+        stochastic_greedy.ALGORITHM,
+        group_greedy.ALGORITHM,
+        double_greedy.ALGORITHM,
+        exhaustive.ALGORITHM,
+    ]

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import cetcd
+from cetcd_algorithms import counts
 
 
 @dataclass(frozen=True)
@@ -45,19 +46,8 @@ def steps(
 
 
 def guarantee(problem: cetcd.Problem, *, alpha: float, delta: float) -> cetcd.Guarantee:
-    """The guarantee of an algorithm that asks only what one walk from the empty set asks.
-
-    A walk has at most K steps, and step i asks about at most n − i sets. So N = Kn, and the closer
-    count is Q = (n − K/2 + 1/2)·K.
-    """
-    n, most_steps = problem.n, problem.max_size
-    return cetcd.Guarantee(
-        alpha=alpha,
-        delta=delta,
-        # Schedules divide by these counts, even where no item fits.
-        queries=max(1, most_steps * n),
-        tight_queries=max(1, (n - most_steps / 2 + 1 / 2) * most_steps),
-    )
+    """The guarantee of an algorithm that asks only what one walk from the empty set asks."""
+    return cetcd.Guarantee(alpha, delta, problem.max_size * problem.n, counts.one_walk(problem))
 
 
 def _density(gain: float, cost: float) -> float:

@@ -14,8 +14,6 @@ from cetcd_algorithms import density
 
 def solve(problem: cetcd.Problem, value: cetcd.Oracle, rng: np.random.Generator) -> frozenset[int]:
     augmented = [step.highest for step in density.steps(problem, value)]
-    if not augmented:
-        return frozenset()
     return max(augmented, key=lambda candidate: candidate.worth).items
 
 

@@ -1,0 +1,92 @@
+"""Small random submodular problems, solved by brute force, and ways to misreport their values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cetcd.catalogue import Catalogue
+from cetcd.problem import Constraint, ConstraintKind, Item, Items
+
+Values: TypeAlias = dict[Items, float]
+_Function: TypeAlias = Callable[[NDArray[np.bool_]], float]
+
+ERRORS = (0.01, 0.05, 0.2)
+
+
+@dataclass(frozen=True)
+class Puzzle:
+    """`values` holds every feasible set, scaled so that the optimum is 1."""
+
+    catalogue: Catalogue
+    values: Values
+
+    def __str__(self) -> str:
+        costs = [float(item.cost) for item in self.catalogue.items]
+        return f"{len(costs)} items costing {costs} under {self.catalogue.constraint}"
+
+    def oracles(self, rng: np.random.Generator) -> Iterator[tuple[str, float, Values]]:
+        """The truth, then lies about it: each one's name, its largest error and its values."""
+        yield "exact values", 0.0, self.values
+        best = max(self.values, key=self.values.__getitem__)
+        middle = float(np.median(list(self.values.values())))
+        lies: dict[str, Callable[[Items], float]] = {
+            "random errors": lambda _: rng.uniform(-1, 1),
+            "errors that hide the optimum": lambda items: -1 if items <= best else 1,
+            "errors that flatter poor sets": lambda items: np.sign(middle - self.values[items]),
+        }
+        for name, lean in lies.items():
+            error = float(rng.choice(ERRORS))
+            yield name, error, {s: worth + error * lean(s) for s, worth in self.values.items()}
+
+
+def make_puzzle(kind: ConstraintKind, monotone: bool, rng: np.random.Generator) -> Puzzle:
+    n = int(rng.integers(2, 9))
+    catalogue = _catalogue(kind, n, rng)
+    families = [_cover, _cover, _sum, _best_of, *([] if monotone else [_cut, _cut])]
+    function = families[rng.integers(len(families))](n, rng)
+    sets = catalogue.problem.feasible_sets()
+    values = {items: function(np.isin(range(n), list(items))) for items in sets}
+    if not (best := max(values.values())):
+        return make_puzzle(kind, monotone, rng)
+    return Puzzle(catalogue, {items: worth / best for items, worth in values.items()})
+
+
+def _catalogue(kind: ConstraintKind, n: int, rng: np.random.Generator) -> Catalogue:
+    # Some very cheap items and some that take the whole budget: that is what traps a greedy walk.
+    costs = rng.choice([1, 2, 3, 5, 5, 6, 9, 10], n) if kind == "budget" else np.ones(n, int)
+    groups = rng.choice(["a", "b", "c"], n)
+    items = tuple(Item(str(i), Decimal(int(costs[i])), group=str(groups[i])) for i in range(n))
+    constraint = {
+        "budget": Constraint(budget=Decimal(10)),
+        "size": Constraint(k=int(rng.integers(1, min(n, 4) + 1))),
+        "groups": Constraint(group_limits={"a": 1, "b": 1, "c": 2}),
+        "none": Constraint(),
+    }[kind]
+    return Catalogue(items, constraint)
+
+
+def _cover(n: int, rng: np.random.Generator) -> _Function:
+    weights = rng.uniform(0.8, 1, rng.integers(2, 9))
+    covers = rng.random((n, len(weights))) < 0.4
+    return lambda picked: float(weights @ covers[picked].any(axis=0))
+
+
+def _sum(n: int, rng: np.random.Generator) -> _Function:
+    weights = rng.random(n) ** rng.choice([0.2, 1, 4])
+    return lambda picked: float(weights @ picked)
+
+
+def _best_of(n: int, rng: np.random.Generator) -> _Function:
+    service = rng.random((n, 4)) ** 3
+    return lambda picked: float(service[picked].max(axis=0, initial=0).sum())
+
+
+def _cut(n: int, rng: np.random.Generator) -> _Function:
+    arcs = rng.random((n, n)) * (rng.random((n, n)) < 0.4)
+    return lambda picked: float(picked @ arcs @ ~picked)

@@ -1,0 +1,40 @@
+"""Builds an environment's world. Whatever goes wrong in it is reported under the plugin's name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cetcd.errors import CetcdError, PluginError
+from cetcd.plugin.registry import read_options
+from cetcd.plugin.solver import blame
+from cetcd.plugin.specs import Environment, World
+from cetcd.problem import Items
+
+
+def build_world(
+    environment: Environment, options: Mapping[str, str], seed: int, n: int | None = None
+) -> World:
+    name, values = environment.name, read_options(environment, options)
+    try:
+        world = environment.build(n, np.random.default_rng(seed), **values)
+    except CetcdError:
+        raise
+    except Exception as error:
+        raise blame(name, error) from error
+    if not isinstance(world, World):
+        raise PluginError(f"plugin {name}: build must return a cetcd.World")
+
+    def sample(items: Items, plays: int, rng: np.random.Generator) -> NDArray[np.float64]:
+        try:
+            rewards = np.asarray(world.sample(items, plays, rng), float)
+        except Exception as error:
+            raise blame(name, error) from error
+        if rewards.shape != (plays,) or not 0 <= rewards.min() <= rewards.max() <= 1:
+            raise PluginError(f"plugin {name}: sample must give one reward in [0, 1] for each play")
+        return rewards
+
+    return replace(world, sample=sample)
