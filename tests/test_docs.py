@@ -33,3 +33,20 @@ def test_the_readmes_campaign_from_the_shell(cli):
     shown = shell(cli, script.replace("1884", str(free_port())))
     assert re.search(r'# \{"id":"[^"]*"(.*)', script)[1] in shown
     assert "1 of 1,000" in shown
+
+
+def test_the_tutorial_builds_the_example_and_its_commands_run(cli):
+    algorithm, environment, test = blocks("docs/plugins.md", "Tutorial", "python")
+    [project] = blocks("docs/plugins.md", "Tutorial", "toml")
+    example = ROOT / "examples/cetcd-sensors"
+    assert project == (example / "pyproject.toml").read_text()
+    assert test == (example / "test_sensors.py").read_text()
+    source = f"{algorithm}\n\n{environment}"
+    assert source == (example / "cetcd_sensors.py").read_text()
+
+    cli.install("cetcd_sensors", source)
+    [commands] = blocks("docs/plugins.md", "Tutorial", "sh")
+    shown = shell(cli, f"{commands}python -m pytest -q -p no:cacheprovider {example}")
+    assert "ok    keeps_its_promise" in shown
+    assert "Learned" in shown
+    assert "1 passed" in shown

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import msgspec
@@ -16,7 +17,7 @@ from cetcd.plugin.solver import PATIENCE, choose_solver
 from cetcd.problem import Constraint, Item
 from cetcd.strategies.learner import STRATEGIES
 from cetcd.strategies.rounds import Baseline, Task
-from cetcd.strategies.schedule import require_time_to_explore
+from cetcd.strategies.schedule import obstacle
 
 NAME = re.compile(r"\w[\w.-]{0,63}")
 NAME_RULE = "use up to 64 letters, digits, '_', '-' and '.'"
@@ -35,7 +36,7 @@ class Simulation(msgspec.Struct, frozen=True):
     seed: int = 0
 
 
-class Settings(msgspec.Struct, frozen=True, kw_only=True):
+class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     name: str = "default"
     items: tuple[Item, ...]
     constraint: Constraint = Constraint()
@@ -54,6 +55,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         low, high = self.reward_range
         if not NAME.fullmatch(self.name):
             raise InputError(f"{self.name!r:.80} cannot name a campaign; {NAME_RULE}")
+        if self.strategy == "ogo":
+            raise InputError("ogo keeps the budget only on average; only `cetcd compare` runs it")
         if self.strategy not in STRATEGIES:
             choices = " or ".join(STRATEGIES)
             raise InputError(f"a campaign cannot use the strategy {self.strategy!r}; use {choices}")
@@ -68,7 +71,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         if not 0 < self.plugin_timeout < math.inf:
             raise InputError("the plugin timeout must be a number of seconds above 0")
 
-    @property
+    @cached_property
     def catalogue(self) -> Catalogue:
         return Catalogue(self.items, self.constraint)
 
@@ -81,8 +84,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     def check(self, registry: Registry) -> None:
         """Refuse a campaign that could not be carried out, before a play is spent on it."""
         task = self.task(registry)
-        if self.strategy == "etc":
-            require_time_to_explore(task.solver, self.horizon)
+        if self.strategy == "etc" and (cause := obstacle(task.solver, self.horizon)):
+            raise InputError(cause)
 
     def resumed_with(self, given: Mapping[str, Any]) -> Settings:
         """These settings under what the user gave again, which must not contradict them."""

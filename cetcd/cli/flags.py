@@ -40,6 +40,10 @@ class ProblemFlags:
     encoding: str | None = flag("NAME", "The table's code page, if it is not Unicode.")
     budget: Decimal | None = flag("COST", "The most that a set may cost.", parsing.amount)
     k: int | None = flag("N", "The most items in a set, in place of a budget.", parsing.count)
+    per_group: int | None = flag("N", "The most items from any one group.", parsing.count)
+    group_limit: tuple[tuple[str, int], ...] = flag(
+        "GROUP=N", "The most items from this group.", parsing.limit, ()
+    )
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,7 @@ class RewardFlags:
 @dataclass(frozen=True)
 class WorldFlags:
     environment: str | None = flag("NAME", "What simulates the rewards. [default: coverage]")
-    graph: Path | None = flag("FILE", "An edge list; implies the environment influence.", Path)
+    graph: Path | None = flag("FILE", "An edge list, for influence (the default) or cut.", Path)
     ratings: Path | None = flag("FILE", "A table of users' ratings, for coverage.", Path)
     rated_items: Path | None = flag("FILE", "The rated items, with genres and costs.", Path)
     world_option: tuple[tuple[str, str], ...] = flag(

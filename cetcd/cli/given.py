@@ -25,6 +25,7 @@ RIVALS = {"budget": "k", "k": "budget"}
 
 Group = TypeVar("Group")
 Layer = Mapping[str, Any]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cetcd.cli import flags
-from cetcd.cli.given import Given, takes
+from cetcd.cli.given import Given, Json, takes
 
 app = typer.Typer()
 
@@ -38,3 +39,43 @@ def simulate(
     from cetcd.cli.simulating import run_simulator
 
     run_simulator(given, plays, rate, seed)
+
+
+@app.command(epilog="Example: cetcd solve --plugin double_greedy --environment cut")
+@takes(flags.ProblemFlags, flags.AlgorithmFlags, flags.WorldFlags)
+def solve(given: Given, json: Json = False) -> None:
+    """Run an algorithm offline, on an environment's true values."""
+    from cetcd.cli.offline import show_solution
+
+    show_solution(given, json)
+
+
+def _list(help: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(metavar="A,B", help=help)
+    return option
+
+
+@app.command(epilog="Example: cetcd compare --plugin greedy_max,greedy_plus --strategy etc,ogo")
+@takes(flags.ProblemFlags, flags.WorldFlags)
+def compare(
+    given: Given,
+    plugin: Annotated[list[str] | None, _list("The algorithms. [default: greedy_max]")] = None,
+    strategy: Annotated[list[str] | None, _list("The strategies. [default: etc,ogo]")] = None,
+    horizon: Annotated[list[str] | None, _list("The horizons. [default: 1e3,1e4,1e5]")] = None,
+    option: Annotated[
+        list[str] | None, _list("Options, for the algorithms that have them.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(min=1, help="How many runs of each.")] = 10,
+    against: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Count regret from this algorithm's offline answer."),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("results"),
+) -> None:
+    """Simulate algorithms and strategies over horizons and seeds, on all cores.
+
+    Regret counts from the optimum where the sets can be listed.
+    """
+    from cetcd.cli.comparing import Wanted, run_comparison
+
+    run_comparison(given, Wanted.read(plugin, strategy, horizon, option, seeds), against, out)

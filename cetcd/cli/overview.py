@@ -7,10 +7,9 @@ from typing import Annotated
 import typer
 
 from cetcd.cli import flags
-from cetcd.cli.given import Given, takes
+from cetcd.cli.given import Given, Json, read, takes
 
 app = typer.Typer()
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 @app.command(epilog="Example: cetcd status --state cetcd-state --json")
@@ -30,10 +29,48 @@ def status(given: Given, json: Json = False) -> None:
         output.print_status(campaigns, daemons)
 
 
-@app.command(epilog="Example: cetcd plugins --json")
-def plugins(json: Json = False) -> None:
+@app.command(epilog="Example: cetcd plan --items items.csv --budget 6 --horizon 100000")
+@takes(*flags.CAMPAIGN)
+def plan(given: Given, json: Json = False) -> None:
+    """Show what etc would spend on exploring, and what it promises.
+
+    Without --plugin, it shows every algorithm that fits the problem.
+    """
+    from cetcd.cli.offline import show_plan
+
+    show_plan(given, json)
+
+
+plugins_app = typer.Typer()
+app.add_typer(plugins_app, name="plugins")
+
+
+@plugins_app.callback(invoke_without_command=True, epilog="Example: cetcd plugins --json")
+def plugins(context: typer.Context, json: Json = False) -> None:
     """List the installed algorithms and environments."""
+    if context.invoked_subcommand:
+        return
     from cetcd.cli import output
     from cetcd.plugin.registry import discover
 
     output.print_plugins(discover(), json)
+
+
+@plugins_app.command(epilog="Example: cetcd plugins check threshold_greedy --option epsilon=0.2")
+def check(
+    name: Annotated[str, typer.Argument(help="An algorithm or an environment.")],
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="An option of the plugin.")
+    ] = None,
+) -> None:
+    """Test a plugin against its contract and its guarantee."""
+    from cetcd.plugin.kit import findings
+    from cetcd.plugin.registry import discover
+
+    failed = False
+    for test, failure in findings(
+        discover().plugin(name), dict(read("option", option or [], "--option"))
+    ):
+        print(f"FAIL  {test}: {failure}" if failure else f"ok    {test}")
+        failed |= bool(failure)
+    raise typer.Exit(int(failed))

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import structlog
+from msgspec.structs import replace
 
 from cetcd.campaign.settings import Settings, Simulation
 from cetcd.cli import flags
 from cetcd.cli.given import Given
+from cetcd.errors import InputError
 from cetcd.files.items import read_items
-from cetcd.lab.worlds import build_world, matched_world
+from cetcd.lab.worlds import matched_world, world_for
 from cetcd.plugin.registry import Registry, discover
-from cetcd.plugin.specs import World
-from cetcd.problem import Constraint
+from cetcd.plugin.specs import Algorithm, World
+from cetcd.problem import Constraint, Item
 
 log = structlog.get_logger()
 
@@ -33,8 +36,10 @@ def new_settings(given: Given, registry: Registry) -> Settings:
         fields["simulation"] = simulation(given, registry)
     if "simulation" in fields:
         n = len(fields["items"]) if "items" in fields else None
-        world = build_world(registry, fields["simulation"], n)
-        fields = {"items": tuple(world.items), "constraint": world.constraint} | fields
+        world = world_for(registry, fields["simulation"], n)
+        fields.setdefault("items", tuple(world.items))
+        fields["constraint"] = world.constraint
+    fields |= _constraint(given[flags.ProblemFlags], fields["items"])
     settings = Settings(**fields)
     catalogue = settings.catalogue
     if dear := frozenset(range(len(settings.items))).difference(catalogue.pickable):
@@ -44,14 +49,20 @@ def new_settings(given: Given, registry: Registry) -> Settings:
 
 
 def resumed_settings(given: Given, registry: Registry, stored: Settings) -> Settings:
-    return stored.resumed_with(_fields(given, registry))
+    fields = _fields(given, registry) | _constraint(given[flags.ProblemFlags], stored.items)
+    return stored.resumed_with(fields)
 
 
 def simulated(given: Given, registry: Registry) -> tuple[Settings, World]:
     """A campaign that is simulated whether or not it has the user's items, and its world."""
-    settings = new_settings(given, registry)
-    source = settings.simulation or simulation(given, registry)
+    source = simulation(given, registry)
+    settings = replace(new_settings(given, registry), simulation=source)
     return settings, matched_world(registry, source, [item.id for item in settings.items])
+
+
+def own_options(algorithm: Algorithm, options: Mapping[str, str]) -> dict[str, str]:
+    """Those of the options, given for several algorithms, that this one has."""
+    return {o.name: options[o.name] for o in algorithm.options if o.name in options}
 
 
 def simulation(given: Given, registry: Registry) -> Simulation:
@@ -80,6 +91,20 @@ def _fields(given: Given, registry: Registry) -> dict[str, Any]:
         fields["items"] = read_items(
             problem.items, need_costs=problem.budget is not None, encoding=problem.encoding
         )
-    if problem.budget is not None or problem.k is not None:
-        fields["constraint"] = Constraint(problem.budget, problem.k)
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _constraint(problem: flags.ProblemFlags, items: Sequence[Item]) -> dict[str, Constraint]:
+    """The field `constraint`, if the user gave any part of one."""
+    groups = sorted({item.group for item in items} - {""})
+    limits = dict.fromkeys(groups, problem.per_group) if problem.per_group else {}
+    if problem.per_group and not groups:
+        raise InputError("--per-group needs a column named group in the items file")
+    for group, limit in problem.group_limit:
+        if group not in groups:
+            raise InputError(
+                f"no item is in the group {group!r}; there are: {', '.join(groups):.200}"
+            )
+        limits[group] = limit
+    constraint = Constraint(problem.budget, problem.k, limits)
+    return {} if constraint.kind == "none" else {"constraint": constraint}

@@ -112,6 +112,11 @@ def read_table(
     return table.rows()
 
 
+def as_text(text: str) -> str:
+    """A cell that a spreadsheet will not run as a formula, and that `Row.text` reads back."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "'")) else text
+
+
 def _readings(path: Path, grid: Grid, columns: Columns) -> Iterator[_Table]:
     """The table that each of the first lines would head."""
     with suppress(InputError):  # Under the wrong delimiter, good quoting looks broken.

@@ -1,20 +1,20 @@
-"""Builds an environment's world, and finds the best set in it."""
+"""Fits a world to a campaign, and finds the best set in it."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cetcd.campaign.settings import Simulation
 from cetcd.catalogue import Catalogue
-from cetcd.errors import CetcdError, InputError, PluginError
-from cetcd.plugin.registry import Registry, read_options
-from cetcd.plugin.solver import Solver, blame
+from cetcd.errors import InputError
+from cetcd.plugin.registry import Registry
+from cetcd.plugin.solver import Solver
 from cetcd.plugin.specs import World
+from cetcd.plugin.world import build_world
 from cetcd.problem import Items
 
 MOST_ENUMERATED = 20_000
@@ -29,37 +29,15 @@ class Reference:
     optimal: bool
 
 
-def build_world(registry: Registry, simulation: Simulation, n: int | None = None) -> World:
-    """The world, with its faults reported as its plugin's."""
+def world_for(registry: Registry, simulation: Simulation, n: int | None = None) -> World:
     environment = registry.environment(simulation.environment)
-    options = read_options(environment, simulation.options)
-    try:
-        world = environment.build(n, np.random.default_rng(simulation.seed), **options)
-    except CetcdError:
-        raise
-    except Exception as error:
-        raise blame(environment.name, error) from error
-    if not isinstance(world, World):
-        raise PluginError(f"plugin {environment.name}: build must return a cetcd.World")
-
-    def sample(items: Items, plays: int, rng: np.random.Generator) -> NDArray[np.float64]:
-        try:
-            values = np.asarray(world.sample(items, plays, rng), float)
-        except Exception as error:
-            raise blame(environment.name, error) from error
-        if values.shape != (plays,) or not 0 <= values.min() <= values.max() <= 1:
-            raise PluginError(
-                f"plugin {environment.name}: sample must give one reward in [0, 1] a play"
-            )
-        return values
-
-    return replace(world, sample=sample)
+    return build_world(environment, simulation.options, simulation.seed, n)
 
 
 def matched_world(registry: Registry, simulation: Simulation, ids: Sequence[str]) -> World:
     """The world cut to a campaign's items: those of the same ids, or else in the same places."""
     for n in (None, len(ids)):
-        world = build_world(registry, simulation, n)
+        world = world_for(registry, simulation, n)
         numbers = {item.id: number for number, item in enumerate(world.items)}
         if ids == list(numbers):
             return world

@@ -1,22 +1,32 @@
-"""C-ETC's arithmetic: how often each queried set is played."""
+"""C-ETC's arithmetic, for a guarantee (α, δ) with N queries and a horizon of T plays."""
 
 from __future__ import annotations
 
 import math
 
-from cetcd.errors import InputError
 from cetcd.plugin.solver import Solver
 from cetcd.plugin.specs import Guarantee
 
 SHORTEST_EPOCH = 1024
+MOST_QUERIES = 10**7
+
+
+def ideal_plays(guarantee: Guarantee, horizon: int) -> int:
+    """m = ⌈δ^⅔ T^⅔ ln(T)^⅓ / 2N^⅔⌉"""
+    ratio = guarantee.delta * horizon / guarantee.queries
+    return max(1, math.ceil(math.cbrt(ratio**2 * math.log(horizon)) / 2))
 
 
 def plays_per_query(guarantee: Guarantee, horizon: int) -> int:
-    """The paper's m = ⌈δ^⅔ T^⅔ ln(T)^⅓ / 2N^⅔⌉, lowered until exploration fits the horizon T."""
-    delta, queries = guarantee.delta, guarantee.queries
-    ideal: float = (delta * horizon / queries) ** (2 / 3) * math.log(horizon) ** (1 / 3)
+    """The ideal, lowered until exploration is sure to fit the horizon."""
     affordable = math.floor(horizon / guarantee.most_queries)
-    return max(1, min(math.ceil(ideal / 2), affordable))
+    return max(1, min(ideal_plays(guarantee, horizon), affordable))
+
+
+def regret_bound(guarantee: Guarantee, horizon: int) -> float:
+    """3 δ^⅔ N^⅓ T^⅔ ln(T)^⅓ + 2N"""
+    product = (guarantee.delta * horizon) ** 2 * guarantee.queries * math.log(horizon)
+    return 3 * math.cbrt(product) + 2 * guarantee.queries
 
 
 def first_epoch(guarantee: Guarantee) -> int:
@@ -24,10 +34,17 @@ def first_epoch(guarantee: Guarantee) -> int:
     return max(SHORTEST_EPOCH, 1 << math.ceil(math.log2(2 * guarantee.most_queries)))
 
 
-def require_time_to_explore(solver: Solver, horizon: int | None) -> None:
+def obstacle(solver: Solver, horizon: int | None) -> str | None:
+    """Why exploration could not finish, if it could not."""
     queries = math.ceil(solver.guarantee.most_queries)
+    if queries > MOST_QUERIES:
+        return (
+            f"{solver.algorithm.name} may ask about {queries:.3g} sets, and the limit is "
+            f"{MOST_QUERIES:,}; choose another --plugin, or fewer items"
+        )
     if horizon is not None and horizon < queries:
-        raise InputError(
+        return (
             f"a horizon of {horizon:,} plays is too short: {solver.algorithm.name} may ask about "
             f"{queries:,} sets, and etc plays each at least once; raise --horizon to {queries}"
         )
+    return None

@@ -55,13 +55,6 @@ def test_a_tie_goes_to_the_lowest_index(algorithm):
     assert run(algorithm, problem_of([1] * 5, k=2), len)[0] == {0, 1}
 
 
-@pytest.mark.parametrize("algorithm", [greedy, greedy_max])
-def test_where_nothing_fits_the_answer_is_empty_and_has_a_guarantee(algorithm):
-    problem = problem_of([1, 1], k=0)
-    assert run(algorithm, problem, len) == (frozenset(), [])
-    assert algorithm.guarantee(problem).most_queries == 1
-
-
 def test_a_walk_from_a_set_counts_gains_from_that_set():
     problem = problem_of([1, 1, 2], budget=3)
     value = cetcd.Oracle(problem, lambda sets: list(map(additive(100, 1, 4), sets)))

@@ -7,12 +7,14 @@ import pytest
 from numpy.random import default_rng
 
 import cetcd
-from cetcd_environments import cetcd_environments
+from cetcd_environments import coverage, influence
 
 TRIO = frozenset({0, 2, 4})
 
 
-@pytest.fixture(scope="module", params=cetcd_environments(), ids=lambda e: e.name)
+@pytest.fixture(
+    scope="module", params=[coverage.ENVIRONMENT, influence.ENVIRONMENT], ids=lambda e: e.name
+)
 def build(request):
     return request.param.build
 

@@ -5,11 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cetcd.errors import InputError
 from cetcd.plugin.solver import choose_solver
 from cetcd.strategies.learner import STRATEGIES, Learner
 from cetcd.strategies.rounds import Task
-from cetcd.strategies.schedule import plays_per_query, require_time_to_explore
+from cetcd.strategies.schedule import obstacle, plays_per_query
 from cetcd.strategies.tally import NOTHING, Tally
 from tests.support.problems import catalogue, rewards, solver_of
 
@@ -96,9 +95,8 @@ def test_an_algorithm_that_outlasts_the_horizon_is_cut_short():
 
 
 def test_a_horizon_too_short_for_one_play_a_query_is_refused(greedy_max):
-    require_time_to_explore(greedy_max, 9)
-    with pytest.raises(InputError, match="raise --horizon to 9"):
-        require_time_to_explore(greedy_max, 8)
+    assert obstacle(greedy_max, 9) is None
+    assert "raise --horizon to 9" in obstacle(greedy_max, 8)
 
 
 @given(st.lists(st.lists(st.floats(0, 1), min_size=1), min_size=1), st.sampled_from([0, 1e6]))

@@ -1,0 +1,36 @@
+"""Runs a strategy against a world in this process: the daemon's learner, without the daemon."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cetcd.plugin.specs import World
+from cetcd.problem import Items
+from cetcd.strategies import ogo
+from cetcd.strategies.learner import STRATEGIES, Learner, Strategy
+from cetcd.strategies.rounds import Task
+from cetcd.strategies.tally import Tallies, Tally, add
+
+SIMULATED = STRATEGIES | {"ogo": Strategy(ogo.online_greedy, ogo.Memory)}
+BATCH = 1 << 15
+
+
+def simulate(
+    strategy: Strategy, task: Task, world: World, plays: int
+) -> Iterator[tuple[Items, NDArray[np.float64]]]:
+    """Each batch of plays in turn, as its set and its rewards."""
+    learner, rng = Learner(strategy, task), np.random.default_rng([task.seed, 2**32 - 1])
+    news: Tallies = {}
+    while True:
+        round, news = learner.advance(news), {}
+        for items, owed in round.plays.items():
+            while owed:
+                rewards = world.sample(items, min(owed, plays, BATCH), rng)
+                yield items, rewards
+                add(news, items, Tally.of(rewards))
+                owed, plays = owed - len(rewards), plays - len(rewards)
+                if not plays:
+                    return
