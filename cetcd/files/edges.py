@@ -11,8 +11,8 @@ from cetcd.files.table import Row, read_table
 from cetcd.files.text import read_text
 
 ENDS = {
-    "source": ["source", "from", "src", "node1", "start", "tail", "id1"],
-    "target": ["target", "to", "dst", "node2", "end", "head", "id2"],
+    "source": ["from", "source", "src", "node1", "start", "tail", "id1"],
+    "target": ["to", "target", "dst", "node2", "end", "head", "id2"],
 }
 
 
