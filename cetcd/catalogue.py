@@ -16,8 +16,11 @@ from cetcd.problem import Constraint, Item, Items, Problem
 
 @dataclass(frozen=True)
 class Catalogue:
+    """`withheld` are items that may not be picked just now."""
+
     items: tuple[Item, ...]
     constraint: Constraint
+    withheld: Items = frozenset()
 
     def __post_init__(self) -> None:
         if not self.items:
@@ -35,7 +38,7 @@ class Catalogue:
     @cached_property
     def pickable(self) -> list[int]:
         """The items that some feasible set holds."""
-        return self._whole.additions(frozenset())
+        return self.additions(frozenset())
 
     @cached_property
     def problem(self) -> Problem:
@@ -48,15 +51,20 @@ class Catalogue:
     def _whole(self) -> Problem:
         return Problem(self.items, self.constraint)
 
+    @property
+    def costs(self) -> tuple[float, ...]:
+        """What each item counts for under the constraint, whether or not it may be picked."""
+        return tuple(min(cost, self._whole.budget) for cost in self._whole.costs)
+
     def widen(self, picked: Iterable[int]) -> Items:
         """The campaign's numbers for a set of `problem`."""
         return frozenset(self.pickable[item] for item in picked)
 
     def fits(self, items: Items) -> bool:
-        return self._whole.fits(items)
+        return self.withheld.isdisjoint(items) and self._whole.fits(items)
 
     def additions(self, items: Items) -> list[int]:
-        return self._whole.additions(items)
+        return [item for item in self._whole.additions(items) if item not in self.withheld]
 
     def ids(self, items: Items) -> list[str]:
         return [self.items[item].id for item in sorted(items)]

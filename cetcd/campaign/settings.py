@@ -15,6 +15,7 @@ from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import PATIENCE, choose_solver
 from cetcd.problem import Constraint, Item
+from cetcd.strategies.guided.strategy import MOST_ITEMS
 from cetcd.strategies.learner import STRATEGIES
 from cetcd.strategies.rounds import Baseline, Task
 from cetcd.strategies.schedule import obstacle
@@ -86,6 +87,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         task = self.task(registry)
         if self.strategy == "etc" and (cause := obstacle(task.solver, self.horizon)):
             raise InputError(cause)
+        if self.strategy == "guided" and len(self.items) > MOST_ITEMS:
+            raise InputError(f"guided takes at most {MOST_ITEMS:,} items; shorten the list")
 
     def resumed_with(self, given: Mapping[str, Any]) -> Settings:
         """These settings under what the user gave again, which must not contradict them."""

@@ -7,14 +7,19 @@ import msgspec
 from cetcd.campaign.campaign import Campaign
 from cetcd.problem import Items
 from cetcd.strategies.rounds import Phase
+from cetcd.strategies.tally import Tally
 
 
 class Estimate(msgspec.Struct, frozen=True):
-    """A set, and the mean of the rewards that it has had. Before the first, that is null."""
+    """A set, the mean of its own plays, and a 95% interval for its true mean.
+
+    Before its first reward the mean is null, and the interval is the whole range.
+    """
 
     items: list[str]
     mean: float | None
     plays: int
+    interval: tuple[float, float]
 
 
 class Status(msgspec.Struct, frozen=True):
@@ -24,6 +29,8 @@ class Status(msgspec.Struct, frozen=True):
     horizon: int | None
     mean: float | None
     best: Estimate | None
+    runners_up: list[Estimate]
+    contributions: dict[str, float]
     playing: list[str] | None
     plugin: str
     strategy: str
@@ -40,6 +47,10 @@ def status(campaign: Campaign, error: str | None) -> Status:
         horizon=settings.horizon,
         mean=ledger.total.mean if ledger.total.plays else None,
         best=ranking[0] if ranking else None,
+        runners_up=ranking[1:],
+        contributions=dict(
+            zip(campaign.catalogue.index, ledger.standing.contributions, strict=False)
+        ),
         playing=campaign.catalogue.ids(ledger.decision.items) if ledger.decision else None,
         plugin=settings.plugin,
         strategy=settings.strategy,
@@ -58,4 +69,20 @@ def _ranked(campaign: Campaign) -> list[Items]:
 
 def _estimate(campaign: Campaign, items: Items) -> Estimate:
     tally = campaign.ledger.with_latest(items)
-    return Estimate(campaign.catalogue.ids(items), tally.mean if tally.plays else None, tally.plays)
+    bounds = interval(tally, campaign.settings.reward_range)
+    return Estimate(
+        campaign.catalogue.ids(items), tally.mean if tally.plays else None, tally.plays, bounds
+    )
+
+
+def interval(tally: Tally, reward_range: tuple[float, float]) -> tuple[float, float]:
+    """Student's interval, from no model. It is wider for few plays than his, because a set with
+    few plays is shown for having been lucky."""
+    low, high = reward_range
+    if tally.plays < 2:
+        return reward_range
+    # Rewards that are all alike do not rule out a rare, different one: the rule of three.
+    reach = (2 + 8 / (tally.plays - 1) ** 0.75) * tally.standard_error or 3 * (
+        high - low
+    ) / tally.plays
+    return max(low, tally.mean - reach), min(high, tally.mean + reach)

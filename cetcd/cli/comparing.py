@@ -49,7 +49,7 @@ class Wanted:
         plays = {read("horizon", [text], "--horizon") for text in _split(horizons, "1e3,1e4,1e5")}
         if max(plays) > MOST_PLAYS:
             raise InputError(f"a simulation is limited to {MOST_PLAYS:,} plays; lower --horizon")
-        if unknown := set(chosen := _split(strategies, "etc,ogo")) - SIMULATED.keys():
+        if unknown := set(chosen := _split(strategies, "etc,guided")) - SIMULATED.keys():
             raise InputError(f"no strategy is named {unknown.pop()!r}; use {', '.join(SIMULATED)}")
         pairs = dict(read("option", options or [], "--option"))
         return cls(_split(plugins, "greedy_max"), chosen, sorted(plays), pairs, seeds)

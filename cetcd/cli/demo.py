@@ -6,6 +6,7 @@ import asyncio
 import logging
 import tempfile
 from collections import Counter
+from collections.abc import Iterable
 
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status
@@ -15,6 +16,7 @@ from cetcd.cli.logs import start_logging
 from cetcd.cli.output import braces, print_table
 from cetcd.cli.progress import progress
 from cetcd.daemon.daemon import serve
+from cetcd.lab.simulation import SIMULATED, simulate
 from cetcd.lab.simulator import Simulator
 from cetcd.lab.worlds import reference
 from cetcd.mqtt.client import Client
@@ -24,6 +26,7 @@ from cetcd.plugin.registry import Registry
 from cetcd.plugin.specs import World
 from cetcd.problem import Items
 from cetcd.store.store import Store, open_store
+from cetcd.strategies.schedule import obstacle
 
 HORIZON = 100_000
 
@@ -31,7 +34,9 @@ HORIZON = 100_000
 def run_demo(given: Given) -> None:
     start_logging(logging.WARNING)
     registry = resolve.find_plugins()
-    settings, world = resolve.simulated(given.with_defaults(horizon=HORIZON), registry)
+    settings, world = resolve.simulated(
+        given.with_defaults(horizon=HORIZON, strategy="guided"), registry
+    )
     settings.check(registry)
     print(
         f"Picking from {len(settings.items)} items within {settings.constraint}: "
@@ -63,17 +68,25 @@ def _summarise(
 ) -> None:
     assert status.best
     catalogue = settings.catalogue
-    best = reference(settings.task(registry).solver, world)
+    task = settings.task(registry)
+    best = reference(task.solver, world)
     learned = catalogue.numbers(status.best.items)
-    regret = sum(plays * (best.mean - world.mean(items)) for items, plays in played.items())
-    print_table(
-        [
-            ("Learned", braces(status.best.items), f"earns {world.mean(learned):.4f} a play"),
-            (
-                "Offline optimum" if best.optimal else "Offline answer",
-                braces(catalogue.ids(best.items)),
-                f"earns {best.mean:.4f} a play",
-            ),
-            ("Regret", f"{regret:,.0f}", f"of {best.mean * played.total():,.0f} to be had"),
-        ]
-    )
+    offline = "Offline optimum" if best.optimal else "Offline answer"
+
+    def regret(batches: Iterable[tuple[Items, int]]) -> float:
+        return sum(plays * (best.mean - world.mean(items)) for items, plays in batches)
+
+    rows = [
+        ("Learned", braces(status.best.items), f"earns {world.mean(learned):.4f} a play"),
+        (offline, braces(catalogue.ids(best.items)), f"earns {best.mean:.4f} a play"),
+        (
+            "Regret",
+            f"{regret(played.items()):,.0f}",
+            f"of {best.mean * played.total():,.0f} to be had",
+        ),
+    ]
+    if settings.strategy != "etc" and not obstacle(task.solver, settings.horizon):
+        batches = simulate(SIMULATED["etc"], task, world, played.total())
+        lost = regret((items, len(rewards)) for items, rewards in batches)
+        rows.append(("Regret of etc", f"{lost:,.0f}", "by the paper's strategy, on the same world"))
+    print_table(rows)

@@ -60,7 +60,9 @@ class AlgorithmFlags:
 
 @dataclass(frozen=True)
 class LearningFlags:
-    strategy: str | None = flag("NAME", "How plays are spent. [default: etc]")
+    strategy: str | None = flag(
+        "NAME", "How plays are spent: etc or guided. [default: etc; in demo, guided]"
+    )
     horizon: int | None = flag(
         "PLAYS", "How many plays there are. [default: no end]", parsing.count
     )

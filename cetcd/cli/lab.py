@@ -55,12 +55,14 @@ def _list(help: str) -> typer.models.OptionInfo:
     return option
 
 
-@app.command(epilog="Example: cetcd compare --plugin greedy_max,greedy_plus --strategy etc,ogo")
+@app.command(
+    epilog="Example: cetcd compare --plugin greedy_max,greedy_plus --strategy etc,guided,ogo"
+)
 @takes(flags.ProblemFlags, flags.WorldFlags)
 def compare(
     given: Given,
     plugin: Annotated[list[str] | None, _list("The algorithms. [default: greedy_max]")] = None,
-    strategy: Annotated[list[str] | None, _list("The strategies. [default: etc,ogo]")] = None,
+    strategy: Annotated[list[str] | None, _list("The strategies. [default: etc,guided]")] = None,
     horizon: Annotated[list[str] | None, _list("The horizons. [default: 1e3,1e4,1e5]")] = None,
     option: Annotated[
         list[str] | None, _list("Options, for the algorithms that have them.")

@@ -77,6 +77,10 @@ def _status_rows(campaign: Status) -> Iterable[tuple[str, str]]:
         yield "playing", braces(campaign.playing)
     if campaign.best:
         yield "best", _estimate(campaign.best)
+    for estimate in campaign.runners_up:
+        yield "runner-up", _estimate(estimate)
+    if gains := sorted(campaign.contributions.items(), key=lambda pair: -pair[1])[:8]:
+        yield "adds most", ", ".join(f"{name} {gain:+.3g}" for name, gain in gains)
     if campaign.error:
         yield "stopped", campaign.error
 
@@ -84,7 +88,11 @@ def _status_rows(campaign: Status) -> Iterable[tuple[str, str]]:
 def _estimate(estimate: Estimate) -> str:
     if estimate.mean is None:
         return f"{braces(estimate.items)}, not played yet"
-    return f"{braces(estimate.items)} earns {estimate.mean:.4g} over {estimate.plays:,} plays"
+    low, high = estimate.interval
+    return (
+        f"{braces(estimate.items)} earns {estimate.mean:.4g} "
+        f"({low:.4g} to {high:.4g}) over {estimate.plays:,} plays"
+    )
 
 
 def _entry(plugin: Algorithm | Environment) -> dict[str, object]:

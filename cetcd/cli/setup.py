@@ -18,7 +18,7 @@ name = "shop"
 items = "items.csv"
 budget = 6
 plugin = "greedy_max"
-strategy = "etc"
+strategy = "guided"
 
 # How many plays there are. Without it the campaign runs for ever.
 horizon = 100_000

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -38,14 +40,23 @@ class Solver:
         self.catalogue = catalogue
         self._options = options
         self._patience = patience
+
+    @cached_property
+    def guarantee(self) -> Guarantee:
+        name = self.algorithm.name
         try:
-            self.guarantee = algorithm.guarantee(catalogue.problem, **options)
+            guarantee = self.algorithm.guarantee(self.catalogue.problem, **self._options)
         except CetcdError:
             raise
         except Exception as error:
-            raise blame(algorithm.name, error) from error
-        if not isinstance(self.guarantee, Guarantee):
-            raise PluginError(f"plugin {algorithm.name}: guarantee must return a cetcd.Guarantee")
+            raise blame(name, error) from error
+        if not isinstance(guarantee, Guarantee):
+            raise PluginError(f"plugin {name}: guarantee must return a cetcd.Guarantee")
+        return guarantee
+
+    def without(self, items: Items) -> Solver:
+        catalogue = replace(self.catalogue, withheld=self.catalogue.withheld | items)
+        return Solver(self.algorithm, catalogue, self._options, self._patience)
 
     def solve(self, source: Source, rng: np.random.Generator) -> Items:
         """Run the algorithm on values that are at hand."""

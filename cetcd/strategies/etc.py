@@ -13,14 +13,13 @@ from typing import NoReturn
 import msgspec
 
 from cetcd.problem import Items
+from cetcd.strategies.measuring import Measurements, OutOfPlays
 from cetcd.strategies.rounds import RANKED, Standing, Task, play
 from cetcd.strategies.schedule import first_epoch, plays_per_query
 from cetcd.strategies.tally import NOTHING, Tallies, add
 
 
 class Memory(msgspec.Struct):
-    """`answers` are the means as the algorithm heard them, which late rewards must not change."""
-
     spent: int = 0
     tallies: Tallies = {}
     epoch: int = 0
@@ -33,43 +32,31 @@ class Memory(msgspec.Struct):
             self.spent += tally.plays
 
 
-class OutOfPlays(Exception):
-    """The algorithm is still asking when the plays have run out."""
-
-
 async def explore_then_commit(task: Task, memory: Memory) -> NoReturn:
     while True:
         length, end = _epoch(task, memory.epoch)
         if memory.committed is None:
             plays = plays_per_query(task.solver.guarantee, length)
-            value = partial(_estimate, task, memory, plays, end)
-            try:
-                memory.committed = await task.solver.solve_by_playing(value, task.rng(memory.epoch))
-            except OutOfPlays:
-                memory.committed = next(iter(_standing(task, memory).ranking), frozenset())
+            memory.committed = await _explore(task, memory, plays, end)
 
         if memory.spent < end:
-            await play({memory.committed: end - memory.spent}, "commit", _standing(task, memory))
+            await play({memory.committed: end - memory.spent}, "commit", _standing(memory))
         elif task.horizon:
-            await play({memory.committed: task.horizon}, "commit", _standing(task, memory))
+            await play({memory.committed: task.horizon}, "commit", _standing(memory))
         else:
             memory.epoch, memory.answers, memory.committed = memory.epoch + 1, {}, None
 
 
-async def _estimate(
-    task: Task, memory: Memory, plays: int, end: int, sets: list[Items]
-) -> list[float]:
-    """Play each set until it has had `plays`, and answer with its mean."""
-    empty: list[Items] = [frozenset()] if task.baseline == "measure" else []
-    new = [items for items in empty + sets if items not in memory.answers]
-    missing = {items: plays - memory.tallies.get(items, NOTHING).plays for items in new}
-    if owed := {items: count for items, count in missing.items() if count > 0}:
-        if memory.spent >= end:
-            raise OutOfPlays
-        await play(owed, "explore", _standing(task, memory))
-    memory.answers.update((items, memory.tallies[items].mean) for items in new)
-    zero = memory.answers[frozenset()] if empty else task.zero
-    return [(memory.answers[items] - zero) / task.span for items in sets]
+async def _explore(task: Task, memory: Memory, plays: int, end: int) -> Items:
+    """Run the algorithm, answering each of its queries with the mean of so many plays."""
+    standing = partial(_standing, memory)
+    measured = Measurements(
+        task, memory.tallies, memory.answers, plays, standing, lambda: memory.spent >= end
+    )
+    try:
+        return await task.solver.solve_by_playing(measured.estimate, task.rng(memory.epoch))
+    except OutOfPlays:
+        return next(iter(standing().ranking), frozenset())
 
 
 def _epoch(task: Task, number: int) -> tuple[int, int]:
@@ -80,7 +67,7 @@ def _epoch(task: Task, number: int) -> tuple[int, int]:
     return first << number, (first << number + 1) - first
 
 
-def _standing(task: Task, memory: Memory) -> Standing:
+def _standing(memory: Memory) -> Standing:
     """The set committed to, if any, and then the best that the algorithm has heard of."""
     best = heapq.nlargest(RANKED, memory.answers, key=memory.answers.__getitem__)
     if memory.committed is not None:

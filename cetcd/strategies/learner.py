@@ -9,6 +9,8 @@ from typing import Any, NoReturn, Protocol
 import msgspec
 
 from cetcd.strategies import etc
+from cetcd.strategies.guided.memory import Memory as GuidedMemory
+from cetcd.strategies.guided.strategy import guided
 from cetcd.strategies.rounds import Round, Task
 from cetcd.strategies.tally import Tallies
 
@@ -23,7 +25,10 @@ class Strategy:
     memory: type[Memory]
 
 
-STRATEGIES = {"etc": Strategy(etc.explore_then_commit, etc.Memory)}
+STRATEGIES = {
+    "etc": Strategy(etc.explore_then_commit, etc.Memory),
+    "guided": Strategy(guided, GuidedMemory),
+}
 
 
 class Learner:

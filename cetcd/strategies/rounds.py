@@ -57,9 +57,13 @@ class Task:
 
 
 class Standing(msgspec.Struct, frozen=True):
-    """A strategy's opinion: its best few sets, the leader first, with the rewards of each."""
+    """A strategy's opinion: its best few sets, the leader first, with the rewards of each.
+
+    Where it has a model, `contributions` is what each item adds, or would add, to the leader.
+    """
 
     ranking: Tallies = {}
+    contributions: list[float] = []
 
 
 class Round(msgspec.Struct, frozen=True):

@@ -28,7 +28,8 @@ def test_the_demo_ends_with_the_set_the_optimum_and_the_regret(cli):
     shown = cli.run("demo --horizon 20000").stdout
     learned, optimum = map(float, re.findall(r"earns ([\d.]+)", shown))
     assert 0.9 * optimum < learned <= optimum
-    assert "Regret" in shown
+    ours, papers = (int(n.replace(",", "")) for n in re.findall(r"Regret[a-z ]+([\d,]+)", shown))
+    assert 5 * ours < papers
 
 
 def test_the_demo_finds_the_hub_of_the_papers_graph(cli, data):

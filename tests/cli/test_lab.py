@@ -30,10 +30,12 @@ def test_solve_keeps_limits_per_group(cli):
 
 
 def test_compare_writes_tables_slopes_and_plots(cli):
-    cli.run("compare --plugin greedy_max,greedy_plus --horizon 500,2e3 --seeds 2 --out out")
-    with (cli.folder / "out/regret.csv").open() as file:
+    cli.run(
+        "compare --plugin greedy_max,greedy_plus --strategy etc,ogo --horizon 500,2e3 --seeds 2"
+    )
+    with (cli.folder / "results/regret.csv").open() as file:
         rows = list(csv.DictReader(file))
-    results = json.loads((cli.folder / "out/regret.json").read_text())["results"]
+    results = json.loads((cli.folder / "results/regret.json").read_text())["results"]
     assert [(r["strategy"], r["plugin"]) for r in results] == [
         ("etc", "greedy_max"),
         ("etc", "greedy_plus"),
@@ -43,7 +45,7 @@ def test_compare_writes_tables_slopes_and_plots(cli):
         p["regret"] for r in results for p in r["points"]
     ]
     assert all(0.5 < result["slope"] < 1.2 for result in results)
-    assert (cli.folder / "out/regret.png").read_bytes().startswith(b"\x89PNG")
+    assert (cli.folder / "results/regret.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(

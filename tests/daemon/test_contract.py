@@ -48,7 +48,7 @@ def test_it_explores_commits_and_goes_on_past_the_horizon(cli, shop, user):
     user.hear("status", lambda published: published == status)
 
 
-@pytest.mark.parametrize("strategy", ["etc"])
+@pytest.mark.parametrize("strategy", ["etc", "guided"])
 def test_a_killed_run_decides_as_an_unbroken_one(cli, shop, user, strategy):
     flags = f"{shop} --strategy {strategy}"
     daemon = cli.start(f"{flags} --state unbroken")
@@ -65,7 +65,8 @@ def test_a_killed_run_decides_as_an_unbroken_one(cli, shop, user, strategy):
 
     daemon = cli.start(flags)
     assert play(user, 8, kill_and_resume) == unbroken
-    assert cli.status() == cli.status("--state unbroken") | {"playing": cli.status()["playing"]}
+    user.decision()
+    assert cli.status() == cli.status("--state unbroken")
 
 
 def test_an_id_counts_once_even_after_a_restart(cli, shop, user):

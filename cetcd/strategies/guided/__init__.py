@@ -1,0 +1,1 @@
+"""The guided strategy. `strategy.py` tells the story, and docs/strategies.md the reasons."""

@@ -1,0 +1,64 @@
+"""Which sets to try in a round, and how often."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+
+from cetcd.catalogue import Catalogue
+from cetcd.problem import Items
+from cetcd.strategies.guided.hope import Hope
+from cetcd.strategies.guided.model import Model
+
+PACE = 0.5  # a trial adds this share to what is known of its set
+GROWTH = 16  # a round's trials add about one part in this to the plays so far
+MOST_TRIALS = 16
+FINEST = 30  # a trial is at least the root of the plays so far, over this
+SURPRISE = 2.0  # standard errors
+
+
+def opening(catalogue: Catalogue, unseen: Collection[int], rng: np.random.Generator) -> list[Items]:
+    """A few full sets that between them hold these items. No model can guess at a great one."""
+    places = rng.permutation(len(catalogue.items))
+    waiting, sets = set(unseen), []
+    # With no limit a full set would be every item, which tells nothing about any.
+    most = (len(places) + 1) // 2 if catalogue.constraint.kind == "none" else len(places)
+    while waiting:
+        items: Items = frozenset()
+        while len(items) < most and (additions := catalogue.additions(items)):
+            items |= {min(waiting.intersection(additions) or additions, key=places.__getitem__)}
+        waiting -= items
+        sets.append(items)
+        places = rng.permutation(places)
+    return sets
+
+
+def surprise(model: Model, ranked: list[int]) -> dict[Items, int]:
+    """A set whose own plays clearly beat the leader is played again, whatever the model says."""
+    leader = ranked[0]
+    margins = (model.means - model.fitted[leader]) / np.sqrt(model.errors)
+    rival = max(ranked, key=lambda place: margins[place] * (place != leader))
+    if rival == leader or margins[rival] <= SURPRISE:
+        return {}
+    return {model.sets[rival]: int(model.plays[rival] + 1) // 2}
+
+
+def challengers(hope: Hope, pool: list[Items], spent: int) -> dict[Items, int]:
+    """Take the most hopeful set, imagine its rewards in, and go on until it is the leader."""
+    model, sets = hope.model, list(dict.fromkeys([hope.leader, *pool]))
+    means, nearness, doubt = model.predict(sets)[0], hope.nearness(sets), model.covariance(sets)
+    trials: Counter[Items] = Counter()
+    least = 1 + math.isqrt(spent) // FINEST
+    for _ in range(MOST_TRIALS):
+        variances = np.maximum(doubt.diagonal(), model.noise * 1e-15)
+        if not (best := int(hope.raised(nearness, means, variances).argmax())):
+            break
+        plays = max(least, int(min(spent / 4, PACE * model.noise / variances[best])))
+        trials[sets[best]] += plays
+        if trials.total() * GROWTH >= spent:
+            break
+        doubt -= np.outer(doubt[best], doubt[best]) / (variances[best] + model.noise / plays)
+    return dict(trials)

@@ -1,0 +1,39 @@
+"""Answers an algorithm's queries the paper's way: play each set so often, and take its mean."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from cetcd.problem import Items
+from cetcd.strategies.rounds import Standing, Task, play
+from cetcd.strategies.tally import NOTHING, Tallies
+
+
+class OutOfPlays(Exception):
+    """The algorithm is still asking when the plays have run out."""
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """`answers` are the means as the algorithm heard them, which late rewards must not change."""
+
+    task: Task
+    tallies: Tallies
+    answers: dict[Items, float]
+    plays: int
+    standing: Callable[[], Standing]
+    exhausted: Callable[[], bool]
+
+    async def estimate(self, sets: list[Items]) -> list[float]:
+        """Plays that a set has had already count."""
+        empty: list[Items] = [frozenset()] if self.task.baseline == "measure" else []
+        new = [items for items in empty + sets if items not in self.answers]
+        missing = {items: self.plays - self.tallies.get(items, NOTHING).plays for items in new}
+        if owed := {items: count for items, count in missing.items() if count > 0}:
+            if self.exhausted():
+                raise OutOfPlays
+            await play(owed, "explore", self.standing())
+        self.answers.update((items, self.tallies[items].mean) for items in new)
+        zero = self.answers[frozenset()] if empty else self.task.zero
+        return [(self.answers[items] - zero) / self.task.span for items in sets]

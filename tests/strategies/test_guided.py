@@ -1,0 +1,123 @@
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+import pytest
+
+import cetcd
+from benchmarks import worlds
+from cetcd.campaign.settings import Settings
+from cetcd.campaign.status import interval
+from cetcd.lab.simulation import SIMULATED, simulate
+from cetcd.plugin.registry import discover
+from cetcd.strategies.guided import audit
+from cetcd.strategies.guided.memory import Memory
+from cetcd.strategies.learner import Learner
+from cetcd.strategies.tally import Tally
+
+GUIDED = SIMULATED["guided"]
+REGISTRY = discover()
+SMALL = worlds.pick(3, 10, worlds.topics(10, 6, 0.3, 0), worlds.audience(50))
+
+
+def task_for(world, **settings):
+    return Settings(items=tuple(world.items), constraint=world.constraint, **settings).task(
+        REGISTRY
+    )
+
+
+def regret(world, strategy="guided", plays=10_000, **settings):
+    task = task_for(world, **{"horizon": plays} | settings)
+    best = max(map(world.mean, task.catalogue.problem.feasible_sets()))
+    batches = list(simulate(SIMULATED[strategy], task, world, plays))
+    assert all(task.catalogue.fits(items) for items, _ in batches)
+    return sum(len(rewards) * (best - world.mean(items)) for items, rewards in batches)
+
+
+def rounds(task, world, count, *, restart=False):
+    rng, news, taken = np.random.default_rng(0), {}, []
+    learner = Learner(GUIDED, task)
+    for _ in range(count):
+        taken.append(learner.advance(news))
+        news = {s: Tally.of(world.sample(s, plays, rng)) for s, plays in taken[-1].plays.items()}
+        if restart:
+            learner = Learner(GUIDED, task, learner.saved())
+    return taken
+
+
+@pytest.mark.parametrize("horizon", [10_000, None])
+def test_it_loses_far_less_than_etc(horizon):
+    assert 10 * regret(SMALL, horizon=horizon) < regret(SMALL, "etc", horizon=horizon)
+
+
+@pytest.mark.parametrize("plugin", REGISTRY.algorithms)
+def test_it_works_with_every_algorithm(plugin):
+    world = {
+        "double_greedy": worlds.built_in("cut"),
+        "group_greedy": worlds.built_in(
+            "facility", cetcd.Constraint(group_limits={"southwest": 1}, k=2)
+        ),
+        "partial_enumeration": worlds.built_in("coverage"),
+    }.get(plugin, SMALL)
+    assert regret(world, plays=2000, plugin=plugin) < 0.05 * 2000
+
+
+def test_the_scale_of_the_rewards_changes_no_decision():
+    stretched = replace(SMALL, sample=lambda *args: 1000 * SMALL.sample(*args) - 300)
+    task = task_for(stretched, horizon=5000, reward_range=(-1e6, 1e6))
+    plain = rounds(task_for(SMALL, horizon=5000), SMALL, 25)
+    assert [r.plays for r in rounds(task, stretched, 25)] == [r.plays for r in plain]
+
+
+@pytest.mark.parametrize("share", [audit.SHARE, 0.3])
+def test_a_learner_made_from_storage_goes_on_alike(monkeypatch, share):
+    monkeypatch.setattr(audit, "SHARE", share)
+    task = task_for(SMALL, horizon=2000)
+    unbroken = rounds(task, SMALL, 120)
+    assert rounds(task, SMALL, 120, restart=True) == unbroken
+    assert sum(sum(round.plays.values()) for round in unbroken) > 2000
+
+
+def test_the_audit_finds_what_a_misled_model_does_not(monkeypatch):
+    world = replace(
+        misleading := worlds.misleading(),
+        sample=lambda s, n, rng: rng.normal(misleading.mean(s), 0.003, n),
+    )
+    misled = regret(world)
+    monkeypatch.setattr(audit, "SHARE", 0.03)
+    assert regret(world) < misled / 3
+
+
+def test_the_champion_is_played_when_rewards_fall_short_of_it():
+    champion = frozenset({1})
+    tallies = {champion: Tally(100, 0.5, 1.0)}
+    assert audit.Audit(champion=champion, since=Tally(1000, 0.4, 10)).overrules(tallies) == champion
+    assert audit.Audit(champion=champion, since=Tally(1000, 0.49, 10)).overrules(tallies) is None
+
+
+def test_rewards_that_never_vary_end_in_a_commitment():
+    silent = replace(SMALL, sample=lambda items, plays, rng: np.zeros(plays))
+    assert rounds(task_for(silent, horizon=500), silent, 30)[-1].phase == "commit"
+
+
+def test_memory_stays_bounded_under_a_flood_of_sets():
+    world, rng = worlds.pick(5, 30, worlds.topics(30, 6, 0.3, 0), None), np.random.default_rng(0)
+    sets = {frozenset(rng.choice(30, 5, replace=False).tolist()) for _ in range(3000)}
+    learner = Learner(GUIDED, task_for(world))
+    learner.advance({items: Tally(1, world.mean(items)) for items in sets})
+    assert len(msgspec.msgpack.decode(learner.saved(), type=Memory).tallies) < 350
+
+
+def test_contributions_match_what_each_item_adds():
+    worth = np.linspace(0.02, 0.2, 8)
+    world = worlds.pick(3, 8, lambda items: worth[items].sum(), worlds.audience(400))
+    standing = rounds(task_for(world, horizon=20_000), world, 80)[-1].standing
+    assert next(iter(standing.ranking)) == {5, 6, 7}
+    assert standing.contributions == pytest.approx(worth, abs=0.06)
+
+
+@pytest.mark.parametrize(("plays", "chance"), [(3, 0.5), (20, 0.05), (300, 0.01), (5000, 0.3)])
+def test_the_interval_holds_the_true_mean_of_clicks(plays, chance):
+    clicks = np.random.default_rng(0).random((400, plays)) < chance
+    intervals = [interval(Tally.of(run), (0, 1)) for run in clicks]
+    assert np.mean([low <= chance <= high for low, high in intervals]) > 0.9
