@@ -1,6 +1,7 @@
 """The commands in the docs, run as they are written."""
 
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -50,3 +51,20 @@ def test_the_tutorial_builds_the_example_and_its_commands_run(cli):
     assert "ok    keeps_its_promise" in shown
     assert "Learned" in shown
     assert "1 passed" in shown
+
+
+def test_the_live_examples_run(cli):
+    program("mosquitto_rr")
+    shutil.copytree(ROOT / "examples/playlist", cli.folder, dirs_exist_ok=True)
+    cli.run("start --detach --port 0")
+    cli.environment["CETCD_BROKER"] = cli.json("status")["daemons"][0]["broker"]
+    assert "Now playing" in shell(cli, "./player.sh && python player.py")
+    assert cli.status()["rewards"] == 3020
+    assert "disco" in cli.status()["best"]["items"] or "blues" in cli.status()["best"]["items"]
+
+
+def test_the_clients_loop_runs(cli, shop, mosquitto):
+    cli.start(shop)
+    [loop] = blocks("docs/client.md", "A loop", "python")
+    exec(loop.replace("mqtt://127.0.0.1:1883", mosquitto.url), {})
+    assert cli.status()["rewards"] == 100

@@ -1,20 +1,25 @@
 """The rules of a running campaign: which rewards count, and which decision follows.
 
 Each change is an entry, applied to the ledger at once and held in `unsaved` for the caller to
-store. A refused reward raises before anything has changed.
+store. What is refused raises InputError before anything has changed.
 """
 
 from __future__ import annotations
 
 import secrets
+from itertools import islice
 
 import msgspec
 
-from cetcd.campaign.journal import Decided, Entry, Rewarded, decision_id
+from cetcd.campaign.journal import Decided, Entry, Expired, Rewarded, decision_id
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
+from cetcd.problem import Items
 from cetcd.strategies.rounds import Round
+
+MOST_LEASES = 50_000
+SIDE_BY_SIDE = 64  # how many of a round's sets are handed out at a time
 
 
 class Campaign:
@@ -24,6 +29,7 @@ class Campaign:
         self.ledger = ledger
         self.unsaved: list[Entry] = []
         self._token = secrets.token_hex(5)
+        ledger.defaults = settings.default_reward is not None
 
     def reward(self, reward: Rewarded) -> None:
         self._record(self._in_range(reward))
@@ -32,6 +38,43 @@ class Campaign:
     def begin(self, round: Round, memory: bytes, now: float) -> None:
         self.ledger.begin(round, memory)
         self._decide(now)
+
+    def lease(self, client: str, request: str | None, plays: int, now: float) -> Decided | None:
+        """Plays for one worker: those that the round needs most, or else spare ones of the leader.
+
+        There are none before the first decision.
+        """
+        ledger = self.ledger
+        if len(ledger.leases) >= MOST_LEASES:
+            raise InputError(f"{MOST_LEASES:,} answers are waiting for rewards, which is the limit")
+        if needed := list(islice((s for s in ledger.owed if ledger.unleased(s) > 0), SIDE_BY_SIDE)):
+            items = min(needed, key=lambda items: ledger.leases.held.get(items, 0))
+            plays = min(plays, ledger.unleased(items))
+        elif ledger.decision:
+            items = next(iter(self.ranking()), ledger.decision.items)
+        else:
+            return None
+        decision = Decided(now, self._next_id(), items, ledger.phase, plays, client, request)
+        self._record(decision)
+        return decision
+
+    def expire(self, now: float) -> None:
+        """End the leases that have outlasted the wait."""
+        default = self.settings.default_reward
+        for name, lease in list(self.ledger.leases.granted_before(now - self.settings.wait)):
+            plays = lease.plays
+            self._record(Expired(now, name, plays))
+            if default is not None:
+                self.reward(Rewarded(now, lease.items, [default] * plays))
+
+    def ranking(self) -> list[Items]:
+        """The strategy's best sets or, until it has any, the one that has done best."""
+        ledger = self.ledger
+        if ledger.standing.ranking:
+            return list(ledger.standing.ranking)
+        played = ledger.unread | (ledger.turn.news if ledger.turn else {})
+        best = sorted(played, key=lambda items: -played[items].mean)
+        return list(islice(filter(self.catalogue.fits, best), 1))
 
     def _in_range(self, reward: Rewarded) -> Rewarded:
         low, high = self.settings.reward_range
@@ -45,10 +88,14 @@ class Campaign:
         return msgspec.structs.replace(reward, values=clipped)
 
     def _decide(self, now: float) -> None:
-        if due := self.ledger.undecided:
-            items, plays = due
-            name = decision_id(self._token, self.ledger.position)
-            self._record(Decided(now, name, items, self.ledger.phase, plays))
+        """Publish the round's next set, once the last has had its plays."""
+        ledger = self.ledger
+        if ledger.owed and not ledger.awaited:
+            items, plays = next(iter(ledger.owed.items()))
+            self._record(Decided(now, self._next_id(), items, ledger.phase, plays))
+
+    def _next_id(self) -> str:
+        return decision_id(self._token, self.ledger.position)
 
     def _record(self, entry: Entry) -> None:
         self.ledger.apply(entry)

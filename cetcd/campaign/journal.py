@@ -18,10 +18,14 @@ class _Entry(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Decided(_Entry, tag=1, frozen=True):
+    """A decision for all or, with a `client`, the answer to its ask."""
+
     id: str
     items: Items
     phase: Phase
     plays: int
+    client: str | None = None
+    request: str | None = None
 
 
 class Rewarded(_Entry, tag=2, frozen=True):
@@ -33,7 +37,14 @@ class Rewarded(_Entry, tag=2, frozen=True):
     decision: str | None = None
 
 
-Entry: TypeAlias = Decided | Rewarded
+class Expired(_Entry, tag=3, frozen=True):
+    """So many plays of an answer were not rewarded within the wait."""
+
+    decision: str
+    plays: int
+
+
+Entry: TypeAlias = Decided | Rewarded | Expired
 
 
 def decision_id(token: str, position: int) -> str:

@@ -1,15 +1,16 @@
 """Where a campaign stands, as a fold over its journal. A checkpoint is this, written down.
 
-The strategy's turn comes at the very entry that completes its round, and its news is sealed there.
-So what it decides depends on the journal alone, not on how entries were grouped into commits, how
-long it took to think, or whether the daemon was killed meanwhile.
+The strategy's turn comes at the very entry that ends its round, and its news is sealed there. So
+what it decides depends on the journal alone, not on how entries were grouped into commits, how long
+it took to think, or whether the daemon was killed meanwhile.
 """
 
 from __future__ import annotations
 
 import msgspec
 
-from cetcd.campaign.journal import Decided, Entry, Rewarded
+from cetcd.campaign.journal import Decided, Entry, Expired, Rewarded
+from cetcd.campaign.leases import Leases
 from cetcd.problem import Items
 from cetcd.strategies.rounds import Phase, Round, Standing
 from cetcd.strategies.tally import NOTHING, Tallies, Tally, add
@@ -18,56 +19,64 @@ from cetcd.strategies.tally import NOTHING, Tallies, Tally, add
 class Turn(msgspec.Struct, frozen=True):
     """What the strategy needs to choose the round of this number."""
 
-    number: int
-    memory: bytes
-    news: Tallies
+    number: int = 0
+    memory: bytes = b""
+    news: Tallies = {}
+    pending: dict[Items, int] = {}
 
 
 class Ledger(msgspec.Struct):
     position: int = 0  # how many entries have been applied
     total: Tally = NOTHING
+    unread: Tallies = {}  # rewards that will be news at the next turn
+    turn: Turn | None = Turn()  # set between rounds
 
     rounds: int = 0
     phase: Phase = "explore"
     standing: Standing = Standing()
+    strict: bool = True
     memory: bytes = b""
     owed: dict[Items, int] = {}  # plays of this round whose rewards have not come
-    decision: Decided | None = None  # the latest to be published
-    awaited: bool = False  # whether that decision is still owed plays
 
-    unread: Tallies = {}  # rewards that will be news at the next turn
-    news: Tallies | None = {}  # set while it is the strategy's turn
+    decision: Decided | None = None  # the latest to be published to all
+    awaited: bool = False  # whether that decision is still owed plays
+    leases: Leases = msgspec.field(default_factory=Leases)
+    defaults: bool = False  # whether an unrewarded play gets a default reward
 
     def apply(self, entry: Entry) -> None:
         self.position += 1
         match entry:
-            case Decided():
-                self.decision, self.awaited = entry, True
             case Rewarded():
-                self._count(entry.items, Tally.of(entry.values))
+                self._count(entry)
+            case Decided(client=None):
+                self.decision, self.awaited = entry, True
+            case Decided():
+                self._lease(entry)
+            case Expired():
+                self.leases.settle(entry.decision, entry.plays)
 
     def begin(self, round: Round, memory: bytes) -> None:
         self.rounds += 1
-        self.phase, self.standing, self.memory = round.phase, round.standing, memory
-        self.owed, self.news = dict(round.plays), None
+        self.phase, self.standing, self.strict = round.phase, round.standing, round.strict
+        self.owed, self.memory, self.turn = dict(round.plays), memory, None
+        self.leases.new_round()
 
-    @property
-    def turn(self) -> Turn | None:
-        return None if self.news is None else Turn(self.rounds, self.memory, self.news)
-
-    @property
-    def undecided(self) -> tuple[Items, int] | None:
-        """The set to publish next, and its plays, once the last decision has had its own."""
-        return None if self.awaited else next(iter(self.owed.items()), None)
+    def unleased(self, items: Items) -> int:
+        """How many of the plays that a set is owed no worker has in hand."""
+        return self.owed.get(items, 0) - self.leases.held.get(items, 0)
 
     def with_latest(self, items: Items) -> Tally:
         """A ranked set's rewards, with those that the strategy has yet to see."""
-        sources = (self.standing.ranking, self.news or {}, self.unread)
+        sources = (self.standing.ranking, self.turn.news if self.turn else {}, self.unread)
         return sum((source[items] for source in sources if items in source), NOTHING)
 
-    def _count(self, items: Items, tally: Tally) -> None:
+    def _count(self, reward: Rewarded) -> None:
+        items, tally = reward.items, Tally.of(reward.values)
         self.total += tally
         add(self.unread, items, tally)
+        if reward.decision and self.leases:
+            self.leases.settle(reward.decision, tally.plays)
+            self.leases.time(reward.decision, self.position, keep_overdue=self.defaults)
         if items not in self.owed:
             return
         self.owed[items] -= tally.plays
@@ -77,4 +86,14 @@ class Ledger(msgspec.Struct):
         if self.decision and self.decision.items == items:
             self.awaited = False
         if not self.owed:
-            self.news, self.unread = self.unread, {}
+            self._end_round()
+
+    def _lease(self, decision: Decided) -> None:
+        held = self.unleased(decision.items) > 0
+        self.leases.grant(decision, self.position, held=held)
+        if not held and not self.strict and not self.turn:
+            self._end_round()  # Workers have run out of work, and the strategy can find more.
+
+    def _end_round(self) -> None:
+        self.turn = Turn(self.rounds, self.memory, self.unread, self.leases.pending())
+        self.owed, self.unread, self.memory, self.awaited = {}, {}, b"", False

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -22,11 +21,12 @@ from cetcd.strategies.schedule import obstacle
 
 NAME = re.compile(r"\w[\w.-]{0,63}")
 NAME_RULE = "use up to 64 letters, digits, '_', '-' and '.'"
+_TOPIC_FILTER = re.compile(r"((\+|[^/+#\0]*)/)*([+#]|[^/+#\0]*)")
 LONGEST_HORIZON = 10**15
 WIDEST_REWARD = 1e100
 
 # No decision already made depends on these, so a restart may change them.
-ADJUSTABLE = frozenset({"clip", "plugin_timeout"})
+ADJUSTABLE = frozenset({"clip", "plugin_timeout", "wait", "default_reward", "stream"})
 
 
 class Simulation(msgspec.Struct, frozen=True):
@@ -35,6 +35,22 @@ class Simulation(msgspec.Struct, frozen=True):
     environment: str
     options: dict[str, str] = {}
     seed: int = 0
+
+
+class Stream(msgspec.Struct, frozen=True):
+    """A topic with rewards in someone else's form, and the paths of the fields that matter."""
+
+    topic: str
+    value: str = "value"
+    id: str | None = None
+    decision: str | None = None
+    items: str | None = None
+
+    def __post_init__(self) -> None:
+        if not _TOPIC_FILTER.fullmatch(self.topic) or not 0 < len(self.topic) <= 1000:
+            raise InputError(
+                f"{self.topic!r:.80} is not an MQTT topic; + and # must be whole levels"
+            )
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
@@ -50,6 +66,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     clip: bool = False
     baseline: Baseline = None
     plugin_timeout: float = PATIENCE
+    wait: float = 60.0
+    default_reward: float | None = None
+    stream: Stream | None = None
     simulation: Simulation | None = None
 
     def __post_init__(self) -> None:
@@ -67,10 +86,11 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
             raise InputError(f"the seed must be from 0 to 2^63, but is {self.seed}")
         if not -WIDEST_REWARD <= low < high <= WIDEST_REWARD:
             raise InputError(f"the reward range must go from low to high, not {low:g} to {high:g}")
-        if isinstance(self.baseline, float) and not low <= self.baseline <= high:
-            raise InputError(f"the baseline {self.baseline:g} lies outside the reward range")
-        if not 0 < self.plugin_timeout < math.inf:
-            raise InputError("the plugin timeout must be a number of seconds above 0")
+        for what, value in (("baseline", self.baseline), ("default reward", self.default_reward)):
+            if isinstance(value, float) and not low <= value <= high:
+                raise InputError(f"the {what} {value:g} lies outside the reward range")
+        if not 0 < self.plugin_timeout < 1e9:
+            raise InputError("the plugin timeout must be from 0 to 1e9 seconds")
 
     @cached_property
     def catalogue(self) -> Catalogue:

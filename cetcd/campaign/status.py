@@ -39,7 +39,7 @@ class Status(msgspec.Struct, frozen=True):
 
 def status(campaign: Campaign, error: str | None) -> Status:
     settings, ledger = campaign.settings, campaign.ledger
-    ranking = [_estimate(campaign, items) for items in _ranked(campaign)]
+    ranking = [_estimate(campaign, items) for items in campaign.ranking()]
     return Status(
         name=settings.name,
         phase=ledger.phase,
@@ -56,15 +56,6 @@ def status(campaign: Campaign, error: str | None) -> Status:
         strategy=settings.strategy,
         error=error,
     )
-
-
-def _ranked(campaign: Campaign) -> list[Items]:
-    """The strategy's ranking or, until it has one, the set that has done best."""
-    ledger = campaign.ledger
-    if ledger.standing.ranking:
-        return list(ledger.standing.ranking)
-    played = filter(campaign.catalogue.fits, ledger.unread | (ledger.news or {}))
-    return sorted(played, key=lambda items: -ledger.with_latest(items).mean)[:1]
 
 
 def _estimate(campaign: Campaign, items: Items) -> Estimate:

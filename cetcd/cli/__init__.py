@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from cetcd.cli import lab, lifecycle, overview, setup
+from cetcd.cli import lab, lifecycle, overview, records, setup
 from cetcd.errors import CetcdError, InputError
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for group in (lifecycle, overview, setup, lab):
+for group in (lifecycle, overview, setup, lab, records):
     app.add_typer(group.app)
 
 

@@ -40,7 +40,7 @@ def start(given: Given) -> None:
     with open_store(state) as store:
         while child.poll() is None:
             for daemon in store.database.daemons():
-                if daemon.pid == child.pid:
+                if daemon.pid == child.pid and daemon.ready:
                     print(f"Started as process {daemon.pid} on {daemon.broker}; logs are in {log}")
                     return
             time.sleep(POLL)
@@ -55,10 +55,10 @@ def stop(state: str) -> None:
             with suppress(ProcessLookupError):
                 os.kill(daemon.pid, signal.SIGTERM)
         deadline = time.monotonic() + PATIENCE
-        while left := set(running) & set(store.database.daemons()):
+        while left := {d.pid for d in running} & {d.pid for d in store.database.daemons()}:
             if time.monotonic() > deadline:
                 raise CetcdError(
-                    f"process {left.pop().pid} has not stopped after {PATIENCE} seconds; "
+                    f"process {left.pop()} has not stopped after {PATIENCE} seconds; "
                     "it is safe to kill"
                 )
             time.sleep(POLL)

@@ -17,11 +17,10 @@ from cetcd.cli.output import braces, print_table
 from cetcd.cli.progress import progress
 from cetcd.daemon.daemon import serve
 from cetcd.lab.simulation import SIMULATED, simulate
-from cetcd.lab.simulator import Simulator
+from cetcd.lab.simulator import Conditions, Simulator
 from cetcd.lab.worlds import reference
-from cetcd.mqtt.client import Client
 from cetcd.mqtt.embedded import embedded_broker
-from cetcd.mqtt.topics import PREFIX, Topics
+from cetcd.mqtt.topics import PREFIX
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.specs import World
 from cetcd.problem import Items
@@ -55,12 +54,12 @@ async def _play(
     async with (
         embedded_broker(0) as broker,
         serve(store, registry, broker, PREFIX),
-        Client(broker, Topics(PREFIX, settings.name)) as client,
+        Simulator(settings.name, broker) as simulator,
     ):
-        simulator = Simulator(client, world, settings.seed)
         with progress("Learning", settings.horizon) as advance:
-            await simulator.run(settings.horizon, None, advance)
-        return simulator.played
+            return await simulator.play(
+                world, settings.horizon, Conditions(), settings.seed, advance
+            )
 
 
 def _summarise(

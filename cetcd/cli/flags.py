@@ -77,6 +77,21 @@ class RewardFlags:
     baseline: float | Literal["measure"] | None = flag(
         "VALUE", "What the empty set earns, or `measure`. [default: 0]", parsing.baseline
     )
+    wait: float | None = flag(
+        "SECONDS", "How long an asked-for play may go unrewarded. [default: 60]", parsing.positive
+    )
+    default_reward: float | None = flag(
+        "VALUE", "What such a play earns, in place of being handed out again.", parsing.number
+    )
+
+
+@dataclass(frozen=True)
+class StreamFlags:
+    stream_topic: str | None = flag("TOPIC", "A further topic of rewards, in a form of its own.")
+    stream_value: str | None = flag("FIELD", "Its field with the reward, like order.total.")
+    stream_id: str | None = flag("FIELD", "Its field with the message's id.")
+    stream_decision: str | None = flag("FIELD", "Its field with the decision's id.")
+    stream_items: str | None = flag("FIELD", "Its field with the items that were played.")
 
 
 @dataclass(frozen=True)
@@ -95,6 +110,12 @@ class WorldFlags:
 class BrokerFlags:
     broker: str | None = flag("URL", "An MQTT broker, like mqtt://127.0.0.1:1883.")
     prefix: str | None = flag("TOPIC", "What all topics begin with. [default: cetcd]")
+    mqtt_version: str = flag("VERSION", "3.1.1 or 5.", default="3.1.1")
+    username: str | None = flag("NAME", "Who to log in as. The password is CETCD_PASSWORD.")
+    password_file: Path | None = flag("FILE", "A file that holds the password.", Path)
+    ca_file: Path | None = flag("FILE", "The authority behind the broker's certificate.", Path)
+    cert_file: Path | None = flag("FILE", "A client certificate.", Path)
+    key_file: Path | None = flag("FILE", "That certificate's key.", Path)
 
 
 @dataclass(frozen=True)
@@ -104,5 +125,5 @@ class DaemonFlags:
     )
 
 
-CAMPAIGN = (ProblemFlags, AlgorithmFlags, LearningFlags, RewardFlags, WorldFlags)
+CAMPAIGN = (ProblemFlags, AlgorithmFlags, LearningFlags, RewardFlags, StreamFlags, WorldFlags)
 ALL = (StateFlags, NameFlags, *CAMPAIGN, BrokerFlags, DaemonFlags)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import math
 import signal
 from collections.abc import Iterator
 from contextlib import AbstractAsyncContextManager, contextmanager, nullcontext
@@ -13,11 +14,10 @@ from cetcd.campaign.settings import Settings
 from cetcd.cli import flags, resolve
 from cetcd.cli.given import Given
 from cetcd.daemon.daemon import serve
-from cetcd.errors import CetcdError
-from cetcd.lab.simulator import Simulator
+from cetcd.errors import CetcdError, InputError
+from cetcd.lab.simulator import Conditions, Simulator
 from cetcd.lab.worlds import matched_world
 from cetcd.mqtt.broker import Broker
-from cetcd.mqtt.client import Client
 from cetcd.mqtt.topics import PREFIX, Topics
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.specs import World
@@ -33,7 +33,9 @@ def start(given: Given) -> None:
     where = given[flags.BrokerFlags]
     prefix = where.prefix or PREFIX
     Topics(prefix, "any")
-    outside = Broker(where.broker) if where.broker else None
+    outside = resolve.broker(where.broker, where) if where.broker else None
+    if not outside and where != flags.BrokerFlags(prefix=where.prefix):
+        raise InputError("the embedded broker has no logins, TLS or MQTT 5; give --broker too")
     with claimed(given, registry) as store:
         asyncio.run(
             _run(store, registry, broker_at(outside, given[flags.DaemonFlags].port), prefix)
@@ -53,7 +55,7 @@ def claimed(given: Given, registry: Registry) -> Iterator[Store]:
             name = name or (names[0] if len(names) == 1 else "default")
             if name in names:
                 record = store.record(name)
-                settings = resolve.resumed_settings(given, registry, record.settings())
+                settings = resolve.resumed_settings(given, registry, record.load().settings)
                 settings.task(registry)
                 record.adjust(settings)
                 log.info("resuming", campaign=name, state=state)
@@ -108,8 +110,13 @@ async def _simulate(settings: Settings, world: World, broker: Broker, prefix: st
         environment=settings.simulation.environment,
         plays_a_second=SIMULATED_RATE,
     )
-    async with Client(broker, Topics(prefix, settings.name)) as client:
-        try:
-            await Simulator(client, world, settings.seed).run(None, SIMULATED_RATE)
-        except CetcdError as error:
-            log.error("the simulator stopped", campaign=settings.name, cause=str(error))
+    try:
+        async with Simulator(settings.name, broker, prefix=prefix, timeout=math.inf) as simulator:
+            await simulator.play(
+                world, simulator.plays_left, Conditions(SIMULATED_RATE), settings.seed
+            )
+        log.info("the simulator has played to the horizon", campaign=settings.name)
+    except* CetcdError as failures:
+        log.error(
+            "the simulator stopped", campaign=settings.name, cause=str(failures.exceptions[0])
+        )

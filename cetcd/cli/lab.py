@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -27,9 +28,13 @@ def demo(given: Given) -> None:
 def simulate(
     given: Given,
     plays: Annotated[
-        int | None, typer.Option(min=1, help="How many plays to make. [default: to the horizon]")
+        int | None, typer.Option(min=1, help="How many rewards to send. [default: to the horizon]")
     ] = None,
     rate: Annotated[float | None, typer.Option(min=1e-3, help="The most plays a second.")] = None,
+    workers: Annotated[int, typer.Option(min=1, max=10_000, help="How many play at once.")] = 1,
+    delay: Annotated[int, typer.Option(min=0, help="How many plays late each reward is.")] = 0,
+    loss: Annotated[float, typer.Option(min=0, max=0.99, help="The share never sent.")] = 0,
+    duplication: Annotated[float, typer.Option(min=0, max=1, help="The share sent twice.")] = 0,
     seed: Annotated[int, typer.Option(min=0, help="Makes the rewards repeat.")] = 0,
 ) -> None:
     """Play an environment against a running daemon, over MQTT.
@@ -37,8 +42,10 @@ def simulate(
     Without --broker it finds the daemon through --state.
     """
     from cetcd.cli.simulating import run_simulator
+    from cetcd.lab.simulator import Conditions
 
-    run_simulator(given, plays, rate, seed)
+    conditions = Conditions(rate or math.inf, workers, delay, loss, duplication)
+    run_simulator(given, plays, conditions, seed)
 
 
 @app.command(epilog="Example: cetcd solve --plugin double_greedy --environment cut")

@@ -5,10 +5,27 @@ from __future__ import annotations
 import logging
 import sys
 import warnings
+from contextlib import suppress
 
 import structlog
 from structlog.processors import JSONRenderer, TimeStamper, add_log_level, format_exc_info
 from structlog.typing import Processor
+
+
+class _Lines:
+    def _write(self, line: str) -> None:
+        with suppress(OSError):  # A full disk or a closed pipe must not stop the daemon.
+            sys.stderr.write(f"{line}\n")
+            sys.stderr.flush()
+
+    debug = info = warning = error = exception = _write
+
+
+class _Forward(logging.Handler):
+    """The client logs through the standard library, as a library should."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        structlog.get_logger().warning(record.getMessage())
 
 
 def start_logging(level: int = logging.INFO) -> None:
@@ -22,6 +39,7 @@ def start_logging(level: int = logging.INFO) -> None:
     structlog.configure(
         processors=[add_log_level, *render],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: _Lines(),
     )
+    logging.getLogger("cetcd").handlers = [_Forward()]
     warnings.showwarning = lambda message, *_, **__: structlog.get_logger().warning(str(message))

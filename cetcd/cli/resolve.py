@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,14 @@ from typing import Any
 import structlog
 from msgspec.structs import replace
 
-from cetcd.campaign.settings import Settings, Simulation
+from cetcd.campaign.settings import Settings, Simulation, Stream
 from cetcd.cli import flags
 from cetcd.cli.given import Given
 from cetcd.errors import InputError
 from cetcd.files.items import read_items
+from cetcd.files.text import read_bytes
 from cetcd.lab.worlds import matched_world, world_for
+from cetcd.mqtt.broker import Broker
 from cetcd.plugin.registry import Registry, discover
 from cetcd.plugin.specs import Algorithm, World
 from cetcd.problem import Constraint, Item
@@ -60,6 +63,21 @@ def simulated(given: Given, registry: Registry) -> tuple[Settings, World]:
     return settings, matched_world(registry, source, [item.id for item in settings.items])
 
 
+def broker(url: str, wanted: flags.BrokerFlags) -> Broker:
+    password = os.environ.get("CETCD_PASSWORD")
+    if wanted.password_file:
+        password = read_bytes(wanted.password_file).decode("utf-8-sig", "replace").strip("\r\n")
+    return Broker(
+        url,
+        username=wanted.username,
+        password=password,
+        ca_file=wanted.ca_file,
+        cert_file=wanted.cert_file,
+        key_file=wanted.key_file,
+        version=wanted.mqtt_version,
+    )
+
+
 def own_options(algorithm: Algorithm, options: Mapping[str, str]) -> dict[str, str]:
     """Those of the options, given for several algorithms, that this one has."""
     return {o.name: options[o.name] for o in algorithm.options if o.name in options}
@@ -86,6 +104,12 @@ def _fields(given: Given, registry: Registry) -> dict[str, Any]:
     fields["options"] = dict(fields.pop("option")) or None
     if given[flags.WorldFlags] != flags.WorldFlags():
         fields["simulation"] = simulation(given, registry)
+    if stream := {
+        k.removeprefix("stream_"): v for k, v in vars(given[flags.StreamFlags]).items() if v
+    }:
+        if "topic" not in stream:
+            raise InputError("the fields of a stream need a --stream-topic too")
+        fields["stream"] = Stream(**stream)
     problem = given[flags.ProblemFlags]
     if problem.items:
         fields["items"] = read_items(

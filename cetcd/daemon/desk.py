@@ -9,6 +9,7 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from cetcd.campaign.campaign import Campaign
 from cetcd.campaign.journal import Decided, Rewarded
@@ -16,21 +17,27 @@ from cetcd.campaign.ledger import Turn
 from cetcd.campaign.status import Status, status
 from cetcd.daemon.thinker import Failure, Thought
 from cetcd.errors import InputError
-from cetcd.mqtt.decoding import Reward
-from cetcd.mqtt.messages import Decision, Receipt, Rejection
+from cetcd.mqtt.decoding import Ask, Reward
+from cetcd.mqtt.messages import Answer, Decision, Receipt, Rejection
 from cetcd.problem import Items
 from cetcd.store.record import Record
 
-# A restart replays at most about this many rewards.
+Message: TypeAlias = Reward | Ask | Rejection
+
+# A restart replays at most about this many rewards and answers.
 CHECKPOINT_EVERY = 20_000
+MOST_EARLY_ASKS = 1000
 
 
 @dataclass(frozen=True)
 class Outcome:
     receipt: Receipt | None
+    answers: list[tuple[str, Answer]]
     decision: Decision | None
     turn: Turn | None
     status: Status | None
+    changed: bool
+    leased: bool
 
 
 class Desk:
@@ -38,42 +45,55 @@ class Desk:
         self._record = record
         self._campaign: Campaign | None = None
         self._error: str | None = None
-        self._unsaved_rewards = 0
+        self._early: list[Ask] = []  # asks that came before the first decision
+        self._checkpointed = (0, 0)
 
     def forget(self) -> None:
         self._campaign = None
 
     def handle(
-        self,
-        messages: Sequence[Reward | Rejection],
-        thought: Thought | Failure | None,
-        with_status: bool,
+        self, messages: Sequence[Message], thought: Thought | Failure | None, with_status: bool
     ) -> Outcome:
-        if self._campaign is None:
-            self._campaign = self._record.load()
-            self._record.set_error(self._error)
-            self._unsaved_rewards = CHECKPOINT_EVERY
-        campaign, now = self._campaign, time.time()
+        campaign, now = self._open(), time.time()
         ledger = campaign.ledger
-        before = ledger.rounds
 
-        receipt = self._count(campaign, messages, now) if messages else None
+        rewards = [message for message in messages if not isinstance(message, Ask)]
+        receipt = self._count(campaign, rewards, now) if rewards else None
         if isinstance(thought, Failure):
             self._error = thought.message
             self._record.set_error(self._error)
-        elif thought and thought.number == ledger.rounds:
+        elif thought and ledger.turn and thought.number == ledger.turn.number:
             campaign.begin(thought.round, thought.memory, now)
+        campaign.expire(now)
+        answers = self._answer(campaign, [m for m in messages if isinstance(m, Ask)], now)
 
-        self._record.append(campaign)
-        if ledger.rounds > before or self._unsaved_rewards >= CHECKPOINT_EVERY:
-            self._record.checkpoint(ledger)
-            self._unsaved_rewards = 0
+        changed = bool(campaign.unsaved or thought)
+        self._save(campaign)
         return Outcome(
             receipt,
+            answers,
             _message(campaign, ledger.decision) if ledger.decision else None,
             None if self._error else ledger.turn,
             status(campaign, self._error) if with_status else None,
+            changed,
+            bool(ledger.leases),
         )
+
+    def _open(self) -> Campaign:
+        if self._campaign is None:
+            self._campaign = self._record.load()
+            self._record.set_error(self._error)
+            self._checkpointed = (-1, 0)
+        return self._campaign
+
+    def _save(self, campaign: Campaign) -> None:
+        """A round exists only in the checkpoint, so each new one is checkpointed."""
+        self._record.append(campaign)
+        ledger, (rounds, work) = campaign.ledger, self._checkpointed
+        done = ledger.position + ledger.total.plays
+        if ledger.rounds != rounds or done - work >= CHECKPOINT_EVERY:
+            self._record.checkpoint(ledger)
+            self._checkpointed = ledger.rounds, done
 
     def _count(
         self, campaign: Campaign, messages: Sequence[Reward | Rejection], now: float
@@ -99,18 +119,44 @@ class Desk:
             campaign.reward(Rewarded(now, items, reward.values, reward.id, reward.decision))
         except InputError as refusal:
             return str(refusal)
-        self._unsaved_rewards += len(reward.values)
         return None
 
     def _played(self, campaign: Campaign, reward: Reward) -> Items:
-        if reward.decision is None:
-            return campaign.catalogue.numbers(reward.items or ())
-        decision = campaign.ledger.decision
-        if decision is None or decision.id != reward.decision:
-            decision = self._record.decision(reward.decision)
-        if decision is None:
-            raise InputError(f"unknown decision {reward.decision!r}")
-        return decision.items
+        if reward.items is not None:
+            return campaign.catalogue.numbers(reward.items)
+        current, name = campaign.ledger.decision, reward.decision
+        if current and name in (None, current.id):
+            return current.items
+        if name is None:
+            raise InputError("there is no decision yet")
+        if known := campaign.ledger.leases.current.get(name) or self._record.decision(name):
+            return known.items
+        raise InputError(f"unknown decision {name!r}")
+
+    def _answer(self, campaign: Campaign, asks: list[Ask], now: float) -> list[tuple[str, Answer]]:
+        asks, self._early = self._early + asks, []
+        given = self._record.answered({(ask.client, ask.id) for ask in asks if ask.id})
+        answers = []
+        for ask in asks:
+            try:
+                if ask.fault:
+                    raise InputError(ask.fault)
+                key = ask.client, ask.id or ""
+                decision = given.get(key) or campaign.lease(ask.client, ask.id, ask.plays, now)
+                if decision is None:
+                    self._hold(ask)
+                    continue
+                if ask.id:
+                    given[key] = decision
+                answers.append((ask.client, Answer(ask.id, _message(campaign, decision))))
+            except InputError as refusal:
+                answers.append((ask.client, Answer(ask.id, None, str(refusal))))
+        return answers
+
+    def _hold(self, ask: Ask) -> None:
+        if self._error or len(self._early) >= MOST_EARLY_ASKS:
+            raise InputError(self._error or "there is no decision yet")
+        self._early.append(ask)
 
 
 def _message(campaign: Campaign, decision: Decided) -> Decision:

@@ -14,6 +14,7 @@ from msgspec.json import encode
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status
 from cetcd.daemon.desk import Outcome
+from cetcd.daemon.throttle import Throttled
 from cetcd.mqtt.link import Link
 from cetcd.mqtt.messages import Decision, Description, Offer
 from cetcd.mqtt.topics import Topics
@@ -31,6 +32,7 @@ class Herald:
         self.wants_status = False
         self._settings, self._topics, self._link, self._nudge = settings, topics, link, nudge
         self._log = log.bind(campaign=settings.name)
+        self._warn = Throttled(self._log.warning)
         self._decision: Decision | None = None
         self._timer: asyncio.TimerHandle | None = None
 
@@ -41,11 +43,13 @@ class Herald:
         self._retain(self._topics.status, self.status)
         self._retain(self._topics.decision, self._decision)
 
-    def announce(self, outcome: Outcome, *, news: bool) -> None:
+    def announce(self, outcome: Outcome) -> None:
         if outcome.receipt:
             self._link.publish(self._topics.receipt, encode(outcome.receipt))
             for rejection in outcome.receipt.rejected:
-                self._log.warning("rejected a message", id=rejection.id, reason=rejection.reason)
+                self._warn("rejected a message", id=rejection.id, reason=rejection.reason)
+        for client, answer in outcome.answers:
+            self._link.publish(self._topics.answer(client), encode(answer))
         if outcome.decision != self._decision:
             self._decision = outcome.decision
             self._retain(self._topics.decision, outcome.decision)
@@ -53,7 +57,7 @@ class Herald:
             self._narrate(self.status, outcome.status)
             self.status, self.wants_status = outcome.status, False
             self._retain(self._topics.status, outcome.status)
-        elif news and not self._timer and not self.wants_status:
+        elif outcome.changed and not self._timer and not self.wants_status:
             self._timer = asyncio.get_running_loop().call_later(STATUS_EVERY, self._want_status)
 
     def _want_status(self) -> None:
@@ -73,7 +77,8 @@ class Herald:
 
 
 def _headline(status: Status) -> object:
-    return status.phase, status.best and status.best.items
+    """Under guided the phase changes all the time, and is no news."""
+    return status.strategy == "guided" or status.phase, status.best and status.best.items
 
 
 def _describe(settings: Settings) -> Description:
@@ -84,4 +89,5 @@ def _describe(settings: Settings) -> Description:
         limit.k,
         limit.group_limits,
         settings.reward_range,
+        settings.clip,
     )

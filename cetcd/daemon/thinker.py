@@ -61,7 +61,9 @@ class Thinker:
             if self._learner is None:
                 task = self._settings.task(self._registry)
                 self._learner = Learner(STRATEGIES[self._settings.strategy], task, turn.memory)
-            return Thought(turn.number, self._learner.advance(turn.news), self._learner.saved())
+            return Thought(
+                turn.number, self._learner.advance(turn.news, turn.pending), self._learner.saved()
+            )
         except CetcdError as error:
             return Failure(str(error))
         except Exception as error:

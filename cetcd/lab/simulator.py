@@ -1,70 +1,136 @@
-"""Plays a world against a daemon, as any user would: over MQTT, knowing only the messages."""
+"""Plays a world against a daemon as any user would: over MQTT, through the client."""
 
 from __future__ import annotations
 
 import asyncio
+import math
+import secrets
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from cetcd.errors import CetcdError
-from cetcd.mqtt.client import Client
+from cetcd.mqtt.client import AsyncClient
 from cetcd.mqtt.messages import Decision
+from cetcd.mqtt.outbox import BATCH
 from cetcd.plugin.specs import World
 from cetcd.problem import Items
 
-BATCH = 1000
-MOST_UNCONFIRMED = 8
+MOST_UNCONFIRMED = 100
 
 
-class Simulator:
-    """`world` numbers its items as the campaign does. `played` counts the plays of each set."""
+@dataclass(frozen=True)
+class Conditions:
+    """`delay` is in plays; `loss` and `duplication` are shares of the rewards."""
 
-    def __init__(self, client: Client, world: World, seed: int) -> None:
-        self.played: Counter[Items] = Counter()
-        self._client, self._world = client, world
-        self._rng = np.random.default_rng([seed, 1])
+    rate: float = math.inf
+    workers: int = 1
+    delay: int = 0
+    loss: float = 0.0
+    duplication: float = 0.0
 
-    async def run(
-        self, plays: int | None, rate: float | None, advance: Callable[[int], None] = lambda _: None
+
+class Simulator(AsyncClient):
+    """A client that plays by itself. Unlike a live one, it waits while the daemon is away."""
+
+    @property
+    def item_ids(self) -> list[str]:
+        assert self._description
+        return [item.id for item in self._description.items]
+
+    @property
+    def plays_left(self) -> int | None:
+        assert self._status
+        return self._status.horizon and max(0, self._status.horizon - self._status.rewards)
+
+    async def play(
+        self,
+        world: World,
+        rewards: int | None,
+        conditions: Conditions,
+        seed: int,
+        advance: Callable[[int], None] = lambda _: None,
+    ) -> Counter[Items]:
+        """Play until so many rewards have their receipts, and count the plays of each set.
+
+        The world numbers its items as the campaign does.
+        """
+        run = _Run(self, world, math.inf if rewards is None else rewards, conditions, seed, advance)
+        async with asyncio.TaskGroup() as workers:
+            for _ in range(conditions.workers):
+                workers.create_task(run.work())
+        await run.deliver(keep=0)
+        await self._until(lambda: not self._outbox, None)
+        return run.played
+
+    async def next_plays(self, most: int, *, alone: bool) -> tuple[Decision, int]:
+        await self._until(lambda: len(self._outbox) < MOST_UNCONFIRMED and not self._away, None)
+        if alone:
+            self._send()
+            await self._until(
+                lambda: self._unplayed > 0 or (self._status and self._status.error), None
+            )
+        if self._status and self._status.error:
+            raise CetcdError(f"the campaign has stopped: {self._status.error}")
+        if alone:
+            return await self.decision(), int(min(most, self._unplayed))
+        return await self.ask(), 1
+
+    async def report_twice(self, decision: Decision, values: list[float]) -> None:
+        await self.report(decision, values, id=(name := secrets.token_hex(12)))
+        self._outbox.add(decision.id, values, name)
+
+    def stretched(self, shares: list[float]) -> list[float]:
+        assert self._description
+        low, high = self._description.reward_range
+        return [min(high, low + (high - low) * share) for share in shares]
+
+
+class _Run:
+    def __init__(
+        self,
+        client: Simulator,
+        world: World,
+        rewards: float,
+        conditions: Conditions,
+        seed: int,
+        advance: Callable[[int], None],
     ) -> None:
-        """Make so many plays, or else play to the horizon, and wait for their receipts."""
-        client, done, due = self._client, None, time.monotonic()
-        description, status = await client.introduction()
-        self._numbers = {item.id: number for number, item in enumerate(description.items)}
-        self._range = description.reward_range
-        if plays is None and status.horizon:
-            plays = max(0, status.horizon - status.rewards)
-        batch = BATCH if rate is None else min(BATCH, max(1, int(rate / 20)))
-        while plays is None or plays > 0:
-            decision = await self._next(done)
-            left = decision.plays if plays is None else min(decision.plays, plays)
-            while left and client.decision == decision:
-                size = min(left, batch)
-                await self._play(decision, size)
-                advance(size)
-                left, plays = left - size, None if plays is None else plays - size
-                if rate:
-                    due = max(due + size / rate, time.monotonic())
-                    await asyncio.sleep(due - time.monotonic())
-            done = decision
-        await client.until(lambda: not client.unconfirmed)
+        self.played: Counter[Items] = Counter()
+        self._client, self._world, self._conditions = client, world, conditions
+        self._left, self._advance = rewards, advance
+        self._numbers = {name: number for number, name in enumerate(client.item_ids)}
+        self._rng = np.random.default_rng([seed, 1])
+        self._delayed: deque[tuple[Decision, list[float]]] = deque()
+        self._due = time.monotonic()
 
-    async def _next(self, done: Decision | None) -> Decision:
-        client = self._client
-        await client.until(
-            lambda: client.decision != done or (client.status and client.status.error)
-        )
-        if client.decision is None or client.decision == done:
-            raise CetcdError(f"the campaign has stopped: {client.status and client.status.error}")
-        return client.decision
+    async def work(self) -> None:
+        conditions = self._conditions
+        # One prompt, reliable player can follow the published decision, and in batches.
+        alone = (conditions.workers, conditions.delay, conditions.loss) == (1, 0, 0)
+        while self._left > 0:
+            most = max(1, int(min(BATCH, self._left, conditions.rate / 20)))
+            decision, plays = await self._client.next_plays(most, alone=alone)
+            if self._left <= 0:
+                return
+            items = frozenset(self._numbers[name] for name in decision.items)
+            values = self._client.stretched(self._world.sample(items, plays, self._rng).tolist())
+            self.played[items] += plays
+            if self._rng.random() >= conditions.loss:
+                self._left -= plays
+                self._advance(plays)
+                self._delayed.append((decision, values))
+                await self.deliver(keep=conditions.delay)
+            self._due = max(self._due + plays / conditions.rate, time.monotonic())
+            await asyncio.sleep(self._due - time.monotonic())
 
-    async def _play(self, decision: Decision, plays: int) -> None:
-        items = frozenset(self._numbers[name] for name in decision.items)
-        low, high = self._range
-        shares = await asyncio.to_thread(self._world.sample, items, plays, self._rng)
-        self._client.report(decision, np.clip(low + (high - low) * shares, low, high).tolist())
-        self.played[items] += plays
-        await self._client.until(lambda: len(self._client.unconfirmed) < MOST_UNCONFIRMED)
+    async def deliver(self, keep: int) -> None:
+        while len(self._delayed) > keep:
+            decision, values = self._delayed.popleft()
+            if self._rng.random() < self._conditions.duplication:
+                await self._client.report_twice(decision, values)
+            else:
+                await self._client.report(decision, values)

@@ -1,88 +1,228 @@
-"""A user's side of a campaign: follows its decisions, and resends rewards until confirmed."""
+"""A user's side of a campaign, for asyncio: get a decision, report its reward."""
 
 from __future__ import annotations
 
 import asyncio
+import logging
+import math
 import secrets
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Self
 
 import msgspec
-import structlog
+from msgspec.json import decode
 
 from cetcd.campaign.status import Status
+from cetcd.errors import CetcdError, InputError
 from cetcd.mqtt.broker import Broker
+from cetcd.mqtt.decoding import MOST_VALUES
 from cetcd.mqtt.link import Delivery, Link
-from cetcd.mqtt.messages import Decision, Description, Receipt
-from cetcd.mqtt.topics import Topics
+from cetcd.mqtt.messages import OFFLINE, Answer, Decision, Description, Receipt
+from cetcd.mqtt.outbox import RESEND_AFTER, Outbox
+from cetcd.mqtt.topics import PREFIX, Topics
+from cetcd.problem import LONGEST_ID
 
-RESEND_AFTER = 1.0
+LINGER = 0.005
 
-log = structlog.get_logger()
+log = logging.getLogger("cetcd")
 
 
-class Client:
-    def __init__(self, broker: Broker, topics: Topics) -> None:
-        self.decision: Decision | None = None
-        self.description: Description | None = None
-        self.status: Status | None = None
-        self.unconfirmed: dict[str, bytes] = {}
-        self._topics = topics
-        subscriptions = [topics.receipt, topics.status, topics.problem, topics.decision]
-        self._link = Link(broker, subscriptions, self._receive, lambda: None)
+class AsyncClient:
+    """A connection to one campaign, for use in `async with`.
+
+    Rewards are batched, given ids, and sent again until each has a receipt. While the daemon is
+    away, the last decision is served and rewards wait in memory. `timeout` is how many seconds to
+    wait for the first decision on entering, and for the last receipts on leaving.
+    """
+
+    def __init__(
+        self,
+        campaign: str = "default",
+        broker: str | Broker = "mqtt://127.0.0.1:1883",
+        *,
+        prefix: str = PREFIX,
+        timeout: float = 30.0,
+    ) -> None:
+        self._broker = Broker(broker) if isinstance(broker, str) else broker
+        self._topics = topics = Topics(prefix, campaign)
+        self._name, self._timeout = secrets.token_hex(8), timeout
+        heard = topics.receipt, topics.presence, topics.status, topics.problem, topics.decision
+        subscriptions = [topics.answer(self._name), *heard]
+        self._link = Link(self._broker, subscriptions, self._receive, self._greet, log.warning)
+        self._outbox = Outbox()
+        self._answers: dict[str, asyncio.Future[Answer]] = {}
         self._changed = asyncio.Event()
+        self._sending: asyncio.TimerHandle | None = None
+        self._daemon_online = False
+        self._status: Status | None = None
+        self._description: Description | None = None
+        self._decision: Decision | None = None
+        self._unplayed = 0.0  # plays of that decision that this client has yet to report
 
     async def __aenter__(self) -> Self:
         self._tasks = [asyncio.create_task(job) for job in (self._link.run(), self._resend())]
+        self._tasks[0].add_done_callback(lambda _: self._changed.set())
+        try:
+            if not await self._until(self._introduced, self._timeout):
+                raise InputError(
+                    f"found no campaign under {self._topics.base}/ on {self._broker.url}; "
+                    "check the broker and the name, and that the daemon has started"
+                )
+        except BaseException:
+            await self._close()
+            raise
         return self
 
-    async def __aexit__(self, *_: object) -> None:
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.wait(self._tasks)
+    async def __aexit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        try:
+            await self.flush(
+                min(self._timeout, 1) if kind is asyncio.CancelledError else self._timeout
+            )
+        except CetcdError as error:
+            if kind is None:
+                raise
+            log.warning("%s", error)
+        finally:
+            await self._close()
 
-    async def until(self, condition: Callable[[], object]) -> None:
-        while not condition():
-            self._changed.clear()
-            await self._changed.wait()
+    async def decision(self, wait: float = 2.0) -> Decision:
+        """The decision that is published to all: for one player, or a few.
 
-    async def introduction(self) -> tuple[Description, Status]:
-        await self.until(lambda: self.description and self.status)
-        assert self.description
-        assert self.status
-        return self.description, self.status
+        If this client has reported all its plays, this waits up to `wait` seconds for the next.
+        """
+        if self._unplayed <= 0:
+            self._send()
+            await self._until(lambda: self._unplayed > 0 or self._away, wait)
+            if self._unplayed <= 0:
+                self._unplayed = math.inf  # It has been waited for once.
+        if self._decision is None:
+            raise CetcdError(f"the campaign has stopped: {self._status and self._status.error}")
+        return self._decision
 
-    def report(self, decision: Decision, values: Iterable[float]) -> None:
-        name = secrets.token_hex(12)
-        message = {"id": name, "decision": decision.id, "values": list(values)}
-        self.unconfirmed[name] = msgspec.json.encode(message)
-        self._link.publish(self._topics.reward, self.unconfirmed[name])
+    async def ask(self, plays: int = 1, wait: float = 2.0) -> Decision:
+        """A decision of up to so many plays for this caller alone: for many workers at once.
+
+        With no answer within `wait` seconds, it is the last decision that was published to all.
+        """
+        if not 1 <= plays <= MOST_VALUES:
+            raise InputError(f"plays must be from 1 to {MOST_VALUES:,}, but is {plays}")
+        request, deadline = secrets.token_hex(8), time.monotonic() + wait
+        payload = msgspec.json.encode({"client": self._name, "id": request, "plays": int(plays)})
+        answer = self._answers[request] = asyncio.Future[Answer]()
+        try:
+            self._send()
+            while not (answer.done() or self._away) and (left := deadline - time.monotonic()) > 0:
+                self._link.publish(self._topics.ask, payload)
+                await asyncio.wait([answer], timeout=min(left, RESEND_AFTER))
+        finally:
+            del self._answers[request]
+        if answer.done() and (decision := answer.result().decision):
+            return decision
+        last = await self.decision(0)
+        return msgspec.structs.replace(last, plays=min(plays, last.plays))
+
+    async def report(
+        self, decision: Decision | str, value: float | Iterable[float], *, id: str | None = None
+    ) -> None:
+        """Report a play's reward, or several plays'. It is safe once `flush` has returned.
+
+        Give an `id` of your own if your program may report the same play again after a crash.
+        """
+        name = decision if isinstance(decision, str) else decision.id
+        values = [*map(float, value)] if isinstance(value, Iterable) else [float(value)]
+        self._check(values, id)
+        self._outbox.add(name, values, id)
+        if self._decision and self._decision.id == name:
+            self._unplayed -= len(values)
+        self._sending = self._sending or asyncio.get_running_loop().call_later(LINGER, self._send)
+        await asyncio.sleep(0)  # A loop that awaits nothing else must still let messages move.
+
+    async def flush(self, wait: float = 30.0) -> None:
+        """Return once every reward has its receipt, or raise CetcdError after `wait` seconds."""
+        self._send()
+        if not await self._until(lambda: not self._outbox, wait):
+            raise CetcdError(
+                f"{len(self._outbox)} reward messages have no receipt; is the daemon up?"
+            )
+
+    @property
+    def _away(self) -> bool:
+        return not (self._daemon_online and self._link.connected.is_set())
+
+    def _introduced(self) -> object:
+        return self._description and self._status and (self._decision or self._status.error)
+
+    def _check(self, values: list[float], name: str | None) -> None:
+        """One bad value would have the daemon reject the good ones in its batch."""
+        assert self._description
+        low, high = (-1e300, 1e300) if self._description.clip else self._description.reward_range
+        for value in values:
+            if not low <= value <= high:
+                raise InputError(f"the value {value} is out of the range {low:g} to {high:g}")
+        if name is not None and not (
+            isinstance(name, str) and 0 < len(name) <= LONGEST_ID and 0 < len(values) <= MOST_VALUES
+        ):
+            raise InputError(
+                f"an id is text of 1 to {LONGEST_ID} characters, for 1 to {MOST_VALUES:,} values"
+            )
+
+    async def _until(self, condition: Callable[[], object], wait: float | None) -> bool:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(wait):
+                while not condition():
+                    if self._tasks[0].done():
+                        self._tasks[0].result()
+                    self._changed.clear()
+                    await self._changed.wait()
+        return bool(condition())
+
+    def _send(self) -> None:
+        if self._sending:
+            self._sending.cancel()
+        self._sending = None
+        self._publish(self._outbox.fresh(time.monotonic()))
+
+    def _greet(self) -> None:
+        self._publish(self._outbox.overdue(time.monotonic(), everything=True))
 
     async def _resend(self) -> None:
         while True:
-            waiting = list(self.unconfirmed)
-            await asyncio.sleep(RESEND_AFTER)
-            for payload in filter(None, map(self.unconfirmed.get, waiting)):
-                self._link.publish(self._topics.reward, payload)
+            await asyncio.sleep(RESEND_AFTER / 4)
+            self._publish(self._outbox.overdue(time.monotonic()))
+
+    def _publish(self, rewards: Iterable[bytes]) -> None:
+        for payload in rewards:
+            self._link.publish(self._topics.reward, payload)
+
+    async def _close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
 
     def _receive(self, delivery: Delivery) -> None:
         self._link.ack([delivery])
-        topics, payload = self._topics, delivery.payload
-        with suppress(msgspec.DecodeError):
-            if delivery.topic == topics.receipt:
-                self._confirm(msgspec.json.decode(payload, type=Receipt))
-            elif delivery.topic == topics.decision:
-                self.decision = msgspec.json.decode(payload, type=Decision)
-            elif delivery.topic == topics.status:
-                self.status = msgspec.json.decode(payload, type=Status)
-            elif delivery.topic == topics.problem:
-                self.description = msgspec.json.decode(payload, type=Description)
+        with suppress(msgspec.DecodeError, UnicodeDecodeError):
+            self._hear(delivery.topic, delivery.payload)
         self._changed.set()
 
-    def _confirm(self, receipt: Receipt) -> None:
-        for name in receipt.accepted + receipt.duplicate:
-            self.unconfirmed.pop(name, None)
-        for rejection in receipt.rejected:
-            if self.unconfirmed.pop(rejection.id or "", None):
-                log.warning("a reward was rejected", reason=rejection.reason)
+    def _hear(self, topic: str, payload: bytes) -> None:
+        topics = self._topics
+        if topic == topics.receipt:
+            for rejection in self._outbox.confirm(decode(payload, type=Receipt)):
+                log.error("the daemon rejected the reward %s: %s", rejection.id, rejection.reason)
+            self._send()
+        elif topic == topics.decision:
+            if (decision := decode(payload, type=Decision)) != self._decision:
+                self._decision, self._unplayed = decision, decision.plays
+        elif topic == topics.presence:
+            self._daemon_online = payload != OFFLINE
+        elif topic == topics.status:
+            self._status = decode(payload, type=Status)
+        elif topic == topics.problem:
+            self._description = decode(payload, type=Description)
+        else:
+            answer = decode(payload, type=Answer)
+            if (waiting := self._answers.get(answer.request or "")) and not waiting.done():
+                waiting.set_result(answer)

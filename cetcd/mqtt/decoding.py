@@ -1,28 +1,26 @@
-"""Reads what users publish. Any bytes at all give either a message or a `Rejection`."""
+"""Reads what users publish. Any bytes at all give either a message or a refusal with its reason."""
 
 from __future__ import annotations
 
-import codecs
 import math
 import re
 from typing import Any
 
 import msgspec
 
+from cetcd.campaign.settings import NAME, NAME_RULE, Stream
 from cetcd.errors import InputError
 from cetcd.mqtt.messages import Rejection
+from cetcd.mqtt.payload import parse, salvage_id
 from cetcd.problem import LONGEST_ID
 
-MOST_BYTES = 1 << 20
 MOST_VALUES = 10_000
 
 _DECIMAL = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
-_STRING_OR_NAN = re.compile(rb'"(?:[^"\\]|\\.)*+"?|-?(NaN|Infinity)', re.DOTALL)
-_json = msgspec.json.Decoder(float_hook=float)
 
 
 class Reward(msgspec.Struct, frozen=True):
-    """Finite values, for either a decision or the items that were played."""
+    """Finite values for a decision, or else for the items, or else for the current decision."""
 
     id: str | None
     values: list[float]
@@ -30,36 +28,83 @@ class Reward(msgspec.Struct, frozen=True):
     items: list[str] | None
 
 
+class Ask(msgspec.Struct, frozen=True):
+    """`client` is safe as a level of a topic. With a `fault`, that is to be the answer."""
+
+    client: str
+    id: str | None
+    plays: int
+    fault: str | None = None
+
+
 def read_reward(payload: bytes) -> Reward | Rejection:
-    name = None
     try:
-        fields = _object(payload)
-        name = _text(fields.get("id"), "id")
-        decision = _text(fields.get("decision"), "decision")
-        items = None if decision is not None else _items(fields.get("items"))
+        fields = _object(parse(payload))
+    except InputError as error:
+        return _refuse(salvage_id(payload), error)
+    try:
+        name, decision = _text(fields.get("id"), "id"), _text(fields.get("decision"), "decision")
+        items = None if decision else _items(fields.get("items"))
         return Reward(name, _values(fields.get("value"), fields.get("values")), decision, items)
     except InputError as error:
-        return Rejection(name, str(error))
+        return _refuse(fields.get("id"), error)
 
 
-def _object(payload: bytes) -> dict[str, Any]:
-    if len(payload) > MOST_BYTES:
-        raise InputError(f"the message has {len(payload):,} bytes; the limit is {MOST_BYTES:,}")
+def read_streamed(payload: bytes, stream: Stream) -> Reward | Rejection:
+    """A message in someone else's form."""
+    name = None
     try:
-        fields = _parse(payload.removeprefix(codecs.BOM_UTF8))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not JSON: {error}") from None
-    if not isinstance(fields, dict):
-        raise InputError('the message must be a JSON object, like {"decision": "…", "value": 0.4}')
-    return fields
+        message = parse(payload)
+        if not isinstance(message, dict):
+            return Reward(None, [_number(message)], None, None)
+        name = _text(_follow(message, stream.id), "id")
+        if (value := _follow(message, stream.value)) is None:
+            raise InputError(f"there is no field {stream.value}")
+        values = _values(None, value) if isinstance(value, list) else [_number(value)]
+        decision = _text(_follow(message, stream.decision), "decision")
+        if decision or not (stream.decision or stream.items):
+            return Reward(name, values, decision, None)
+        return Reward(name, values, None, _items(_follow(message, stream.items)))
+    except InputError as error:
+        return _refuse(name, error)
 
 
-def _parse(text: bytes) -> Any:
+def read_ask(payload: bytes) -> Ask | Rejection:
+    client = name = None
     try:
-        return _json.decode(text)
-    except msgspec.DecodeError:
-        # Python and others write NaN bare. Read on, so that the refusal can carry the sender's id.
-        return _json.decode(_STRING_OR_NAN.sub(lambda m: b'"%b"' % m[0] if m[1] else m[0], text))
+        fields = _object(parse(payload))
+        if not NAME.fullmatch(wanted := _text(fields.get("client"), "client") or ""):
+            raise InputError(f"an ask must name its client; {NAME_RULE}")
+        client, plays = wanted, fields.get("plays")
+        name = _text(fields.get("id"), "id")
+        if (count := 1 if plays is None else _number(plays)) % 1 or not 1 <= count <= MOST_VALUES:
+            raise InputError(f"plays must be a whole number from 1 to {MOST_VALUES:,}")
+        return Ask(client, name, int(count))
+    except InputError as error:
+        # Under its id, the refusal of an ask could be taken for that of a reward.
+        return Ask(client, name, 0, str(error)) if client else Rejection(None, str(error))
+
+
+def _refuse(name: object, error: InputError) -> Rejection:
+    try:
+        return Rejection(_text(name, "id"), str(error))
+    except InputError:
+        return Rejection(None, str(error))
+
+
+def _object(message: object) -> dict[str, Any]:
+    if not isinstance(message, dict):
+        raise InputError("the message must be a JSON object")
+    return message
+
+
+def _follow(message: Any, path: str | None) -> Any:
+    """The value at a path such as order.total, or None."""
+    if path is None or path in message:
+        return message.get(path)
+    for key in path.split("."):
+        message = message.get(key) if isinstance(message, dict) else None
+    return message
 
 
 def _text(value: object, field: str) -> str | None:

@@ -19,6 +19,14 @@ class Decision(msgspec.Struct, frozen=True):
     plays: int
 
 
+class Answer(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The reply to an ask: a decision for the asker alone, or why there is none."""
+
+    request: str | None
+    decision: Decision | None
+    error: str | None = None
+
+
 class Rejection(msgspec.Struct, frozen=True):
     id: str | None
     reason: str
@@ -47,3 +55,4 @@ class Description(msgspec.Struct, frozen=True):
     k: int | None
     group_limits: dict[str, int]
     reward_range: tuple[float, float]
+    clip: bool

@@ -16,6 +16,7 @@ class Topics:
             )
         if not NAME.fullmatch(campaign):
             raise InputError(f"{campaign!r:.80} cannot name a campaign; {NAME_RULE}")
+        self.prefix = prefix
         self.base = base = f"{prefix}/{campaign}"
         self.decision = f"{base}/decision"
         self.reward = f"{base}/reward"
@@ -23,3 +24,8 @@ class Topics:
         self.status = f"{base}/status"
         self.problem = f"{base}/problem"
         self.presence = f"{base}/presence"
+        self.ask = f"{base}/ask"
+
+    def answer(self, client: str) -> str:
+        assert NAME.fullmatch(client)
+        return f"{self.base}/answer/{client}"

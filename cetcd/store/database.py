@@ -20,11 +20,15 @@ class Damaged(CetcdError):
 
 
 class Daemon(msgspec.Struct, frozen=True):
-    """How other commands reach a running daemon. `broker` never holds a password."""
+    """How other commands reach a running daemon. `broker` never holds a password.
+
+    It is `ready` once it has connected, or has tried for a while.
+    """
 
     pid: int
     broker: str
     prefix: str
+    ready: bool
 
 
 class Database(Protocol):

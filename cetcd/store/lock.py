@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import fcntl
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -36,14 +37,15 @@ class FolderLock:
 
     def announce(self, daemon: Daemon) -> None:
         assert self._held
-        self._held.write(msgspec.json.encode(daemon))
+        with suppress(OSError):  # On a full disk the daemon must still start.
+            self._held.write(msgspec.json.encode(daemon) + b"\n")
 
     def holder(self) -> Daemon | None:
         try:
             with self._path.open("rb") as file:
                 if _try_lock(file, fcntl.LOCK_SH):
                     return None
-                return msgspec.json.decode(file.read(), type=Daemon)
+                return msgspec.json.decode(file.read().strip().rpartition(b"\n")[2], type=Daemon)
         except (FileNotFoundError, msgspec.DecodeError):
             return None
 

@@ -55,11 +55,12 @@ class Record:
     def load(self) -> Campaign:
         rows = self.database.run("SELECT ledger FROM checkpoints WHERE campaign = ?", self.number)
         ledger = self._unpack(_ledgers, rows[0][0]) if rows else Ledger()
+        campaign = Campaign(self.settings(), ledger)
         for position, entry in self.entries(ledger.position):
             if position != ledger.position:
                 raise self._damaged(f"entry {ledger.position} of its journal is missing")
             ledger.apply(entry)
-        return Campaign(self.settings(), ledger)
+        return campaign
 
     def status(self) -> Status:
         return status(self.load(), self.error())
@@ -76,32 +77,26 @@ class Record:
             start = page[-1][0] + 1
 
     def decision(self, name: str) -> Decided | None:
-        for (blob,) in self.database.run(
-            "SELECT entry FROM journal WHERE campaign = ? AND position = ?",
-            self.number,
-            decision_position(name),
-        ):
-            entry = self._unpack(_entries, blob)
-            if isinstance(entry, Decided) and entry.id == name:
-                return entry
-        return None
+        found = self._decision_at(decision_position(name))
+        return found if found and found.id == name else None
 
     def seen(self, ids: Collection[str]) -> set[str]:
-        """Those of these message ids that have been counted."""
-        keys = [name.encode() for name in ids]
-        if not keys:
-            return set()
-        marks = ",".join("?" * len(keys))
-        query = f"SELECT id FROM seen WHERE campaign = ? AND id IN ({marks})"
-        return {key.decode() for (key,) in self.database.run(query, self.number, *keys)}
+        """Those of these reward ids that have been counted."""
+        return {key.decode() for key in self._positions([name.encode() for name in ids])}
+
+    def answered(self, asks: Collection[tuple[str, str]]) -> dict[tuple[str, str], Decided]:
+        """The answers that have been given to any of these clients' requests."""
+        keys = {_ask_key(*ask): ask for ask in asks}
+        found = {keys[key]: self._decision_at(at) for key, at in self._positions(keys).items()}
+        return {ask: decision for ask, decision in found.items() if decision}
 
     def append(self, campaign: Campaign) -> None:
         """Move the campaign's unsaved entries into the journal."""
         entries, campaign.unsaved = campaign.unsaved, []
         placed = list(enumerate(entries, campaign.ledger.position - len(entries)))
         self.database.insert("journal", [(self.number, at, _pack(entry)) for at, entry in placed])
-        ids = [(e.id, at) for at, e in placed if isinstance(e, Rewarded) and e.id is not None]
-        self.database.insert("seen", [(self.number, name.encode(), at) for name, at in ids])
+        keys = [(self.number, key, at) for at, entry in placed if (key := _key(entry))]
+        self.database.insert("seen", keys)
 
     def checkpoint(self, ledger: Ledger) -> None:
         self.database.run(
@@ -110,6 +105,20 @@ class Record:
             self.number,
             _pack(ledger),
         )
+
+    def _decision_at(self, position: int | None) -> Decided | None:
+        query = "SELECT entry FROM journal WHERE campaign = ? AND position = ?"
+        for (blob,) in self.database.run(query, self.number, position):
+            if isinstance(entry := self._unpack(_entries, blob), Decided):
+                return entry
+        return None
+
+    def _positions(self, keys: Collection[bytes]) -> dict[bytes, int]:
+        if not keys:
+            return {}
+        marks = ",".join("?" * len(keys))
+        query = f"SELECT id, position FROM seen WHERE campaign = ? AND id IN ({marks})"
+        return dict(self.database.run(query, self.number, *keys))
 
     def _unpack(self, decoder: msgspec.msgpack.Decoder[T], blob: object) -> T:
         if not isinstance(blob, bytes) or blob[:4] != zlib.crc32(blob[4:]).to_bytes(4):
@@ -121,6 +130,20 @@ class Record:
             f"the campaign {self.name!r} in {self.database} is damaged ({cause}); "
             "restore it from a backup"
         )
+
+
+def _key(entry: Entry) -> bytes | None:
+    """What makes the message behind this entry known when it comes again."""
+    if isinstance(entry, Rewarded) and entry.id:
+        return entry.id.encode()
+    if isinstance(entry, Decided) and entry.client and entry.request:
+        return _ask_key(entry.client, entry.request)
+    return None
+
+
+def _ask_key(client: str, request: str) -> bytes:
+    """No UTF-8 has this first byte, so it is never a reward's id."""
+    return b"\xff" + f"{client}/{request}".encode()
 
 
 def _pack(value: Entry | Ledger) -> bytes:

@@ -2,48 +2,67 @@
 
 from __future__ import annotations
 
+import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from cetcd.errors import CetcdError, InputError
+from cetcd.errors import InputError
 from cetcd.store.database import Daemon, Damaged, Unavailable
 from cetcd.store.lock import FolderLock
 from cetcd.store.schema import upgrade
 
 FILE = "cetcd.db"
 ROWS_PER_INSERT = 200
+CHECKED_UP_TO = 64 << 20
 DIALECT = {"blob": "BLOB", "clustered": "WITHOUT ROWID"}
 
 
 class SQLite:
-    def __init__(self, folder: Path, *, create: bool) -> None:
-        self._path = folder / FILE
-        self._lock = FolderLock(folder)
-        if not create and not self._path.is_file():
-            raise InputError(f"there is no state in {folder}; give its folder with --state")
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._lock = FolderLock(path.parent)
         try:
-            folder.mkdir(parents=True, exist_ok=True)
             self._connection = sqlite3.connect(
-                self._path, timeout=10, isolation_level=None, check_same_thread=False
+                path, timeout=10, isolation_level=None, check_same_thread=False
             )
-        except (OSError, sqlite3.Error) as error:
-            raise InputError(f"{folder} cannot hold a state ({error}); check --state") from None
+        except sqlite3.Error as error:
+            raise InputError(f"cannot open {path}: {error}") from None
+        # Without fullfsync, macOS leaves a commit in the drive's cache.
+        self.run("PRAGMA synchronous = FULL")
+        self.run("PRAGMA fullfsync = ON")
+
+    @classmethod
+    def open(cls, folder: Path, *, create: bool) -> SQLite:
+        if not (path := folder / FILE).is_file():
+            if not create:
+                raise InputError(f"there is no state in {folder}; give its folder with --state")
+            cls._create(path)
+        if not path.stat().st_size:
+            raise Damaged(f"{path} is damaged (it is empty); restore it from a backup")
+        database = cls(path)
+        upgrade(
+            database, [name for (name,) in database.run("SELECT name FROM sqlite_master")], DIALECT
+        )
+        return database
+
+    @classmethod
+    def _create(cls, path: Path) -> None:
+        """The file appears whole, so one that is not whole has been damaged."""
+        draft = path.with_name(f"{FILE}.{os.getpid()}")
         try:
-            self.run("PRAGMA synchronous = FULL")
-            self.run(
-                "PRAGMA fullfsync = ON"
-            )  # without it, macOS leaves commits in the drive's cache
-            tables = [name for (name,) in self.run("SELECT name FROM sqlite_master")]
-            if not tables:
-                self.run("PRAGMA journal_mode = WAL")
-            upgrade(self, tables, DIALECT)
-        except CetcdError:
-            self.close()
-            raise
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with closing(cls(draft)) as database:
+                upgrade(database, [], DIALECT)
+                database.run("PRAGMA journal_mode = WAL")
+            with suppress(FileExistsError):
+                path.hardlink_to(draft)
+            draft.unlink()
+        except OSError as error:
+            raise InputError(f"{path.parent} cannot hold a state ({error.strerror})") from None
 
     def __str__(self) -> str:
         return str(self._path)
@@ -76,6 +95,13 @@ class SQLite:
 
     def claim(self) -> None:
         self._lock.acquire()
+        # Reading a larger file would slow every start; there, damage shows when it is met.
+        if self._path.stat().st_size <= CHECKED_UP_TO:
+            [(verdict,)] = self.run("PRAGMA quick_check(1)")
+            if verdict != "ok":
+                raise Damaged(
+                    f"{self} is damaged ({verdict.split(chr(10))[-1]}); restore it from a backup"
+                )
 
     def announce(self, daemon: Daemon) -> None:
         self._lock.announce(daemon)

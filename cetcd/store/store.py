@@ -49,7 +49,7 @@ def state_exists(state: str) -> bool:
 
 @contextmanager
 def open_store(state: str | Path, *, create: bool = False) -> Iterator[Store]:
-    database = SQLite(Path(state), create=create)
+    database = SQLite.open(Path(state), create=create)
     try:
         yield Store(database)
     finally:

@@ -26,7 +26,7 @@ class Memory(msgspec.Struct):
     answers: dict[Items, float] = {}
     committed: Items | None = None
 
-    def learn(self, news: Tallies) -> None:
+    def learn(self, news: Tallies, pending: dict[Items, int]) -> None:
         for items, tally in news.items():
             add(self.tallies, items, tally)
             self.spent += tally.plays

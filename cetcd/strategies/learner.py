@@ -8,6 +8,7 @@ from typing import Any, NoReturn, Protocol
 
 import msgspec
 
+from cetcd.problem import Items
 from cetcd.strategies import etc
 from cetcd.strategies.guided.memory import Memory as GuidedMemory
 from cetcd.strategies.guided.strategy import guided
@@ -16,7 +17,7 @@ from cetcd.strategies.tally import Tallies
 
 
 class Memory(Protocol):
-    def learn(self, news: Tallies) -> None: ...
+    def learn(self, news: Tallies, pending: dict[Items, int]) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,9 @@ class Learner:
         self._strategy, self._task = strategy, task
         self._coroutine: Coroutine[Round, None, NoReturn] | None = None
 
-    def advance(self, news: Tallies) -> Round:
+    def advance(self, news: Tallies, pending: dict[Items, int] | None = None) -> Round:
         """Learn the rewards that came since the last round began, and choose the next."""
-        self._memory.learn(news)
+        self._memory.learn(news, pending or {})
         self._coroutine = self._coroutine or self._strategy.run(self._task, self._memory)
         return self._coroutine.send(None)
 

@@ -16,6 +16,7 @@ from typing import NoReturn
 import msgspec
 import numpy as np
 
+from cetcd.problem import Items
 from cetcd.strategies.rounds import Standing, Task, play
 from cetcd.strategies.tally import Tallies
 
@@ -25,7 +26,7 @@ UPDATES = 500
 class Memory(msgspec.Struct):
     news: Tallies = {}
 
-    def learn(self, news: Tallies) -> None:
+    def learn(self, news: Tallies, pending: dict[Items, int]) -> None:
         self.news = news
 
 

@@ -67,12 +67,18 @@ class Standing(msgspec.Struct, frozen=True):
 
 
 class Round(msgspec.Struct, frozen=True):
+    """A `strict` round lasts until all its rewards are in. Any other also ends when all its plays
+    are in workers' hands and they ask for more; those plays are then pending."""
+
     plays: dict[Items, int]
     phase: Phase
     standing: Standing
+    strict: bool
 
 
 @types.coroutine
-def play(plays: dict[Items, int], phase: Phase, standing: Standing) -> Generator[Round, None, None]:
+def play(
+    plays: dict[Items, int], phase: Phase, standing: Standing, *, strict: bool = True
+) -> Generator[Round, None, None]:
     """Have each set played so many times. On return the memory has learned their rewards."""
-    yield Round(plays, phase, standing)
+    yield Round(plays, phase, standing, strict)

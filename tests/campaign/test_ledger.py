@@ -17,7 +17,7 @@ SETTINGS = Settings(items=items(1, 1, 2), constraint=Constraint(budget=3), horiz
 
 def running(**changes):
     campaign = Campaign(msgspec.structs.replace(SETTINGS, **changes), Ledger())
-    campaign.begin(Round({A: 2, B: 3}, "explore", Standing()), b"", 0)
+    campaign.begin(Round({A: 2, B: 3}, "explore", Standing(), True), b"", 0)
     return campaign
 
 

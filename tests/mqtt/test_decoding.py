@@ -44,3 +44,23 @@ def test_a_refusal_carries_the_senders_id(fields, reason):
 @pytest.mark.parametrize("payload", [b"", b"hello", b"\xff\xfe", b"[1]", b'{"id": "\xff"}'])
 def test_what_is_not_a_json_object_is_refused(payload):
     assert isinstance(read_reward(payload), Rejection)
+
+
+@pytest.mark.parametrize(
+    ("fields", "reason"),
+    [
+        (f'"note": "{"x" * 2**20}"', "the limit is 1,048,576"),
+        (f'"values": {[0] * 10_001}', "1 to 10,000"),
+        (f'"note": {"[" * 100_000}', "nested more than 32"),
+        (f'"decision": "{"d" * 201}"', "longer than 200"),
+    ],
+    ids=["size", "batch", "nesting", "id"],
+)
+def test_a_message_past_a_limit_is_refused_under_its_id(fields, reason):
+    rejection = read_reward(f'{{"id": "big", "items": [], {fields}}}'.encode())
+    assert rejection.id == "big"
+    assert reason in rejection.reason
+
+
+def test_brackets_in_text_are_not_nesting():
+    assert read_reward(b'{"items": [], "value": 1, "note": "%b"}' % (b"[" * 99)).values == [1]

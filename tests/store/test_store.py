@@ -31,7 +31,7 @@ def fill(store):
     with store.database.transaction(write=True):
         record = store.create(SETTINGS)
         campaign = record.load()
-        campaign.begin(Round({A: 5}, "explore", Standing()), b"memory", 0)
+        campaign.begin(Round({A: 5}, "explore", Standing(), True), b"memory", 0)
         record.checkpoint(campaign.ledger)
         campaign.reward(Rewarded(1, A, [0.25, 0.75], "one\0two"))
         campaign.reward(Rewarded(2, A, [0.5]))

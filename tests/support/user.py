@@ -13,7 +13,7 @@ from tests.support.processes import PATIENCE
 
 
 class User:
-    def __init__(self, port, campaign="shop"):
+    def __init__(self, port, campaign="shop", login=None):
         self.heard = defaultdict(list)
         self._base = f"cetcd/{campaign}/"
         self._taken = set()
@@ -23,6 +23,8 @@ class User:
         client.on_connect = self._on_connect
         client.on_subscribe = lambda *_: self._subscribed.set()
         client.on_message = self._on_message
+        if login:
+            client.username_pw_set(*login)
         client.reconnect_delay_set(0.05, 0.2)
         client.connect("127.0.0.1", port)
 
@@ -72,6 +74,12 @@ class User:
 
         self.publish("reward", message)
         return self.hear("receipt", names_it, start, lambda: self.publish("reward", message))
+
+    def ask(self, client, name, **fields):
+        topic = f"answer/{client}"
+        start = len(self.heard[topic])
+        self.publish("ask", {"client": client, "id": name, **fields})
+        return self.hear(topic, lambda answer: answer["request"] == name, start)
 
     def _on_connect(self, client, *_):
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

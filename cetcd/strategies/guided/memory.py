@@ -5,6 +5,7 @@ from __future__ import annotations
 import msgspec
 import numpy as np
 
+from cetcd.problem import Items
 from cetcd.strategies.guided.audit import Audit
 from cetcd.strategies.guided.model import Model, Shape
 from cetcd.strategies.rounds import Standing
@@ -12,7 +13,9 @@ from cetcd.strategies.tally import Tallies, add
 
 
 class Memory(msgspec.Struct):
+    rounds: int = 0
     spent: int = 0
+    pending: dict[Items, int] = {}
     tallies: Tallies = {}
     seen: set[int] = set()  # items that have been in a play
     lost: float = 0.0  # what trying the sets that are forgotten has cost
@@ -21,7 +24,8 @@ class Memory(msgspec.Struct):
     rest_until: int = 0  # the leader is played without a second thought up to here
     audit: Audit = msgspec.field(default_factory=Audit)
 
-    def learn(self, news: Tallies) -> None:
+    def learn(self, news: Tallies, pending: dict[Items, int]) -> None:
+        self.rounds, self.pending = self.rounds + 1, pending
         for items, tally in news.items():
             add(self.tallies, items, tally)
             self.seen |= items

@@ -43,12 +43,12 @@ async def guided(task: Task, memory: Memory) -> NoReturn:
             plays, phase = _next_round(task, memory, search)
             if plays:
                 most = min(left, memory.audit.patience(memory.spent))
-                await play(_within(plays, most), phase, _standing(memory))
+                await play(_within(plays, most), phase, _standing(memory), strict=False)
 
 
 def _next_round(task: Task, memory: Memory, search: Search) -> tuple[dict[Items, int], Phase]:
     """No plays means that an audit is to begin."""
-    catalogue, spent, rng = task.catalogue, memory.spent, task.rng(memory.spent)
+    catalogue, spent, rng = task.catalogue, memory.spent, task.rng(memory.rounds)
     memory.audit.begin_if_due(task, spent)
     if memory.audit.plays:
         return {}, "explore"
@@ -56,7 +56,8 @@ def _next_round(task: Task, memory: Memory, search: Search) -> tuple[dict[Items,
         return {champion: _batch(spent)}, "explore"
     if spent < memory.rest_until:
         return {next(iter(memory.standing.ranking)): _batch(spent)}, "commit"
-    if unseen := [item for item in catalogue.pickable if item not in memory.seen]:
+    seen = memory.seen.union(*memory.pending)
+    if unseen := [item for item in catalogue.pickable if item not in seen]:
         return dict.fromkeys(trials.opening(catalogue, unseen, rng), 2), "explore"
     if not (fit := _fit(task, memory)):
         # Nothing tells one set from another yet, as when no click has come.
@@ -65,19 +66,20 @@ def _next_round(task: Task, memory: Memory, search: Search) -> tuple[dict[Items,
 
     model, ranked, lost = fit
     leader = model.sets[ranked[0]]
-    if again := trials.surprise(model, ranked):
+    if again := trials.surprise(model, ranked, memory.pending):
         return again, "explore"
 
     horizon = task.horizon or FORESIGHT * spent
     if not overspent(model, lost, horizon):
         hope = Hope(model, leader, horizon - spent, optimism(model, lost, horizon))
         pool = search.hopefuls(hope, [model.sets[place] for place in ranked], rng)
-        if tried := trials.challengers(hope, pool, spent):
+        if tried := trials.challengers(hope, pool, spent, memory.pending):
             return tried, "explore"
     # A leader with few plays of its own may be a fluke, so it is looked at again sooner.
     own = int(model.plays[ranked[0]])
     memory.rest_until = spent + min(spent // REST, own // 2)
-    return {leader: min(_batch(spent), own)}, "commit"
+    in_flight = sum(memory.pending.values())
+    return {leader: max(min(_batch(spent), own), in_flight // 16)}, "commit"
 
 
 def _fit(task: Task, memory: Memory) -> tuple[Model, list[int], float] | None:

@@ -1,0 +1,68 @@
+"""The client for programs without an event loop. It runs an `AsyncClient` on a thread."""
+
+from __future__ import annotations
+
+import asyncio
+import threading
+from collections.abc import Coroutine, Iterable
+from typing import Any, Self, TypeVar
+
+from cetcd.mqtt.broker import Broker
+from cetcd.mqtt.client import AsyncClient
+from cetcd.mqtt.messages import Decision
+from cetcd.mqtt.topics import PREFIX
+
+T = TypeVar("T")
+
+
+class Client:
+    """`AsyncClient` without the awaits, for use in `with`. Threads may share it."""
+
+    def __init__(
+        self,
+        campaign: str = "default",
+        broker: str | Broker = "mqtt://127.0.0.1:1883",
+        *,
+        prefix: str = PREFIX,
+        timeout: float = 30.0,
+    ) -> None:
+        self._client = AsyncClient(campaign, broker, prefix=prefix, timeout=timeout)
+
+    def __enter__(self) -> Self:
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="cetcd", daemon=True)
+        self._thread.start()
+        try:
+            self._run(self._client.__aenter__())
+        except BaseException:
+            self._stop()
+            raise
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        try:
+            self._run(self._client.__aexit__(kind))
+        finally:
+            self._stop()
+
+    def decision(self, wait: float = 2.0) -> Decision:
+        return self._run(self._client.decision(wait))
+
+    def ask(self, plays: int = 1, wait: float = 2.0) -> Decision:
+        return self._run(self._client.ask(plays, wait))
+
+    def report(
+        self, decision: Decision | str, value: float | Iterable[float], *, id: str | None = None
+    ) -> None:
+        self._run(self._client.report(decision, value, id=id))
+
+    def flush(self, wait: float = 30.0) -> None:
+        self._run(self._client.flush(wait))
+
+    def _run(self, call: Coroutine[Any, Any, T]) -> T:
+        return asyncio.run_coroutine_threadsafe(call, self._loop).result()
+
+    def _stop(self) -> None:
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()

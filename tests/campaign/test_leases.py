@@ -1,0 +1,64 @@
+import pytest
+
+from cetcd import InputError
+from cetcd.campaign import campaign as rules
+from cetcd.campaign.campaign import Campaign
+from cetcd.campaign.journal import Rewarded
+from cetcd.campaign.ledger import Ledger
+from cetcd.campaign.settings import Settings
+from cetcd.strategies.rounds import Round, Standing
+from cetcd.strategies.tally import Tally
+from tests.support.problems import items
+
+TRIED, LEADER = frozenset({0}), frozenset({1})
+
+
+def running(*, strict=True):
+    campaign = Campaign(Settings(items=items(1, 1), wait=10), Ledger())
+    campaign.begin(Round({TRIED: 3}, "explore", Standing({LEADER: Tally()}), strict), b"", 0)
+    return campaign
+
+
+def test_no_more_is_handed_out_than_is_owed_and_spare_plays_go_to_the_leader():
+    campaign = running()
+    answers = [campaign.lease("w", None, 2, 0) for _ in range(3)]
+    assert [(each.items, each.plays) for each in answers] == [(TRIED, 2), (TRIED, 1), (LEADER, 2)]
+    assert campaign.ledger.turn is None
+
+
+def test_what_is_not_rewarded_within_the_wait_is_handed_out_again():
+    campaign = running()
+    answer = campaign.lease("w", None, 3, 0)
+    campaign.reward(Rewarded(1, TRIED, [1.0], None, answer.id))
+    campaign.expire(9)
+    assert campaign.ledger.unleased(TRIED) == 0
+    campaign.expire(11)
+    again = campaign.lease("w", None, 5, 11)
+    assert (again.items, again.plays) == (TRIED, 2)
+
+
+def test_a_play_that_later_ones_have_long_overtaken_is_handed_out_again_early():
+    campaign = running()
+    campaign.lease("w", None, 3, 0)
+    for _ in range(200):
+        if (answer := campaign.lease("w", None, 1, 0)).items == TRIED:
+            break
+        campaign.reward(Rewarded(0, LEADER, [1.0], None, answer.id))
+    assert answer.items == TRIED
+
+
+def test_idle_workers_wake_a_strategy_that_can_go_on_with_plays_pending():
+    campaign = running(strict=False)
+    campaign.lease("w", None, 3, 0)
+    assert campaign.ledger.turn is None
+    campaign.lease("w", None, 1, 0)
+    assert campaign.ledger.turn.pending == {TRIED: 3, LEADER: 1}
+
+
+def test_outstanding_asks_are_limited(monkeypatch):
+    monkeypatch.setattr(rules, "MOST_LEASES", 2)
+    campaign = running()
+    campaign.lease("w", None, 1, 0)
+    campaign.lease("w", None, 1, 0)
+    with pytest.raises(InputError, match="the limit"):
+        campaign.lease("w", None, 1, 0)

@@ -1,0 +1,65 @@
+"""A desk on a real store that is fed arbitrary bytes, and must change only as its receipt says."""
+
+import json
+
+from msgspec.json import encode
+
+from cetcd import Constraint
+from cetcd.campaign.settings import Settings, Stream
+from cetcd.daemon.desk import Desk
+from cetcd.daemon.thinker import Thought
+from cetcd.mqtt.decoding import Reward, read_ask, read_reward, read_streamed
+from cetcd.strategies.rounds import Round, Standing
+from tests.support.problems import items
+
+STREAM = Stream("tills", "order.paid", "id", items="items")
+PIECES = [
+    *(bytes([byte]) for byte in b'{}[]",:\\-.e09 \0\xff'),
+    *b"NaN Infinity 1e999 null true \\ud800 \\u0000 \xef\xbb\xbf".split(),
+    *b'"id" "value" "values" "items" "decision" "client" "plays" "a"'.split(),
+    b"9" * 400,
+    b"[" * 40,
+]
+
+
+class Target:
+    def __init__(self, store):
+        self._database = store.database
+        self._desk = Desk(store.create(Settings(items=items(1, 1), constraint=Constraint(k=1))))
+        round = Round({frozenset({0}): 10**9}, "explore", Standing(), True)
+        self._last = self._desk.handle([], Thought(0, round, b""), True)
+        self.accepted = 0
+
+    def samples(self):
+        return [
+            json.dumps(message).encode()
+            for message in (
+                {"id": "order-1", "decision": self._last.decision.id, "value": 0.5},
+                {"items": ["a", "b"], "values": [0.25, "1", True]},
+                {"client": "web", "id": 5, "plays": 2},
+                {"id": 7, "order": {"paid": 0.5}, "items": ["a"]},
+            )
+        ]
+
+    def feed(self, payload):
+        for message in (read_reward(payload), read_streamed(payload, STREAM), read_ask(payload)):
+            outcome = self._desk.handle([message], None, True)
+            encode([outcome.receipt, outcome.answers, outcome.status])
+            refused = outcome.receipt and (outcome.receipt.rejected or outcome.receipt.duplicate)
+            if isinstance(message, Reward) and not refused:
+                self.accepted += 1
+                assert outcome.receipt.accepted == ([message.id] if message.id else [])
+                assert outcome.status.rewards == self._last.status.rewards + len(message.values)
+                assert 0 <= outcome.status.mean <= 1
+            else:
+                assert outcome.status == self._last.status
+            self._last = outcome
+
+    def feed_mutants(self, count, rng):
+        samples = self.samples()
+        for _ in range(count):
+            payload = bytearray(rng.choice(samples))
+            for _ in range(rng.randint(1, 4)):
+                place = rng.randrange(len(payload) + 1)
+                payload[place : place + rng.choice([0, 0, 1, 3, 8])] = rng.choice(PIECES)
+            self.feed(bytes(payload))
