@@ -1,10 +1,8 @@
 """Peak memory while backlogs drain, and the time to restart, at one and ten million rewards."""
 
-import re
 import time
-from pathlib import Path
 
-from benchmarks.rig import SHOP, flood, ingest, rig
+from benchmarks.rig import SHOP, flood, ingest, peak_megabytes, rig
 
 BATCH = 100
 
@@ -23,10 +21,8 @@ def main():
             )
             cli.run(command)
             ingest(broker, ["shop"], 1, BATCH, f"last-{total}")
-            status = cli.json("status")
-            assert status["campaigns"][0]["rewards"] == total * 10**6
-            process = Path(f"/proc/{status['daemons'][0]['pid']}/status").read_text()
-            peak = int(re.search(r"VmHWM:\s+(\d+)", process)[1]) / 1024
+            assert cli.status()["rewards"] == total * 10**6
+            peak = peak_megabytes(cli)
             restarts = []
             for _ in range(3):
                 cli.run("stop")

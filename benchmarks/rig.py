@@ -1,6 +1,7 @@
 """A broker and a daemon in a scratch folder, and a publisher that costs next to nothing."""
 
 import json
+import re
 import socket
 import tempfile
 import threading
@@ -71,6 +72,11 @@ def ingest(broker, campaigns, messages, batch, tag=""):
     seconds = time.perf_counter() - began
     listener.disconnect()
     return each * len(campaigns) * batch / seconds
+
+
+def peak_megabytes(cli):
+    process = Path(f"/proc/{cli.json('status')['daemons'][0]['pid']}/status").read_text()
+    return int(re.search(r"VmHWM:\s+(\d+)", process)[1]) / 1024
 
 
 def _text(text):

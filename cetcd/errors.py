@@ -11,3 +11,8 @@ class InputError(CetcdError):
 
 class PluginError(CetcdError):
     """A plugin broke its contract. The message names it."""
+
+
+def first_error(error: BaseException) -> BaseException:
+    """The first failure inside any groups that task groups have wrapped around it."""
+    return first_error(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

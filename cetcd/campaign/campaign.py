@@ -7,14 +7,18 @@ store. What is refused raises InputError before anything has changed.
 from __future__ import annotations
 
 import secrets
+from functools import reduce
 from itertools import islice
 
 import msgspec
 
-from cetcd.campaign.journal import Decided, Entry, Expired, Rewarded, decision_id
+from cetcd.campaign.changes import changed
+from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Rewarded, decision_id
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.settings import Settings
+from cetcd.catalogue import Catalogue
 from cetcd.errors import InputError
+from cetcd.plugin.registry import Registry
 from cetcd.problem import Items
 from cetcd.strategies.rounds import Round
 
@@ -23,13 +27,28 @@ SIDE_BY_SIDE = 64  # how many of a round's sets are handed out at a time
 
 
 class Campaign:
-    def __init__(self, settings: Settings, ledger: Ledger) -> None:
-        self.settings = settings
-        self.catalogue = settings.catalogue
+    def __init__(self, first: Settings, ledger: Ledger) -> None:
+        self.settings = reduce(changed, (entry.change for _, entry in ledger.changes), first)
         self.ledger = ledger
         self.unsaved: list[Entry] = []
         self._token = secrets.token_hex(5)
-        ledger.defaults = settings.default_reward is not None
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return self.settings.catalogue
+
+    def change(self, entry: Changed, registry: Registry | None = None) -> None:
+        """With a registry, a change after which the plugin could not go on is refused."""
+        settings = changed(self.settings, entry.change)
+        if registry and entry.change.action not in ("pause", "resume"):
+            settings.check(registry)
+        self.settings = settings
+        self._record(entry)
+        self._decide(entry.at)
+
+    def take_in(self, reward: Rewarded) -> None:
+        """Count a reward from an old log, which has been checked already."""
+        self._record(reward)
 
     def reward(self, reward: Rewarded) -> None:
         self._record(self._in_range(reward))
@@ -42,9 +61,11 @@ class Campaign:
     def lease(self, client: str, request: str | None, plays: int, now: float) -> Decided | None:
         """Plays for one worker: those that the round needs most, or else spare ones of the leader.
 
-        There are none before the first decision.
+        There are none before the first decision, or the first after a change.
         """
         ledger = self.ledger
+        if self.settings.paused:
+            raise InputError("the campaign is paused")
         if len(ledger.leases) >= MOST_LEASES:
             raise InputError(f"{MOST_LEASES:,} answers are waiting for rewards, which is the limit")
         if needed := list(islice((s for s in ledger.owed if ledger.unleased(s) > 0), SIDE_BY_SIDE)):
@@ -70,8 +91,8 @@ class Campaign:
     def ranking(self) -> list[Items]:
         """The strategy's best sets or, until it has any, the one that has done best."""
         ledger = self.ledger
-        if ledger.standing.ranking:
-            return list(ledger.standing.ranking)
+        if ranked := list(filter(self.catalogue.fits, ledger.standing.ranking)):
+            return ranked
         played = ledger.unread | (ledger.turn.news if ledger.turn else {})
         best = sorted(played, key=lambda items: -played[items].mean)
         return list(islice(filter(self.catalogue.fits, best), 1))
@@ -90,7 +111,7 @@ class Campaign:
     def _decide(self, now: float) -> None:
         """Publish the round's next set, once the last has had its plays."""
         ledger = self.ledger
-        if ledger.owed and not ledger.awaited:
+        if ledger.owed and not ledger.awaited and not self.settings.paused:
             items, plays = next(iter(ledger.owed.items()))
             self._record(Decided(now, self._next_id(), items, ledger.phase, plays))
 

@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import msgspec
 
+from cetcd.campaign.changes import Change
 from cetcd.problem import Items
 from cetcd.strategies.rounds import Phase
 
@@ -35,6 +36,7 @@ class Rewarded(_Entry, tag=2, frozen=True):
     values: list[float]
     id: str | None = None
     decision: str | None = None
+    imported: bool = False
 
 
 class Expired(_Entry, tag=3, frozen=True):
@@ -44,7 +46,12 @@ class Expired(_Entry, tag=3, frozen=True):
     plays: int
 
 
-Entry: TypeAlias = Decided | Rewarded | Expired
+class Changed(_Entry, tag=4, frozen=True):
+    change: Change
+    id: str | None = None
+
+
+Entry: TypeAlias = Decided | Rewarded | Expired | Changed
 
 
 def decision_id(token: str, position: int) -> str:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import msgspec
 
-from cetcd.campaign.journal import Decided, Entry, Expired, Rewarded
+from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Rewarded
 from cetcd.campaign.leases import Leases
 from cetcd.problem import Items
 from cetcd.strategies.rounds import Phase, Round, Standing
@@ -23,10 +23,13 @@ class Turn(msgspec.Struct, frozen=True):
     memory: bytes = b""
     news: Tallies = {}
     pending: dict[Items, int] = {}
+    revised: bool = False  # whether the campaign has been changed since the last round
 
 
 class Ledger(msgspec.Struct):
     position: int = 0  # how many entries have been applied
+    pruned: int = 0  # how many of them may have been dropped from the journal
+    changes: list[tuple[int, Changed]] = []  # each with the rewards that came before it
     total: Tally = NOTHING
     unread: Tallies = {}  # rewards that will be news at the next turn
     turn: Turn | None = Turn()  # set between rounds
@@ -54,6 +57,10 @@ class Ledger(msgspec.Struct):
                 self._lease(entry)
             case Expired():
                 self.leases.settle(entry.decision, entry.plays)
+            case Changed():
+                self.changes.append((self.total.plays, entry))
+                if entry.change.action not in ("pause", "resume"):
+                    self._revise()
 
     def begin(self, round: Round, memory: bytes) -> None:
         self.rounds += 1
@@ -77,7 +84,7 @@ class Ledger(msgspec.Struct):
         if reward.decision and self.leases:
             self.leases.settle(reward.decision, tally.plays)
             self.leases.time(reward.decision, self.position, keep_overdue=self.defaults)
-        if items not in self.owed:
+        if items not in self.owed or reward.imported:
             return
         self.owed[items] -= tally.plays
         if self.owed[items] > 0:
@@ -94,6 +101,16 @@ class Ledger(msgspec.Struct):
         if not held and not self.strict and not self.turn:
             self._end_round()  # Workers have run out of work, and the strategy can find more.
 
-    def _end_round(self) -> None:
-        self.turn = Turn(self.rounds, self.memory, self.unread, self.leases.pending())
+    def _revise(self) -> None:
+        """The round, or the thinking about one, may no longer fit. A new turn replaces it."""
+        if self.turn:
+            for items, tally in self.turn.news.items():
+                add(self.unread, items, tally)
+            self.memory = self.turn.memory
+        self.rounds += 1
+        self.decision = None
+        self._end_round(revised=True)
+
+    def _end_round(self, *, revised: bool = False) -> None:
+        self.turn = Turn(self.rounds, self.memory, self.unread, self.leases.pending(), revised)
         self.owed, self.unread, self.memory, self.awaited = {}, {}, b"", False

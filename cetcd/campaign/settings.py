@@ -13,7 +13,7 @@ from cetcd.catalogue import Catalogue
 from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import PATIENCE, choose_solver
-from cetcd.problem import Constraint, Item
+from cetcd.problem import Constraint, Item, Items
 from cetcd.strategies.guided.strategy import MOST_ITEMS
 from cetcd.strategies.learner import STRATEGIES
 from cetcd.strategies.rounds import Baseline, Task
@@ -25,8 +25,19 @@ _TOPIC_FILTER = re.compile(r"((\+|[^/+#\0]*)/)*([+#]|[^/+#\0]*)")
 LONGEST_HORIZON = 10**15
 WIDEST_REWARD = 1e100
 
-# No decision already made depends on these, so a restart may change them.
-ADJUSTABLE = frozenset({"clip", "plugin_timeout", "wait", "default_reward", "stream"})
+# A restart may change these.
+ADJUSTABLE = frozenset(
+    {
+        "clip",
+        "plugin_timeout",
+        "wait",
+        "default_reward",
+        "stream",
+        "allow_changes",
+        "keep",
+        "half_life",
+    }
+)
 
 
 class Simulation(msgspec.Struct, frozen=True):
@@ -69,7 +80,17 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     wait: float = 60.0
     default_reward: float | None = None
     stream: Stream | None = None
+    allow_changes: bool = False
+    keep: int | None = None
+    half_life: int | None = None
     simulation: Simulation | None = None
+
+    # Only changes set these.
+    retired: Items = frozenset()
+    suspended: Items = frozenset()
+    pinned: Items = frozenset()
+    paused: bool = False
+    imported: int = 0
 
     def __post_init__(self) -> None:
         low, high = self.reward_range
@@ -89,18 +110,25 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         for what, value in (("baseline", self.baseline), ("default reward", self.default_reward)):
             if isinstance(value, float) and not low <= value <= high:
                 raise InputError(f"the {what} {value:g} lies outside the reward range")
+        if self.half_life is not None and (self.strategy != "guided" or self.half_life < 100):
+            raise InputError("a half-life needs the strategy guided, and at least 100 plays")
         if not 0 < self.plugin_timeout < 1e9:
             raise InputError("the plugin timeout must be from 0 to 1e9 seconds")
 
     @cached_property
     def catalogue(self) -> Catalogue:
-        return Catalogue(self.items, self.constraint)
+        return Catalogue(self.items, self.constraint, self.retired | self.suspended, self.pinned)
+
+    def state_of(self, item: int) -> str:
+        states = {"retired": self.retired, "suspended": self.suspended, "pinned": self.pinned}
+        return next((state for state, items in states.items() if item in items), "active")
 
     def task(self, registry: Registry) -> Task:
         solver = choose_solver(
             registry, self.plugin, self.catalogue, self.options, self.plugin_timeout
         )
-        return Task(solver, self.horizon, self.seed, self.reward_range, self.baseline)
+        end = self.horizon and self.horizon + self.imported  # Old logs use up none of the horizon.
+        return Task(solver, end, self.seed, self.reward_range, self.baseline, self.half_life)
 
     def check(self, registry: Registry) -> None:
         """Refuse a campaign that could not be carried out, before a play is spent on it."""
@@ -110,18 +138,22 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         if self.strategy == "guided" and len(self.items) > MOST_ITEMS:
             raise InputError(f"guided takes at most {MOST_ITEMS:,} items; shorten the list")
 
-    def resumed_with(self, given: Mapping[str, Any]) -> Settings:
-        """These settings under what the user gave again, which must not contradict them."""
+    def resumed_with(self, given: Mapping[str, Any], today: Settings) -> Settings:
+        """These first settings under what the user gave again, which must agree with them or with
+        those that changes have led to."""
+        kept = tuple(item for n, item in enumerate(today.items) if n not in today.retired)
+        versions = self, today, msgspec.structs.replace(today, items=kept)
         differences = [
             difference
             for name, wanted in given.items()
             if name not in ADJUSTABLE
-            and (difference := _difference(name, getattr(self, name), wanted))
+            and all(_difference(name, getattr(version, name), wanted) for version in versions)
+            and (difference := _difference(name, getattr(today, name), wanted))
         ]
         if differences:
             raise InputError(
                 f"the stored campaign {self.name!r} differs: {'; '.join(differences)}. "
-                "Give the stored settings to resume it, or another --state to begin a new one"
+                "Give the stored settings to resume it, `cetcd change` it, or use another --state"
             )
         return msgspec.structs.replace(self, **{k: given[k] for k in ADJUSTABLE & given.keys()})
 

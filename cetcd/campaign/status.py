@@ -34,6 +34,10 @@ class Status(msgspec.Struct, frozen=True):
     playing: list[str] | None
     plugin: str
     strategy: str
+    imported: int
+    paused: bool
+    drifts: list[int]
+    changes: int
     error: str | None
 
 
@@ -54,6 +58,10 @@ def status(campaign: Campaign, error: str | None) -> Status:
         playing=campaign.catalogue.ids(ledger.decision.items) if ledger.decision else None,
         plugin=settings.plugin,
         strategy=settings.strategy,
+        imported=settings.imported,
+        paused=settings.paused,
+        drifts=ledger.standing.drifts,
+        changes=len(ledger.changes),
         error=error,
     )
 

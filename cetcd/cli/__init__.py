@@ -5,8 +5,8 @@ import sys
 
 import typer
 
-from cetcd.cli import lab, lifecycle, overview, records, setup
-from cetcd.errors import CetcdError, InputError
+from cetcd.cli import lab, lifecycle, managing, overview, records, setup
+from cetcd.errors import CetcdError, InputError, first_error
 
 app = typer.Typer(
     help="Learn the best set of items within a budget from a stream of noisy rewards.",
@@ -16,7 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for group in (lifecycle, overview, setup, lab, records):
+for group in (lifecycle, overview, setup, lab, managing, records):
     app.add_typer(group.app)
 
 
@@ -26,10 +26,6 @@ def main() -> None:
     try:
         app(prog_name="cetcd")
     except* CetcdError as failures:
-        error = _first(failures)
+        error = first_error(failures)
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
-
-
-def _first(error: BaseException) -> BaseException:
-    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

@@ -13,7 +13,7 @@ from pathlib import Path
 import typer
 
 from cetcd.cli import flags, resolve
-from cetcd.cli.foreground import claimed
+from cetcd.cli.enrolling import enrolled
 from cetcd.cli.given import Given
 from cetcd.errors import CetcdError
 from cetcd.store.store import open_store
@@ -25,7 +25,7 @@ PATIENCE = 30
 def start(given: Given) -> None:
     """Run this command again in a session of its own, and return once it serves."""
     state = given[flags.StateFlags].state
-    with claimed(given, resolve.find_plugins()):
+    with enrolled(given, resolve.find_plugins(), claim=True):
         pass  # Mistakes are reported here, where the user is looking.
     log = Path(state) / "daemon.log"
     arguments = [argument for argument in sys.argv[1:] if argument != "--detach"]

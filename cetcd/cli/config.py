@@ -5,22 +5,41 @@ from __future__ import annotations
 import difflib
 import tomllib
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from cetcd.cli import flags
 from cetcd.cli.given import CONFIG, FLAGS, Layer, read
 from cetcd.errors import InputError
 from cetcd.files.text import read_text
 
+_PER_CAMPAIGN = {field.name for group in flags.CAMPAIGN for field in fields(group)}
 
-def read_config(path: Path | None) -> Layer:
+
+def read_config(path: Path | None) -> tuple[Layer, dict[str, Layer]]:
+    """The settings at the top of the file, and those under each [campaigns.NAME]."""
     if path is None:
-        return read_config(Path(CONFIG)) if Path(CONFIG).is_file() else {}
+        return read_config(Path(CONFIG)) if Path(CONFIG).is_file() else ({}, {})
     try:
         table = tomllib.loads(read_text(path), parse_float=str)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
-    return _layer(table, path)
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs straight quotes, and a path with "
+            "backslashes single ones"
+        ) from None
+    campaigns = table.pop("campaigns", {})
+    if not isinstance(campaigns, dict) or not all(isinstance(t, dict) for t in campaigns.values()):
+        raise InputError(f"{path}: write each campaign as a table, like [campaigns.shop]")
+    own = {name: _layer(entries, path) for name, entries in campaigns.items()}
+    for name, layer in own.items():
+        if shared := layer.keys() - _PER_CAMPAIGN:
+            raise InputError(
+                f"{path}: {min(shared)} cannot be set for {name} alone; move it to the top"
+            )
+    if own and "name" in table:
+        raise InputError(f"{path}: beside [campaigns.…] tables, remove the name at the top")
+    return _layer(table, path), own
 
 
 def _layer(table: Mapping[str, Any], path: Path) -> Layer:

@@ -38,6 +38,10 @@ class NameFlags:
 class ProblemFlags:
     items: Path | None = flag("FILE", "A table with the columns id and cost.", Path)
     encoding: str | None = flag("NAME", "The table's code page, if it is not Unicode.")
+    id_column: str | None = flag("TITLE", "The column with the ids. [default: id]")
+    cost_column: str | None = flag("TITLE", "The column with the costs. [default: cost]")
+    label_column: str | None = flag("TITLE", "The column with the labels. [default: label]")
+    group_column: str | None = flag("TITLE", "The column with the groups. [default: group]")
     budget: Decimal | None = flag("COST", "The most that a set may cost.", parsing.amount)
     k: int | None = flag("N", "The most items in a set, in place of a budget.", parsing.count)
     per_group: int | None = flag("N", "The most items from any one group.", parsing.count)
@@ -83,6 +87,15 @@ class RewardFlags:
     default_reward: float | None = flag(
         "VALUE", "What such a play earns, in place of being handed out again.", parsing.number
     )
+    half_life: int | None = flag(
+        "PLAYS", "Under guided, forget old rewards: by half after so many plays.", parsing.count
+    )
+
+
+@dataclass(frozen=True)
+class UpkeepFlags:
+    allow_changes: bool | None = flag("", "Take changes over MQTT too.", parsing.switch)
+    keep: int | None = flag("N", "Keep only so many journal entries. [default: all]", parsing.count)
 
 
 @dataclass(frozen=True)
@@ -125,5 +138,6 @@ class DaemonFlags:
     )
 
 
-CAMPAIGN = (ProblemFlags, AlgorithmFlags, LearningFlags, RewardFlags, StreamFlags, WorldFlags)
+LIVE = (ProblemFlags, AlgorithmFlags, LearningFlags, RewardFlags, StreamFlags, UpkeepFlags)
+CAMPAIGN = (*LIVE, WorldFlags)
 ALL = (StateFlags, NameFlags, *CAMPAIGN, BrokerFlags, DaemonFlags)

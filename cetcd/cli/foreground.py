@@ -5,23 +5,23 @@ from __future__ import annotations
 import asyncio
 import math
 import signal
-from collections.abc import Iterator
-from contextlib import AbstractAsyncContextManager, contextmanager, nullcontext
+from contextlib import AbstractAsyncContextManager, nullcontext
 
 import structlog
 
 from cetcd.campaign.settings import Settings
 from cetcd.cli import flags, resolve
+from cetcd.cli.enrolling import enrolled
 from cetcd.cli.given import Given
 from cetcd.daemon.daemon import serve
-from cetcd.errors import CetcdError, InputError
+from cetcd.errors import CetcdError, InputError, first_error
 from cetcd.lab.simulator import Conditions, Simulator
 from cetcd.lab.worlds import matched_world
 from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.topics import PREFIX, Topics
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.specs import World
-from cetcd.store.store import Store, open_store, state_exists
+from cetcd.store.store import Store
 
 SIMULATED_RATE = 2000
 
@@ -36,33 +36,10 @@ def start(given: Given) -> None:
     outside = resolve.broker(where.broker, where) if where.broker else None
     if not outside and where != flags.BrokerFlags(prefix=where.prefix):
         raise InputError("the embedded broker has no logins, TLS or MQTT 5; give --broker too")
-    with claimed(given, registry) as store:
+    with enrolled(given, registry, claim=True) as store:
         asyncio.run(
             _run(store, registry, broker_at(outside, given[flags.DaemonFlags].port), prefix)
         )
-
-
-@contextmanager
-def claimed(given: Given, registry: Registry) -> Iterator[Store]:
-    """The state, held for this process, with the campaign that the user means in it."""
-    state, name = given[flags.StateFlags].state, given[flags.NameFlags].name
-    # A mistake in the settings must not leave a new, empty state behind.
-    fresh = None if state_exists(state) else _checked(given, registry)
-    with open_store(state, create=True) as store:
-        store.database.claim()
-        with store.database.transaction(write=True):
-            names = store.names()
-            name = name or (names[0] if len(names) == 1 else "default")
-            if name in names:
-                record = store.record(name)
-                settings = resolve.resumed_settings(given, registry, record.load().settings)
-                settings.task(registry)
-                record.adjust(settings)
-                log.info("resuming", campaign=name, state=state)
-            else:
-                store.create(fresh or _checked(given, registry))
-                log.info("new campaign", campaign=name, state=state)
-        yield store
 
 
 def broker_at(outside: Broker | None, port: int | None) -> AbstractAsyncContextManager[Broker]:
@@ -71,12 +48,6 @@ def broker_at(outside: Broker | None, port: int | None) -> AbstractAsyncContextM
     from cetcd.mqtt.embedded import embedded_broker
 
     return embedded_broker(port)
-
-
-def _checked(given: Given, registry: Registry) -> Settings:
-    settings = resolve.new_settings(given, registry)
-    settings.check(registry)
-    return settings
 
 
 async def _run(
@@ -117,6 +88,4 @@ async def _simulate(settings: Settings, world: World, broker: Broker, prefix: st
             )
         log.info("the simulator has played to the horizon", campaign=settings.name)
     except* CetcdError as failures:
-        log.error(
-            "the simulator stopped", campaign=settings.name, cause=str(failures.exceptions[0])
-        )
+        log.error("the simulator stopped", campaign=settings.name, cause=str(first_error(failures)))

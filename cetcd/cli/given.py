@@ -30,14 +30,21 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 @dataclass(frozen=True)
 class Given:
+    """`campaigns` are the tables of cetcd.toml, which come just before the rest of that file."""
+
     layers: tuple[Layer, ...]
+    campaigns: Mapping[str, Layer]
 
     def __getitem__(self, group: type[Group]) -> Group:
         names = inspect.signature(group).parameters
         return group(**{name: value for name, value in self._merged().items() if name in names})
 
     def with_defaults(self, **defaults: object) -> Given:
-        return Given((*self.layers, defaults))
+        return Given((*self.layers, defaults), self.campaigns)
+
+    def for_campaign(self, name: str) -> Given:
+        typed, variables, *rest = self.layers
+        return Given(({**typed, "name": name}, variables, self.campaigns.get(name, {}), *rest), {})
 
     def _merged(self) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -58,8 +65,8 @@ def takes(*groups: type) -> Callable[[Callable[..., None]], Callable[..., None]]
 
             start_logging()
             typed = {field.name: arguments.pop(field.name) for field in fields}
-            layers = _typed(typed), _variables(typed), read_config(config)
-            command(Given(layers), **arguments)
+            file, campaigns = read_config(config)
+            command(Given((_typed(typed), _variables(typed), file), campaigns), **arguments)
 
         own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
         parameters = [*own, *map(_parameter, fields), _config_parameter()]

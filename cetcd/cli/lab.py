@@ -35,6 +35,9 @@ def simulate(
     delay: Annotated[int, typer.Option(min=0, help="How many plays late each reward is.")] = 0,
     loss: Annotated[float, typer.Option(min=0, max=0.99, help="The share never sent.")] = 0,
     duplication: Annotated[float, typer.Option(min=0, max=1, help="The share sent twice.")] = 0,
+    change_at: Annotated[
+        int | None, typer.Option(min=0, help="The play at which the best item goes dead.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Makes the rewards repeat.")] = 0,
 ) -> None:
     """Play an environment against a running daemon, over MQTT.
@@ -44,7 +47,7 @@ def simulate(
     from cetcd.cli.simulating import run_simulator
     from cetcd.lab.simulator import Conditions
 
-    conditions = Conditions(rate or math.inf, workers, delay, loss, duplication)
+    conditions = Conditions(rate or math.inf, workers, delay, loss, duplication, change_at)
     run_simulator(given, plays, conditions, seed)
 
 

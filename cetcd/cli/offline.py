@@ -21,6 +21,8 @@ from cetcd.strategies.schedule import obstacle
 
 def show_plan(given: Given, json: bool) -> None:
     registry = resolve.find_plugins()
+    if name := given[flags.NameFlags].name or next(iter(given.campaigns), None):
+        given = given.for_campaign(name)
     settings = resolve.new_settings(given, registry)
     named = given[flags.AlgorithmFlags].plugin
     solvers = [settings.task(registry).solver] if named else _all_that_fit(settings, registry)

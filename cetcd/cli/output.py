@@ -71,8 +71,11 @@ def print_plugins(registry: Registry, json: bool) -> None:
 def _status_rows(campaign: Status) -> Iterable[tuple[str, str]]:
     horizon = f" of {campaign.horizon:,}" if campaign.horizon else ""
     yield "campaign", f"{campaign.name} ({campaign.strategy} with {campaign.plugin})"
-    yield "phase", campaign.phase
-    yield "rewards", f"{campaign.rewards:,}{horizon}"
+    imported = f", and {campaign.imported:,} imported" if campaign.imported else ""
+    yield "phase", campaign.phase + (", paused" if campaign.paused else "")
+    yield "rewards", f"{campaign.rewards - campaign.imported:,}{horizon}{imported}"
+    if campaign.drifts:
+        yield "drift", f"rewards changed at about play {campaign.drifts[-1]:,}"
     if campaign.playing is not None:
         yield "playing", braces(campaign.playing)
     if campaign.best:

@@ -21,16 +21,18 @@ def status(given: Given, json: Json = False) -> None:
 
     with open_store(given[flags.StateFlags].state) as store:
         with store.database.transaction(write=False):
-            campaigns = [record.status() for record in store.records()]
+            campaigns, damage = store.statuses()
         daemons = store.database.daemons()
     if json:
         output.print_json({"campaigns": campaigns, "daemons": daemons})
     else:
         output.print_status(campaigns, daemons)
+    if damage:
+        raise damage
 
 
 @app.command(epilog="Example: cetcd plan --items items.csv --budget 6 --horizon 100000")
-@takes(*flags.CAMPAIGN)
+@takes(flags.NameFlags, *flags.CAMPAIGN)
 def plan(given: Given, json: Json = False) -> None:
     """Show what etc would spend on exploring, and what it promises.
 

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from cetcd.campaign.settings import Settings, Simulation, Stream
 from cetcd.cli import flags
 from cetcd.cli.given import Given
+from cetcd.cli.progress import progress
 from cetcd.errors import InputError
 from cetcd.files.items import read_items
 from cetcd.files.text import read_bytes
@@ -51,9 +52,11 @@ def new_settings(given: Given, registry: Registry) -> Settings:
     return settings
 
 
-def resumed_settings(given: Given, registry: Registry, stored: Settings) -> Settings:
-    fields = _fields(given, registry) | _constraint(given[flags.ProblemFlags], stored.items)
-    return stored.resumed_with(fields)
+def resumed_settings(
+    given: Given, registry: Registry, first: Settings, today: Settings
+) -> Settings:
+    fields = _fields(given, registry) | _constraint(given[flags.ProblemFlags], first.items)
+    return first.resumed_with(fields, today)
 
 
 def simulated(given: Given, registry: Registry) -> tuple[Settings, World]:
@@ -99,7 +102,13 @@ def simulation(given: Given, registry: Registry) -> Simulation:
 def _fields(given: Given, registry: Registry) -> dict[str, Any]:
     """The fields of `Settings` that the user gave, and no others."""
     fields: dict[str, Any] = {}
-    for group in (flags.NameFlags, flags.AlgorithmFlags, flags.LearningFlags, flags.RewardFlags):
+    for group in (
+        flags.NameFlags,
+        flags.AlgorithmFlags,
+        flags.LearningFlags,
+        flags.RewardFlags,
+        flags.UpkeepFlags,
+    ):
         fields |= vars(given[group])
     fields["options"] = dict(fields.pop("option")) or None
     if given[flags.WorldFlags] != flags.WorldFlags():
@@ -112,10 +121,18 @@ def _fields(given: Given, registry: Registry) -> dict[str, Any]:
         fields["stream"] = Stream(**stream)
     problem = given[flags.ProblemFlags]
     if problem.items:
-        fields["items"] = read_items(
-            problem.items, need_costs=problem.budget is not None, encoding=problem.encoding
-        )
+        fields["items"] = _items(problem.items, problem)
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _items(path: Path, problem: flags.ProblemFlags) -> tuple[Item, ...]:
+    given = vars(problem).items()
+    titles = {key.removesuffix("_column"): v for key, v in given if key.endswith("_column") and v}
+    need_costs, encoding = problem.budget is not None, problem.encoding
+    with progress("Reading items", None) as advance:
+        return read_items(
+            path, need_costs=need_costs, encoding=encoding, titles=titles, advance=advance
+        )
 
 
 def _constraint(problem: flags.ProblemFlags, items: Sequence[Item]) -> dict[str, Constraint]:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
-from cetcd.store.database import Database
+from cetcd.store.database import Database, Unavailable
 
 T = TypeVar("T")
 _Job = tuple[Callable[[], Any], asyncio.Future[Any]]
@@ -44,19 +44,26 @@ class Clerk:
             if len(jobs) < len(waiting):
                 return
 
-    def _transact(self, jobs: list[_Job]) -> list[Any] | Exception:
+    def _transact(self, jobs: list[_Job]) -> list[Any]:
+        """Each job's result or exception. A job that fails takes the others' work with it."""
+        results: list[Any] = []
         try:
             with self._database.transaction(write=True):
-                return [job() for job, _ in jobs]
+                for job, _ in jobs:
+                    results.append(job())
         except Exception as error:
-            return error
+            if isinstance(error, Unavailable) or len(results) == len(jobs):
+                return [error] * len(jobs)
+            innocent = Unavailable("the commit was shared with a campaign that failed")
+            return [error if place == len(results) else innocent for place in range(len(jobs))]
+        return results
 
 
-def _settle(jobs: list[_Job], results: list[Any] | Exception) -> None:
-    for place, (_, future) in enumerate(jobs):
+def _settle(jobs: list[_Job], results: list[Any]) -> None:
+    for (_, future), result in zip(jobs, results, strict=True):
         if future.cancelled():
             continue
-        if isinstance(results, Exception):
-            future.set_exception(results)
+        if isinstance(result, Exception):
+            future.set_exception(result)
         else:
-            future.set_result(results[place])
+            future.set_result(result)

@@ -9,20 +9,20 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 from cetcd.campaign.campaign import Campaign
 from cetcd.campaign.journal import Decided, Rewarded
 from cetcd.campaign.ledger import Turn
+from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status, status
+from cetcd.daemon.amendments import Amendments
 from cetcd.daemon.thinker import Failure, Thought
 from cetcd.errors import InputError
-from cetcd.mqtt.decoding import Ask, Reward
-from cetcd.mqtt.messages import Answer, Decision, Receipt, Rejection
+from cetcd.mqtt.decoding import Ask, Message, Reward, Wish
+from cetcd.mqtt.messages import Answer, Decision, Receipt, Rejection, Verdict
+from cetcd.plugin.registry import Registry
 from cetcd.problem import Items
 from cetcd.store.record import Record
-
-Message: TypeAlias = Reward | Ask | Rejection
 
 # A restart replays at most about this many rewards and answers.
 CHECKPOINT_EVERY = 20_000
@@ -30,7 +30,17 @@ MOST_EARLY_ASKS = 1000
 
 
 @dataclass(frozen=True)
+class Work:
+    messages: Sequence[Message] = ()
+    thought: Thought | Failure | None = None
+    with_status: bool = False
+    with_requests: bool = False
+
+
+@dataclass(frozen=True)
 class Outcome:
+    settings: Settings
+    verdicts: list[Verdict]
     receipt: Receipt | None
     answers: list[tuple[str, Answer]]
     decision: Decision | None
@@ -41,8 +51,8 @@ class Outcome:
 
 
 class Desk:
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    def __init__(self, record: Record, registry: Registry) -> None:
+        self._record, self._registry = record, registry
         self._campaign: Campaign | None = None
         self._error: str | None = None
         self._early: list[Ask] = []  # asks that came before the first decision
@@ -51,38 +61,53 @@ class Desk:
     def forget(self) -> None:
         self._campaign = None
 
-    def handle(
-        self, messages: Sequence[Message], thought: Thought | Failure | None, with_status: bool
-    ) -> Outcome:
+    def handle(self, work: Work) -> Outcome:
         campaign, now = self._open(), time.time()
-        ledger = campaign.ledger
+        ledger, position, changes = (
+            campaign.ledger,
+            campaign.ledger.position,
+            len(campaign.ledger.changes),
+        )
 
-        rewards = [message for message in messages if not isinstance(message, Ask)]
+        rewards = [each for each in work.messages if isinstance(each, Reward | Rejection)]
         receipt = self._count(campaign, rewards, now) if rewards else None
-        if isinstance(thought, Failure):
-            self._error = thought.message
-            self._record.set_error(self._error)
-        elif thought and ledger.turn and thought.number == ledger.turn.number:
-            campaign.begin(thought.round, thought.memory, now)
+        if (thought := work.thought) and ledger.turn and thought.number == ledger.turn.number:
+            if isinstance(thought, Failure):
+                self._set_error(thought.message)
+            else:
+                campaign.begin(thought.round, thought.memory, now)
+        amendments = Amendments(self._record, campaign, self._registry, now)
+        verdicts = [amendments.grant(each) for each in work.messages if isinstance(each, Wish)]
+        if work.with_requests:
+            amendments.answer_requests()
+        if amended := len(ledger.changes) > changes:
+            self._set_error(None)  # The change may be just what the plugin needed.
         campaign.expire(now)
-        answers = self._answer(campaign, [m for m in messages if isinstance(m, Ask)], now)
+        answers = self._answer(
+            campaign, [each for each in work.messages if isinstance(each, Ask)], now
+        )
 
-        changed = bool(campaign.unsaved or thought)
         self._save(campaign)
         return Outcome(
-            receipt,
-            answers,
-            _message(campaign, ledger.decision) if ledger.decision else None,
-            None if self._error else ledger.turn,
-            status(campaign, self._error) if with_status else None,
-            changed,
-            bool(ledger.leases),
+            settings=campaign.settings,
+            verdicts=verdicts,
+            receipt=receipt,
+            answers=answers,
+            decision=_message(campaign, ledger.decision) if ledger.decision else None,
+            turn=None if self._error else ledger.turn,
+            status=status(campaign, self._error) if work.with_status or amended else None,
+            changed=bool(thought or ledger.position > position),
+            leased=bool(ledger.leases),
         )
+
+    def _set_error(self, error: str | None) -> None:
+        self._error = error
+        self._record.set_error(error)
 
     def _open(self) -> Campaign:
         if self._campaign is None:
             self._campaign = self._record.load()
-            self._record.set_error(self._error)
+            self._set_error(self._error)
             self._checkpointed = (-1, 0)
         return self._campaign
 
@@ -92,6 +117,8 @@ class Desk:
         ledger, (rounds, work) = campaign.ledger, self._checkpointed
         done = ledger.position + ledger.total.plays
         if ledger.rounds != rounds or done - work >= CHECKPOINT_EVERY:
+            if campaign.settings.keep:
+                self._record.prune(ledger, campaign.settings.keep)
             self._record.checkpoint(ledger)
             self._checkpointed = ledger.rounds, done
 
@@ -142,6 +169,8 @@ class Desk:
                 if ask.fault:
                     raise InputError(ask.fault)
                 key = ask.client, ask.id or ""
+                if key in given and not given[key]:
+                    raise InputError("this request was answered too long ago to be answered again")
                 decision = given.get(key) or campaign.lease(ask.client, ask.id, ask.plays, now)
                 if decision is None:
                     self._hold(ask)

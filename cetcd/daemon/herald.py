@@ -48,6 +48,11 @@ class Herald:
             self._link.publish(self._topics.receipt, encode(outcome.receipt))
             for rejection in outcome.receipt.rejected:
                 self._warn("rejected a message", id=rejection.id, reason=rejection.reason)
+        for verdict in outcome.verdicts:
+            self._link.publish(self._topics.changed, encode(verdict))
+        if outcome.settings is not self._settings:
+            self._settings = outcome.settings
+            self._retain(self._topics.problem, _describe(self._settings))
         for client, answer in outcome.answers:
             self._link.publish(self._topics.answer(client), encode(answer))
         if outcome.decision != self._decision:
@@ -71,6 +76,8 @@ class Herald:
     def _narrate(self, old: Status | None, new: Status) -> None:
         if new.error and (old is None or old.error != new.error):
             self._log.error("campaign stopped; rewards are still counted", cause=new.error)
+        elif old and old.drifts != new.drifts:
+            self._log.warning("the rewards have changed; exploring again", rewards=new.rewards)
         elif new.best and (old is None or _headline(old) != _headline(new)):
             mean = None if new.best.mean is None else float(f"{new.best.mean:.4g}")
             self._log.info(new.phase, best=new.best.items, mean=mean, rewards=new.rewards)
@@ -84,7 +91,10 @@ def _headline(status: Status) -> object:
 def _describe(settings: Settings) -> Description:
     limit = settings.constraint
     return Description(
-        [Offer(item.id, float(item.cost), item.label, item.group) for item in settings.items],
+        [
+            Offer(item.id, float(item.cost), item.label, item.group, settings.state_of(number))
+            for number, item in enumerate(settings.items)
+        ],
         None if limit.budget is None else float(limit.budget),
         limit.k,
         limit.group_limits,

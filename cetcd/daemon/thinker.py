@@ -31,41 +31,49 @@ class Thought:
 
 @dataclass(frozen=True)
 class Failure:
+    number: int
     message: str
 
 
 class Thinker:
-    def __init__(self, settings: Settings, registry: Registry) -> None:
-        self._settings = settings
-        self._registry = registry
-        self._learner: Learner | None = None
+    """`done` is called on the event loop, for the latest turn only."""
+
+    def __init__(self, registry: Registry, done: Callable[[Thought | Failure], None]) -> None:
+        self._registry, self._done = registry, done
+        self._learner: Learner | None = None  # the one that answered the turn last taken
         self._taken = -1
 
-    def take(self, turn: Turn, done: Callable[[Thought | Failure], None]) -> None:
-        """Start on a turn, unless it has been taken. `done` is called on the event loop."""
+    def take(self, turn: Turn, settings: Settings) -> None:
+        """Start on a turn, unless it has been taken."""
         if turn.number == self._taken:
             return
-        self._taken = turn.number
+        follows = turn.number == self._taken + 1 and not turn.revised
+        learner, self._learner, self._taken = self._learner if follows else None, None, turn.number
         loop = asyncio.get_running_loop()
 
         def work() -> None:
-            thought = self._think(turn)
+            result = self._think(turn, settings, learner)
             with suppress(RuntimeError):  # The daemon has stopped meanwhile.
-                loop.call_soon_threadsafe(done, thought)
+                loop.call_soon_threadsafe(self._finish, turn, *result)
 
         # Not an executor's thread: those are joined at exit, and a plugin may never return.
         threading.Thread(target=work, daemon=True).start()
 
-    def _think(self, turn: Turn) -> Thought | Failure:
+    def _think(
+        self, turn: Turn, settings: Settings, learner: Learner | None
+    ) -> tuple[Thought | Failure, Learner | None]:
         try:
-            if self._learner is None:
-                task = self._settings.task(self._registry)
-                self._learner = Learner(STRATEGIES[self._settings.strategy], task, turn.memory)
-            return Thought(
-                turn.number, self._learner.advance(turn.news, turn.pending), self._learner.saved()
-            )
+            strategy = STRATEGIES[settings.strategy]
+            learner = learner or Learner(strategy, settings.task(self._registry), turn.memory)
+            round = learner.advance(turn.news, turn.pending, revised=turn.revised)
+            return Thought(turn.number, round, learner.saved()), learner
         except CetcdError as error:
-            return Failure(str(error))
+            return Failure(turn.number, str(error)), None
         except Exception as error:
-            log.exception("the strategy failed", campaign=self._settings.name)
-            return Failure(f"the strategy {self._settings.strategy} failed: {error!r}")
+            log.exception("the strategy failed", campaign=settings.name)
+            return Failure(turn.number, f"the strategy {settings.strategy} failed: {error!r}"), None
+
+    def _finish(self, turn: Turn, thought: Thought | Failure, learner: Learner | None) -> None:
+        if turn.number == self._taken:
+            self._learner = learner
+            self._done(thought)

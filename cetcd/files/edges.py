@@ -21,6 +21,8 @@ def read_edges(path: Path, *, encoding: str | None = None) -> list[tuple[str, st
     try:
         rows = read_table(path, ENDS, encoding=encoding)
     except InputError:
+        if path.suffix.lower() in (".xlsx", ".json", ".jsonl"):
+            raise
         return _bare_edges(path, read_text(path, encoding))
     return [_ends(row) for row in rows]
 

@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import TypeAlias
 
 from cetcd.errors import InputError
-from cetcd.files.text import read_text
+from cetcd.files.records import json_rows
+from cetcd.files.text import decode, read_bytes
 
 Line: TypeAlias = tuple[int, list[str]]
 
+_JSON = re.compile(r'\s*(\[\s*[{"]|\{\s*")')
 _DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
 
 
@@ -25,10 +27,20 @@ class Grid:
 
     lines: Callable[[], Iterator[Line]]
     decimal_mark: str = "."
+    unit: str = "line"
 
 
 def grids(path: Path, encoding: str | None) -> list[Grid]:
-    text = read_text(path, encoding)
+    if (raw := read_bytes(path)).startswith(b"PK\3\4"):
+        from cetcd.files.workbook import sheets
+
+        return [Grid(rows.__iter__, unit="row") for rows in sheets(path, raw)]
+    text = decode(raw, path, encoding)
+    if _JSON.match(text) or (
+        path.suffix.lower() == ".json" and text.lstrip().startswith(("[", "{"))
+    ):
+        unit, rows = json_rows(path, text)
+        return [Grid(rows.__iter__, unit=unit)]
     delimiters = declared[1] if (declared := _DECLARED.match(text)) else ",;\t|"
     return [
         Grid(partial(_split, path, text, delimiter), "," if delimiter == ";" else ".")

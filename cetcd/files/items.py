@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from pathlib import Path
 
@@ -13,18 +14,29 @@ from cetcd.problem import LONGEST_ID, Item
 MOST_ITEMS = 1_000_000
 
 
-def read_items(path: Path, *, need_costs: bool, encoding: str | None = None) -> tuple[Item, ...]:
-    optional = {"cost": ["cost"], "label": ["label"], "group": ["group"]}
-    required = {"id": ["id"]} | ({"cost": optional.pop("cost")} if need_costs else {})
+def read_items(
+    path: Path,
+    *,
+    need_costs: bool,
+    encoding: str | None = None,
+    titles: Mapping[str, str] = {},
+    advance: Callable[[int], None] = lambda _: None,
+) -> tuple[Item, ...]:
+    """`titles` names the columns that have other titles than the usual. Those must be there."""
+    columns = {name: [titles.get(name, name)] for name in ("id", "cost", "label", "group")}
+    needed = {"id", *titles, *(["cost"] if need_costs else [])}
+    required = {name: columns[name] for name in columns if name in needed}
     lines: dict[str, int] = {}
     items: list[Item] = []
-    for row in read_table(path, required, optional, encoding=encoding):
+    for row in read_table(path, required, columns, encoding=encoding):
         item = _item(row, need_costs)
         if lines.setdefault(item.id, row.line) != row.line:
             raise row.error(f"the id {item.id!r} is on line {lines[item.id]} already")
         if len(lines) > MOST_ITEMS:
             raise row.error(f"there are more items than the limit of {MOST_ITEMS:,}")
         items.append(item)
+        if not len(items) % 1000:
+            advance(1000)
     if not items:
         raise InputError(f"{path} has a header but no items")
     *others, last = items

@@ -83,7 +83,7 @@ class Row:
 
     def error(self, cause: str) -> InputError:
         """An error to raise, which names this row's file and line."""
-        return InputError(f"{self._table.path}, line {self.line}: {cause}")
+        return InputError(f"{self._table.path}, {self._table.grid.unit} {self.line}: {cause}")
 
 
 def read_table(
@@ -102,7 +102,7 @@ def read_table(
     if missing := [required[name][0] for name in required if name not in table.places]:
         raise InputError(
             f"{path}, line {table.line}: the header has no column {' or '.join(missing)}; "
-            f"it has: {', '.join(table.header):.200}"
+            f"it has: {', '.join(table.header)!r:.200}"
         )
     for place in table.places.values():
         if [_key(title) for title in table.header].count(_key(table.header[place])) > 1:

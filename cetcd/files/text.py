@@ -32,7 +32,10 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    raw = read_bytes(path)
+    return decode(read_bytes(path), path, encoding)
+
+
+def decode(raw: bytes, path: Path, encoding: str | None) -> str:
     try:
         if encoding := _marked(raw) or encoding:
             text = raw.decode(encoding)

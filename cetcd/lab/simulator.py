@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cetcd.errors import CetcdError
+from cetcd.lab.worlds import without_best_item
 from cetcd.mqtt.client import AsyncClient
 from cetcd.mqtt.messages import Decision
 from cetcd.mqtt.outbox import BATCH
@@ -24,13 +25,17 @@ MOST_UNCONFIRMED = 100
 
 @dataclass(frozen=True)
 class Conditions:
-    """`delay` is in plays; `loss` and `duplication` are shares of the rewards."""
+    """`delay` is in plays; `loss` and `duplication` are shares of the rewards.
+
+    After `change_at` plays, the item that is best alone stops earning anything.
+    """
 
     rate: float = math.inf
     workers: int = 1
     delay: int = 0
     loss: float = 0.0
     duplication: float = 0.0
+    change_at: int | None = None
 
 
 class Simulator(AsyncClient):
@@ -44,7 +49,8 @@ class Simulator(AsyncClient):
     @property
     def plays_left(self) -> int | None:
         assert self._status
-        return self._status.horizon and max(0, self._status.horizon - self._status.rewards)
+        status = self._status
+        return status.horizon and max(0, status.horizon + status.imported - status.rewards)
 
     async def play(
         self,
@@ -105,7 +111,7 @@ class _Run:
         self._numbers = {name: number for number, name in enumerate(client.item_ids)}
         self._rng = np.random.default_rng([seed, 1])
         self._delayed: deque[tuple[Decision, list[float]]] = deque()
-        self._due = time.monotonic()
+        self._due, self._change_at = time.monotonic(), conditions.change_at
 
     async def work(self) -> None:
         conditions = self._conditions
@@ -116,7 +122,12 @@ class _Run:
             decision, plays = await self._client.next_plays(most, alone=alone)
             if self._left <= 0:
                 return
-            items = frozenset(self._numbers[name] for name in decision.items)
+            # An item that was added after the world was built earns nothing in it.
+            items = frozenset(
+                self._numbers[name] for name in decision.items if name in self._numbers
+            )
+            if self._change_at is not None and self.played.total() >= self._change_at:
+                self._world, self._change_at = without_best_item(self._world), None
             values = self._client.stretched(self._world.sample(items, plays, self._rng).tolist())
             self.played[items] += plays
             if self._rng.random() >= conditions.loss:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -52,6 +52,16 @@ def matched_world(registry: Registry, simulation: Simulation, ids: Sequence[str]
         [world.items[place] for place in places],
         lambda items, plays, rng: world.sample(theirs(items), plays, rng),
         lambda items: world.mean(theirs(items)),
+    )
+
+
+def without_best_item(world: World) -> World:
+    """The world after the item that is best alone has gone dead."""
+    dead = max((frozenset({item}) for item in range(len(world.items))), key=world.mean)
+    return replace(
+        world,
+        sample=lambda items, plays, rng: world.sample(items - dead, plays, rng),
+        mean=lambda items: world.mean(items - dead),
     )
 
 

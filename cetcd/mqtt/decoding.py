@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 import re
-from typing import Any
+from typing import Any, TypeAlias
 
 import msgspec
 
+from cetcd.campaign.changes import Change, action_named
 from cetcd.campaign.settings import NAME, NAME_RULE, Stream
 from cetcd.errors import InputError
 from cetcd.mqtt.messages import Rejection
 from cetcd.mqtt.payload import parse, salvage_id
-from cetcd.problem import LONGEST_ID
+from cetcd.problem import LONGEST_ID, exact
 
 MOST_VALUES = 10_000
 
@@ -35,6 +36,17 @@ class Ask(msgspec.Struct, frozen=True):
     id: str | None
     plays: int
     fault: str | None = None
+
+
+class Wish(msgspec.Struct, frozen=True):
+    """A change, or else the fault in the message."""
+
+    id: str | None
+    change: Change | None
+    fault: str | None = None
+
+
+Message: TypeAlias = Reward | Ask | Wish | Rejection
 
 
 def read_reward(payload: bytes) -> Reward | Rejection:
@@ -83,6 +95,19 @@ def read_ask(payload: bytes) -> Ask | Rejection:
     except InputError as error:
         # Under its id, the refusal of an ask could be taken for that of a reward.
         return Ask(client, name, 0, str(error)) if client else Rejection(None, str(error))
+
+
+def read_wish(payload: bytes) -> Wish:
+    name = None
+    try:
+        fields = _object(parse(payload))
+        name, value = _text(fields.get("id"), "id"), fields.get("value")
+        item, label, group = (_text(fields.get(key), key) for key in ("item", "label", "group"))
+        amount = None if value is None else exact(str(value)[:100], "the value")
+        action = action_named(fields.get("action"))
+        return Wish(name, Change(action, item, amount, label or "", group or ""))
+    except InputError as error:
+        return Wish(name, None, str(error))
 
 
 def _refuse(name: object, error: InputError) -> Rejection:

@@ -27,6 +27,13 @@ class Answer(msgspec.Struct, frozen=True, omit_defaults=True):
     error: str | None = None
 
 
+class Verdict(msgspec.Struct, frozen=True):
+    """The reply to a change: it is on disk, unless there is an error."""
+
+    request: str | None
+    error: str | None
+
+
 class Rejection(msgspec.Struct, frozen=True):
     id: str | None
     reason: str
@@ -45,6 +52,7 @@ class Offer(msgspec.Struct, frozen=True):
     cost: float
     label: str
     group: str
+    state: str
 
 
 class Description(msgspec.Struct, frozen=True):

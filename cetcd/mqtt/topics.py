@@ -24,6 +24,8 @@ class Topics:
         self.status = f"{base}/status"
         self.problem = f"{base}/problem"
         self.presence = f"{base}/presence"
+        self.change = f"{base}/change"
+        self.changed = f"{base}/changed"
         self.ask = f"{base}/ask"
 
     def answer(self, client: str) -> str:

@@ -14,9 +14,9 @@ PAGED = {"journal": ("position", -1), "seen": ("id", b"")}
 def copy_campaigns(source: Store, target: Store, name: str | None) -> list[str]:
     """Copy the named campaign, or all. The source may be in use."""
     with source.database.transaction(write=False), target.database.transaction(write=True):
-        records = [source.record(name)] if name else source.records()
+        records = [source.record(name)] if name else source.records(removed=True)
         for record in records:
-            if record.name in target.names():
+            if target.has(record.name):
                 raise InputError(
                     f"{target.database} has a campaign named {record.name!r} already; "
                     "name a new destination"

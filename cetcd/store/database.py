@@ -44,6 +44,9 @@ class Database(Protocol):
     def claim(self) -> None:
         """Become this state's daemon until the process ends, or raise InputError."""
 
+    def hold(self, campaign: int) -> int | None:
+        """Own a campaign, unless another process does. The number changes if it was ever lost."""
+
     def announce(self, daemon: Daemon) -> None: ...
 
     def daemons(self) -> list[Daemon]:

@@ -19,20 +19,27 @@ class FolderLock:
         self._path = folder / "daemon.lock"
         self._held: BinaryIO | None = None
 
+    def take(self) -> bool:
+        """Hold the lock, if no other process does."""
+        if not self._held:
+            file = self._path.open("ab", buffering=0)
+            if not _try_lock(file, fcntl.LOCK_EX):
+                file.close()
+                return False
+            file.truncate(0)
+            self._held = file
+        return True
+
     def acquire(self) -> None:
-        file = self._path.open("ab", buffering=0)
-        # `holder` locks the file for an instant to test it, so one refusal proves nothing.
+        # Commands hold the lock for a moment, so one refusal proves nothing.
         for _ in range(20):
-            if _try_lock(file, fcntl.LOCK_EX):
-                file.truncate(0)
-                self._held = file
+            if self.take():
                 return
             time.sleep(0.025)
-        file.close()
         holder = self.holder()
         raise InputError(
             f"a daemon{f' (process {holder.pid})' if holder else ''} is already running on "
-            f"{self._path.parent}; end it with `cetcd stop`, or give another --state"
+            f"{self._path.parent}; use `cetcd add` or `cetcd stop`, or give another --state"
         )
 
     def announce(self, daemon: Daemon) -> None:

@@ -9,18 +9,22 @@ from __future__ import annotations
 import zlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import TypeVar
 
 import msgspec
 
 from cetcd.campaign.campaign import Campaign
-from cetcd.campaign.journal import Decided, Entry, Rewarded, decision_position
+from cetcd.campaign.journal import Changed, Decided, Entry, Rewarded, decision_position
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status, status
 from cetcd.store.database import Damaged, Database
 
 PAGE = 200
+MOST_KEYS = 500
+# No UTF-8 begins with these, so they keep other ids apart from those of rewards.
+_ASK, _CHANGE = b"\xff", b"\xfe"
 
 T = TypeVar("T")
 _encode = msgspec.msgpack.Encoder().encode
@@ -42,8 +46,12 @@ class Record:
             raise self._damaged(f"its settings cannot be read: {error}") from error
 
     def adjust(self, settings: Settings) -> None:
-        text = msgspec.json.encode(settings).decode()
-        self.database.run("UPDATE campaigns SET settings = ? WHERE id = ?", text, self.number)
+        """Store the first settings anew, and have the campaign served."""
+        update = "UPDATE campaigns SET settings = ?, removed = 0 WHERE id = ?"
+        self.database.run(update, msgspec.json.encode(settings).decode(), self.number)
+
+    def remove(self) -> None:
+        self.database.run("UPDATE campaigns SET removed = 1 WHERE id = ?", self.number)
 
     def error(self) -> str | None:
         rows = self.database.run("SELECT error FROM campaigns WHERE id = ?", self.number)
@@ -55,12 +63,13 @@ class Record:
     def load(self) -> Campaign:
         rows = self.database.run("SELECT ledger FROM checkpoints WHERE campaign = ?", self.number)
         ledger = self._unpack(_ledgers, rows[0][0]) if rows else Ledger()
-        campaign = Campaign(self.settings(), ledger)
+        settings = self.settings()
+        ledger.defaults = settings.default_reward is not None
         for position, entry in self.entries(ledger.position):
             if position != ledger.position:
                 raise self._damaged(f"entry {ledger.position} of its journal is missing")
             ledger.apply(entry)
-        return campaign
+        return Campaign(settings, ledger)
 
     def status(self) -> Status:
         return status(self.load(), self.error())
@@ -84,19 +93,35 @@ class Record:
         """Those of these reward ids that have been counted."""
         return {key.decode() for key in self._positions([name.encode() for name in ids])}
 
-    def answered(self, asks: Collection[tuple[str, str]]) -> dict[tuple[str, str], Decided]:
-        """The answers that have been given to any of these clients' requests."""
+    def has_changed(self, name: str) -> bool:
+        """Whether the change of this id has been made."""
+        return bool(self._positions([_CHANGE + name.encode()]))
+
+    def answered(self, asks: Collection[tuple[str, str]]) -> dict[tuple[str, str], Decided | None]:
+        """The answers given to any of these clients' requests; None for one that was not kept."""
         keys = {_ask_key(*ask): ask for ask in asks}
-        found = {keys[key]: self._decision_at(at) for key, at in self._positions(keys).items()}
-        return {ask: decision for ask, decision in found.items() if decision}
+        return {keys[key]: self._decision_at(at) for key, at in self._positions(keys).items()}
 
     def append(self, campaign: Campaign) -> None:
         """Move the campaign's unsaved entries into the journal."""
         entries, campaign.unsaved = campaign.unsaved, []
         placed = list(enumerate(entries, campaign.ledger.position - len(entries)))
-        self.database.insert("journal", [(self.number, at, _pack(entry)) for at, entry in placed])
+        rows = [(self.number, at, _pack(entry), _lasting(entry)) for at, entry in placed]
+        self.database.insert("journal", rows)
         keys = [(self.number, key, at) for at, entry in placed if (key := _key(entry))]
         self.database.insert("seen", keys)
+
+    def prune(self, ledger: Ledger, keep: int) -> None:
+        """Drop all but the last entries. The same transaction must checkpoint the ledger."""
+        if (end := ledger.position - keep) > ledger.pruned:
+            self.database.run(
+                "DELETE FROM journal WHERE campaign = ? AND position >= ? AND position < ? "
+                "AND lasting = 0",
+                self.number,
+                ledger.pruned,
+                end,
+            )
+            ledger.pruned = end
 
     def checkpoint(self, ledger: Ledger) -> None:
         self.database.run(
@@ -114,11 +139,13 @@ class Record:
         return None
 
     def _positions(self, keys: Collection[bytes]) -> dict[bytes, int]:
-        if not keys:
-            return {}
-        marks = ",".join("?" * len(keys))
-        query = f"SELECT id, position FROM seen WHERE campaign = ? AND id IN ({marks})"
-        return dict(self.database.run(query, self.number, *keys))
+        found: dict[bytes, int] = {}
+        waiting = iter(keys)
+        while some := list(islice(waiting, MOST_KEYS)):
+            marks = ",".join("?" * len(some))
+            query = f"SELECT id, position FROM seen WHERE campaign = ? AND id IN ({marks})"
+            found.update(self.database.run(query, self.number, *some))
+        return found
 
     def _unpack(self, decoder: msgspec.msgpack.Decoder[T], blob: object) -> T:
         if not isinstance(blob, bytes) or blob[:4] != zlib.crc32(blob[4:]).to_bytes(4):
@@ -132,18 +159,24 @@ class Record:
         )
 
 
+def _lasting(entry: Entry) -> int:
+    """Published decisions are never pruned, so that a reward may come however late."""
+    return int(isinstance(entry, Changed) or (isinstance(entry, Decided) and not entry.client))
+
+
 def _key(entry: Entry) -> bytes | None:
     """What makes the message behind this entry known when it comes again."""
     if isinstance(entry, Rewarded) and entry.id:
         return entry.id.encode()
+    if isinstance(entry, Changed) and entry.id:
+        return _CHANGE + entry.id.encode()
     if isinstance(entry, Decided) and entry.client and entry.request:
         return _ask_key(entry.client, entry.request)
     return None
 
 
 def _ask_key(client: str, request: str) -> bytes:
-    """No UTF-8 has this first byte, so it is never a reward's id."""
-    return b"\xff" + f"{client}/{request}".encode()
+    return _ASK + f"{client}/{request}".encode()
 
 
 def _pack(value: Entry | Ledger) -> bytes:

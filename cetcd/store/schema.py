@@ -16,7 +16,8 @@ MIGRATIONS = (
             id BIGINT PRIMARY KEY,
             name TEXT NOT NULL UNIQUE,
             settings TEXT NOT NULL,
-            error TEXT
+            error TEXT,
+            removed INTEGER NOT NULL
         )""",
         """CREATE TABLE checkpoints (
             campaign BIGINT PRIMARY KEY,
@@ -26,6 +27,7 @@ MIGRATIONS = (
             campaign BIGINT NOT NULL,
             position BIGINT NOT NULL,
             entry {blob} NOT NULL,
+            lasting INTEGER NOT NULL,
             PRIMARY KEY (campaign, position)
         )""",
         """CREATE TABLE seen (
@@ -34,6 +36,12 @@ MIGRATIONS = (
             position BIGINT NOT NULL,
             PRIMARY KEY (campaign, id)
         ) {clustered}""",
+        """CREATE TABLE requests (
+            ticket BIGINT PRIMARY KEY,
+            campaign BIGINT NOT NULL,
+            request {blob},
+            reply {blob}
+        )""",
     ),
 )
 VERSION = len(MIGRATIONS)

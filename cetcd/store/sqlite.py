@@ -103,6 +103,9 @@ class SQLite:
                     f"{self} is damaged ({verdict.split(chr(10))[-1]}); restore it from a backup"
                 )
 
+    def hold(self, campaign: int) -> int | None:
+        return 1 if self._lock.take() else None
+
     def announce(self, daemon: Daemon) -> None:
         self._lock.announce(daemon)
 

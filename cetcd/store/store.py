@@ -10,8 +10,9 @@ from pathlib import Path
 import msgspec
 
 from cetcd.campaign.settings import Settings
+from cetcd.campaign.status import Status
 from cetcd.errors import InputError
-from cetcd.store.database import Database
+from cetcd.store.database import Damaged, Database
 from cetcd.store.record import Record
 from cetcd.store.sqlite import FILE, SQLite
 
@@ -21,25 +22,39 @@ class Store:
         self.database = database
 
     def names(self) -> list[str]:
-        return sorted(name for (name,) in self.database.run("SELECT name FROM campaigns"))
+        return [record.name for record in self.records()]
+
+    def has(self, name: str) -> bool:
+        return any(record.name == name for record in self.records(removed=True))
 
     def record(self, name: str | None) -> Record:
-        """The campaign of this name or, without a name, the only one."""
-        found = [record for record in self.records() if name in (None, record.name)]
+        """The campaign of this name, even if removed; or, without a name, the only one."""
+        found = [r for r in self.records(removed=name is not None) if name in (None, r.name)]
         if len(found) == 1:
             return found[0]
         cause = f"there is no campaign named {name!r}" if name else "give a campaign's --name"
-        raise InputError(f"{cause}; this state has: {', '.join(self.names()) or 'none'}")
+        raise InputError(f"{cause}; this state has: {', '.join(self.names()) or 'none':.300}")
 
-    def records(self) -> list[Record]:
-        rows = self.database.run("SELECT id, name FROM campaigns ORDER BY name")
-        return [Record(self.database, number, name) for number, name in rows]
+    def records(self, *, removed: bool = False) -> list[Record]:
+        """With `removed`, also those that are not served any more."""
+        rows = self.database.run("SELECT name, id FROM campaigns WHERE removed <= ?", int(removed))
+        return [Record(self.database, number, name) for name, number in sorted(rows)]
+
+    def statuses(self) -> tuple[list[Status], Damaged | None]:
+        """Those that can be read, and what is wrong with one that cannot."""
+        statuses, damage = [], None
+        for record in self.records():
+            try:
+                statuses.append(record.status())
+            except Damaged as error:
+                damage = error
+        return statuses, damage
 
     def create(self, settings: Settings) -> Record:
         # Random, because it also names the campaign's session at a broker that states may share.
         number = secrets.randbits(47)
         text = msgspec.json.encode(settings).decode()
-        self.database.insert("campaigns", [(number, settings.name, text, None)])
+        self.database.insert("campaigns", [(number, settings.name, text, None, 0)])
         return Record(self.database, number, settings.name)
 
 

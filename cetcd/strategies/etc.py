@@ -18,10 +18,13 @@ from cetcd.strategies.rounds import RANKED, Standing, Task, play
 from cetcd.strategies.schedule import first_epoch, plays_per_query
 from cetcd.strategies.tally import NOTHING, Tallies, add
 
+MOST_KEPT = 100_000
+
 
 class Memory(msgspec.Struct):
     spent: int = 0
     tallies: Tallies = {}
+    revised: int = 0  # the play at which the campaign was last changed
     epoch: int = 0
     answers: dict[Items, float] = {}
     committed: Items | None = None
@@ -31,12 +34,21 @@ class Memory(msgspec.Struct):
             add(self.tallies, items, tally)
             self.spent += tally.plays
 
+    def revise(self) -> None:
+        """Run the algorithm again. The plays so far still count, for the most played sets."""
+        self.revised, self.answers, self.committed = self.spent, {}, None
+        self.tallies = dict(
+            heapq.nlargest(MOST_KEPT, self.tallies.items(), key=lambda pair: pair[1].plays)
+        )
+
 
 async def explore_then_commit(task: Task, memory: Memory) -> NoReturn:
     while True:
         length, end = _epoch(task, memory.epoch)
         if memory.committed is None:
-            plays = plays_per_query(task.solver.guarantee, length)
+            plays = plays_per_query(
+                task.solver.guarantee, max(1, min(length, end - memory.revised))
+            )
             memory.committed = await _explore(task, memory, plays, end)
 
         if memory.spent < end:
@@ -56,7 +68,9 @@ async def _explore(task: Task, memory: Memory, plays: int, end: int) -> Items:
     try:
         return await task.solver.solve_by_playing(measured.estimate, task.rng(memory.epoch))
     except OutOfPlays:
-        return next(iter(standing().ranking), frozenset())
+        feasible = filter(task.catalogue.fits, memory.answers or memory.tallies)
+        fallback = task.catalogue.widen({0})
+        return max(feasible, key=lambda items: memory.tallies[items].mean, default=fallback)
 
 
 def _epoch(task: Task, number: int) -> tuple[int, int]:

@@ -17,6 +17,8 @@ from cetcd.strategies.tally import Tallies
 
 
 class Memory(Protocol):
+    def revise(self) -> None: ...
+
     def learn(self, news: Tallies, pending: dict[Items, int]) -> None: ...
 
 
@@ -41,9 +43,16 @@ class Learner:
         self._strategy, self._task = strategy, task
         self._coroutine: Coroutine[Round, None, NoReturn] | None = None
 
-    def advance(self, news: Tallies, pending: dict[Items, int] | None = None) -> Round:
-        """Learn the rewards that came since the last round began, and choose the next."""
+    def advance(
+        self, news: Tallies, pending: dict[Items, int] | None = None, *, revised: bool = False
+    ) -> Round:
+        """Learn the rewards that came since the last round began, and choose the next.
+
+        `revised` tells a new learner that its task is not the one that its memory was made on.
+        """
         self._memory.learn(news, pending or {})
+        if revised:
+            self._memory.revise()
         self._coroutine = self._coroutine or self._strategy.run(self._task, self._memory)
         return self._coroutine.send(None)
 

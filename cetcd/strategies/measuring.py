@@ -27,7 +27,8 @@ class Measurements:
 
     async def estimate(self, sets: list[Items]) -> list[float]:
         """Plays that a set has had already count."""
-        empty: list[Items] = [frozenset()] if self.task.baseline == "measure" else []
+        least = self.task.catalogue.pinned  # To an algorithm, this is the empty set.
+        empty = [least] if least or self.task.baseline == "measure" else []
         new = [items for items in empty + sets if items not in self.answers]
         missing = {items: self.plays - self.tallies.get(items, NOTHING).plays for items in new}
         if owed := {items: count for items, count in missing.items() if count > 0}:
@@ -35,5 +36,5 @@ class Measurements:
                 raise OutOfPlays
             await play(owed, "explore", self.standing())
         self.answers.update((items, self.tallies[items].mean) for items in new)
-        zero = self.answers[frozenset()] if empty else self.task.zero
+        zero = self.answers[least] if empty else self.task.zero
         return [(self.answers[items] - zero) / self.task.span for items in sets]

@@ -26,6 +26,9 @@ UPDATES = 500
 class Memory(msgspec.Struct):
     news: Tallies = {}
 
+    def revise(self) -> None:
+        raise NotImplementedError("ogo runs only in simulations, which are never changed")
+
     def learn(self, news: Tallies, pending: dict[Items, int]) -> None:
         self.news = news
 

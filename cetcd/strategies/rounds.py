@@ -35,6 +35,7 @@ class Task:
     seed: int
     reward_range: tuple[float, float] = (0.0, 1.0)
     baseline: Baseline = None
+    half_life: int | None = None
 
     @property
     def catalogue(self) -> Catalogue:
@@ -60,10 +61,12 @@ class Standing(msgspec.Struct, frozen=True):
     """A strategy's opinion: its best few sets, the leader first, with the rewards of each.
 
     Where it has a model, `contributions` is what each item adds, or would add, to the leader.
+    `drifts` are the plays at which it found that the rewards had changed.
     """
 
     ranking: Tallies = {}
     contributions: list[float] = []
+    drifts: list[int] = []
 
 
 class Round(msgspec.Struct, frozen=True):

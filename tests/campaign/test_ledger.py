@@ -78,8 +78,8 @@ def test_a_checkpoint_and_the_entries_after_it_give_the_same_ledger(rewards):
 )
 def test_settings_that_contradict_the_stored_ones_are_named(given_again, difference):
     with pytest.raises(InputError, match=difference):
-        SETTINGS.resumed_with(given_again)
+        SETTINGS.resumed_with(given_again, SETTINGS)
 
 
 def test_resorting_the_items_file_contradicts_nothing():
-    assert SETTINGS.resumed_with({"items": SETTINGS.items[::-1]}) == SETTINGS
+    assert SETTINGS.resumed_with({"items": SETTINGS.items[::-1]}, SETTINGS) == SETTINGS

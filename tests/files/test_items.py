@@ -1,5 +1,6 @@
 from decimal import Decimal
 
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -89,3 +90,35 @@ def test_money_reads_the_same_in_any_notation(cents, marks, form):
     amount = Decimal(cents) / 100
     text = f"{amount:,.2f}".translate(str.maketrans(",.", marks))
     assert read_number(form.format(text), lambda _: None) == amount
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '[{"id": "007", "cost": 1.5, "label": "Café"}, {"label": "Tea", "id": "b", "cost": 1200}]',
+        '{"version": 2, "items": [{"id": "007", "cost": "1.5", "label": "Café"},\n'
+        '{"id": "b", "cost": 1.2e3, "label": "Tea"}]}',
+        '{"007": {"cost": 1.5, "label": "Café"}, "b": {"cost": 1200, "label": "Tea"}}',
+        '{"id": "007", "cost": 1.5, "label": "Café"}\n\n{"id": "b", "cost": 1200, "label": "Tea"}',
+    ],
+)
+def test_items_come_as_json(read, content):
+    assert read(content) == ITEMS
+
+
+def test_a_fault_in_json_is_placed(read):
+    with pytest.raises(InputError, match="entry 2: the cost is missing"):
+        read('[{"id": "a", "cost": 1}, {"id": "b"}]')
+    with pytest.raises(InputError, match="the key 'a' is repeated"):
+        read('{"a": 1, "a": 2}')
+
+
+def test_items_come_as_a_workbook_with_columns_of_other_names(read, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes come first"])
+    sheet = book.create_sheet()
+    for row in (["Stock"], [], ["SKU", "Price", "Label"], [7, 1.5, "Café"], ["b", 1200.0, "Tea"]):
+        sheet.append(row)
+    sheet["A4"].number_format = "000"
+    book.save(path := tmp_path / "stock.xlsx")
+    assert read(path.read_bytes(), titles={"id": "sku", "cost": "price"}) == ITEMS

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 import cetcd
-from benchmarks import worlds
+from benchmarks import drift, worlds
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import interval
 from cetcd.lab.simulation import SIMULATED, simulate
+from cetcd.lab.worlds import without_best_item
 from cetcd.plugin.registry import discover
 from cetcd.strategies.guided import audit
 from cetcd.strategies.guided.memory import Memory
@@ -121,3 +122,37 @@ def test_the_interval_holds_the_true_mean_of_clicks(plays, chance):
     clicks = np.random.default_rng(0).random((400, plays)) < chance
     intervals = [interval(Tally.of(run), (0, 1)) for run in clicks]
     assert np.mean([low <= chance <= high for low, high in intervals]) > 0.9
+
+
+def test_it_says_when_rewards_change_and_finds_the_new_best_set():
+    dead = without_best_item(SMALL)
+    best = max(map(dead.mean, task_for(SMALL).catalogue.problem.feasible_sets()))
+    learner, rng = Learner(GUIDED, task_for(SMALL, horizon=20_000)), np.random.default_rng(0)
+    lost, news, _ = drift.run(learner, [(SMALL, 10_000), (dead, 9000)], best, rng)
+    [found] = learner.advance(news).standing.drifts
+    assert 10_000 < found < 10_300
+    assert lost < 0.01 * 9000
+
+
+def test_steady_rare_clicks_raise_no_alarm():
+    world = worlds.rare()
+    learner = Learner(GUIDED, task_for(world, horizon=60_000))
+    news = drift.run(learner, [(world, 50_000)], 0, np.random.default_rng(0))[1]
+    assert learner.advance(news).standing.drifts == []
+
+
+def test_with_a_half_life_it_finds_an_idle_item_that_has_become_great():
+    before, after = (
+        worlds.pick(2, 6, lambda items, w=worth: np.take(w, items).sum(), worlds.audience(100))
+        for worth in ([0, 0.1, 0.1, 0.1, 0.2, 0.2], [0.6, 0.1, 0.1, 0.1, 0.2, 0.2])
+    )
+    steady, forgetful = (
+        drift.run(
+            Learner(GUIDED, task_for(before, strategy="guided", half_life=half_life)),
+            [(before, 3000), (after, 5000)],
+            0.8,
+            np.random.default_rng(0),
+        )[0]
+        for half_life in (None, 500)
+    )
+    assert forgetful < steady / 3

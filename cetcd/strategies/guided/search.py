@@ -41,7 +41,7 @@ class Search:
         promise = effects + np.sqrt(variances) * rng.normal(1, 1, len(effects))
 
         # The model may know nothing of the empty set, so gains count from below all that it knows.
-        floor = min(hope.model.predict([frozenset()])[0][0], hope.model.fitted.min())
+        floor = min(hope.model.predict([self._catalogue.pinned])[0][0], hope.model.fitted.min())
         solver = self._narrowed(promise, hope.leader)
         starts.append(solver.solve(lambda sets: [h - floor for h in look(sets)], rng))
 
@@ -54,7 +54,9 @@ class Search:
 
     def _moves(self, items: Items, promise: Floats) -> list[Items]:
         """Add, remove or swap one item. Where there are too many ways, the most promising."""
-        weakest = sorted(sorted(items), key=promise.__getitem__)[:MOST_REMOVALS]
+        weakest = sorted(sorted(items - self._catalogue.pinned), key=promise.__getitem__)[
+            :MOST_REMOVALS
+        ]
         bases = [items, *(items - {item} for item in weakest)]
         moves = bases[1:]
         for base in bases:

@@ -4,6 +4,7 @@
 2. Fit a model. The leader is the played set that it rates highest.
 3. Try the sets that might beat the leader. When there are none, play the leader for a while.
 4. Audit the outcome without the model, at times that double.
+5. If the rewards change, start over.
 """
 
 from __future__ import annotations
@@ -48,13 +49,18 @@ async def guided(task: Task, memory: Memory) -> NoReturn:
 
 def _next_round(task: Task, memory: Memory, search: Search) -> tuple[dict[Items, int], Phase]:
     """No plays means that an audit is to begin."""
-    catalogue, spent, rng = task.catalogue, memory.spent, task.rng(memory.rounds)
-    memory.audit.begin_if_due(task, spent)
+    if memory.watch.alarmed():
+        memory.start_over()
+    if task.half_life:
+        memory.fade(task.half_life)
+    catalogue, rng = task.catalogue, task.rng(memory.rounds)
+    spent = max(1, min(memory.age, task.half_life or memory.age))  # the plays that still count
+    memory.audit.begin_if_due(task, memory.spent)
     if memory.audit.plays:
         return {}, "explore"
     if champion := memory.audit.overrules(memory.tallies):
         return {champion: _batch(spent)}, "explore"
-    if spent < memory.rest_until:
+    if memory.spent < memory.rest_until:
         return {next(iter(memory.standing.ranking)): _batch(spent)}, "commit"
     seen = memory.seen.union(*memory.pending)
     if unseen := [item for item in catalogue.pickable if item not in seen]:
@@ -69,15 +75,17 @@ def _next_round(task: Task, memory: Memory, search: Search) -> tuple[dict[Items,
     if again := trials.surprise(model, ranked, memory.pending):
         return again, "explore"
 
-    horizon = task.horizon or FORESIGHT * spent
+    remaining = task.horizon - memory.spent if task.horizon else (FORESIGHT - 1) * spent
+    remaining = min(remaining, 2 * (task.half_life or remaining))
+    horizon = spent + remaining
     if not overspent(model, lost, horizon):
-        hope = Hope(model, leader, horizon - spent, optimism(model, lost, horizon))
+        hope = Hope(model, leader, remaining, optimism(model, lost, horizon))
         pool = search.hopefuls(hope, [model.sets[place] for place in ranked], rng)
         if tried := trials.challengers(hope, pool, spent, memory.pending):
             return tried, "explore"
     # A leader with few plays of its own may be a fluke, so it is looked at again sooner.
     own = int(model.plays[ranked[0]])
-    memory.rest_until = spent + min(spent // REST, own // 2)
+    memory.rest_until = memory.spent + min(spent // REST, own // 2)
     in_flight = sum(memory.pending.values())
     return {leader: max(min(_batch(spent), own), in_flight // 16)}, "commit"
 
@@ -93,17 +101,15 @@ def _fit(task: Task, memory: Memory) -> tuple[Model, list[int], float] | None:
         memory.trim(most)
         return None
     # Once poor sets have been forgotten, the rest would teach the model that all sets are good.
-    model = Model(np.array(catalogue.costs), memory.tallies, memory.shape, tune=not memory.lost)
+    model = Model(np.array(catalogue.costs), memory.tallies, memory.shape, tune=not memory.censored)
     ranked = sorted(feasible, key=lambda place: -model.fitted[place])
     best = [model.sets[place] for place in ranked[:RANKED]]
-    lost = memory.lost + float(model.plays @ (model.fitted[ranked[0]] - model.fitted))
 
     toggled = [best[0], *(best[0] ^ {item} for item in range(n))]
     own, *others = model.predict(toggled)[0].tolist()
     gains = [own - other if item in best[0] else other - own for item, other in enumerate(others)]
     memory.shape, memory.standing = model.shape, Standing(dict.fromkeys(best, NOTHING), gains)
-    memory.forget(model, most, ranked[0])
-    return model, ranked, lost
+    return model, ranked, memory.account(model, most, ranked[0])
 
 
 def _most_sets(task: Task) -> int:
@@ -123,7 +129,7 @@ def _final_leader(task: Task, memory: Memory) -> Items:
 
 def _standing(memory: Memory) -> Standing:
     ranking = {items: memory.tallies.get(items, NOTHING) for items in memory.standing.ranking}
-    return msgspec.structs.replace(memory.standing, ranking=ranking)
+    return msgspec.structs.replace(memory.standing, ranking=ranking, drifts=memory.drifts)
 
 
 def _batch(spent: int) -> int:

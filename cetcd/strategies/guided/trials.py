@@ -27,9 +27,13 @@ def opening(catalogue: Catalogue, unseen: Collection[int], rng: np.random.Genera
     places = rng.permutation(len(catalogue.items))
     waiting, sets = set(unseen), []
     # With no limit a full set would be every item, which tells nothing about any.
-    most = (len(places) + 1) // 2 if catalogue.constraint.kind == "none" else len(places)
+    most = (
+        len(catalogue.pinned) + (len(catalogue.pickable) + 1) // 2
+        if catalogue.constraint.kind == "none"
+        else len(places)
+    )
     while waiting:
-        items: Items = frozenset()
+        items = catalogue.pinned
         while len(items) < most and (additions := catalogue.additions(items)):
             items |= {min(waiting.intersection(additions) or additions, key=places.__getitem__)}
         waiting -= items

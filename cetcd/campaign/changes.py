@@ -1,0 +1,121 @@
+"""Changes to a running campaign. Its settings today are its first ones with each change applied.
+
+No change renumbers an item, so all that was learned keeps its meaning.
+"""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from typing import Literal, TypeAlias, get_args
+
+import msgspec
+from msgspec.structs import replace
+
+from cetcd.campaign.settings import Settings
+from cetcd.errors import InputError
+from cetcd.problem import LONGEST_ID, Constraint, Item
+
+Action: TypeAlias = Literal[
+    "add", "retire", "suspend", "restore", "reprice", "pin", "unpin",
+    "budget", "k", "horizon", "pause", "resume", "import",
+]  # fmt: skip
+ON_ITEMS = ("add", "retire", "suspend", "restore", "reprice", "pin", "unpin")
+KINDS = {"budget": ("budget",), "k": ("size", "groups")}
+NEEDS_VALUE = ("reprice", "budget", "k", "horizon", "import")
+
+
+class Change(msgspec.Struct, frozen=True, omit_defaults=True):
+    """`value` is the cost, budget, k or horizon; for an import, the number of rewards."""
+
+    action: Action
+    item: str | None = None
+    value: Decimal | None = None
+    label: str = ""
+    group: str = ""
+
+    def __str__(self) -> str:
+        return " ".join(
+            str(word) for word in (self.action, self.item, self.value) if word is not None
+        )
+
+
+def action_named(word: object) -> Action:
+    """An action that users may ask for."""
+    actions: list[Action] = [action for action in get_args(Action) if action != "import"]
+    if word not in actions:
+        raise InputError(f"{word!r:.40} is no change; choose from {', '.join(actions)}")
+    return actions[actions.index(word)]
+
+
+def changed(settings: Settings, change: Change) -> Settings:
+    """The settings after a change, or InputError if it makes no sense for them."""
+    action, value = change.action, change.value
+    if (change.item is not None) != (action in ON_ITEMS):
+        raise InputError(f"{action} {'needs an' if action in ON_ITEMS else 'takes no'} item")
+    if action != "add" and (value is not None) != (action in NEEDS_VALUE):
+        raise InputError(f"{action} {'needs a' if action in NEEDS_VALUE else 'takes no'} value")
+    match action:
+        case "pause" | "resume":
+            return replace(settings, paused=action == "pause")
+        case "budget" | "k" if settings.constraint.kind not in KINDS[action]:
+            raise InputError(f"this campaign has {settings.constraint}, so {action} does not apply")
+        case "budget":
+            return replace(settings, constraint=Constraint(budget=value))
+        case "k":
+            limits = settings.constraint.group_limits
+            return replace(settings, constraint=Constraint(k=_whole(change), group_limits=limits))
+        case "horizon":
+            return replace(settings, horizon=_whole(change))
+        case "import":
+            return replace(settings, imported=settings.imported + _whole(change))
+        case "add":
+            return _added(settings, change)
+        case _:
+            return _item_changed(settings, change)
+
+
+def _added(settings: Settings, change: Change) -> Settings:
+    name = change.item or ""
+    if not 0 < len(name) <= LONGEST_ID:
+        raise InputError(f"an item's id must have 1 to {LONGEST_ID} characters")
+    if any(item.id == name for item in settings.items):
+        raise InputError(f"there is an item {name!r} already; reprice or restore it")
+    if change.value is None and settings.constraint.budget is not None:
+        raise InputError("add needs the item's cost")
+    cost = Decimal(1) if change.value is None else change.value
+    return replace(settings, items=(*settings.items, Item(name, cost, change.label, change.group)))
+
+
+def _item_changed(settings: Settings, change: Change) -> Settings:
+    numbers = (number for number, item in enumerate(settings.items) if item.id == change.item)
+    if (number := next(numbers, None)) is None:
+        raise InputError(f"unknown item {change.item!r:.80}")
+    one = frozenset({number})
+    if one <= settings.retired and change.action != "retire":
+        raise InputError(f"{change.item!r} has been retired; only a suspended item can come back")
+    match change.action:
+        case "retire":
+            return replace(settings, retired=settings.retired | one, pinned=settings.pinned - one)
+        case "suspend":
+            return replace(
+                settings, suspended=settings.suspended | one, pinned=settings.pinned - one
+            )
+        case "restore":
+            return replace(settings, suspended=settings.suspended - one)
+        case "pin":
+            return replace(
+                settings, pinned=settings.pinned | one, suspended=settings.suspended - one
+            )
+        case "unpin":
+            return replace(settings, pinned=settings.pinned - one)
+        case _:
+            items = list(settings.items)
+            items[number] = replace(items[number], cost=change.value)
+            return replace(settings, items=tuple(items))
+
+
+def _whole(change: Change) -> int:
+    value = change.value
+    if value is None or not value.is_finite() or not 1 <= value <= 10**15 or value % 1:
+        raise InputError(f"the {change.action} must be a whole number from 1 to 1e15")
+    return int(value)

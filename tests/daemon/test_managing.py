@@ -1,0 +1,130 @@
+import csv
+import io
+import sqlite3
+from contextlib import closing
+
+from cetcd.store.store import open_store
+from tests.daemon.test_contract import play
+from tests.support.user import User
+
+LOG = "Items;Reward\na|c;0,8\nb;0,1\n[];0\n"
+
+
+def test_a_change_from_the_command_line_reaches_the_next_decision(cli, shop, user):
+    daemon = cli.start(shop)
+    assert user.decision()["items"] == ["a"]
+    cli.run("change suspend a")
+    assert user.decision()["items"] == ["b"]
+    assert "unknown item 'z'" in cli.refusal("change pin z")
+    daemon.kill()
+    daemon.wait()
+    cli.run("change budget 4")
+    cli.run("change pin d")
+    cli.start(shop)
+    assert user.decision()["items"] == ["d"]
+    assert (
+        user.hear("problem", lambda problem: problem["budget"] == 4)["items"][0]["state"]
+        == "suspended"
+    )
+
+
+def test_a_paused_campaign_counts_rewards_and_decides_nothing(cli, shop, user):
+    cli.start(shop)
+    first = user.decision()
+    cli.run("pause")
+    user.reward(id="all", decision=first["id"], values=[0.5] * first["plays"])
+    assert "paused" in user.ask("web", "req")["error"]
+    assert (cli.status()["paused"], user.heard["decision"]) == (True, [first])
+    cli.run("resume")
+    assert user.decision()["items"] == ["b"]
+
+
+def test_changes_over_mqtt_are_off_unless_allowed_and_then_happen_once(cli, shop, user):
+    change = {"id": "c1", "action": "add", "item": "e", "value": 1}
+    daemon = cli.start(shop)
+    first = user.decision()
+    user.publish("change", change)
+    user.reward(id="after", decision=first["id"], value=1)
+    assert cli.status()["changes"] == 0
+    daemon.kill()
+    user.hear("presence", lambda presence: presence["state"] == "offline")
+    cli.run(f"start {shop} --allow-changes --detach")
+    for message in (change, change, {"id": "c2", "action": "import", "value": 9}):
+        user.publish("change", message)
+    assert "is no change" in user.hear("changed", lambda reply: reply["request"] == "c2")["error"]
+    assert user.heard["changed"][:2] == [{"request": "c1", "error": None}] * 2
+    assert cli.status()["changes"] == 1
+
+
+def test_campaigns_come_from_the_file_and_come_and_go_while_it_runs(cli, mosquitto, user):
+    (cli.folder / "cetcd.toml").write_text(
+        f'broker = "{mosquitto.url}"\nitems = "items.csv"\nbudget = 3\n'
+        "[campaigns.one]\nk = 2\nplugin = 'greedy'\n[campaigns.two]\n"
+    )
+    cli.run("start --detach")
+    cli.run("add --name shop --horizon 2000")
+    user.reward(id="x", decision=user.decision()["id"], value=1)
+    plugins = {each["name"]: each["plugin"] for each in cli.json("status")["campaigns"]}
+    assert plugins == {"one": "greedy", "shop": "greedy_max", "two": "greedy_max"}
+    cli.run("remove --name shop")
+    user.hear("presence", lambda presence: presence["state"] == "offline")
+    assert len(cli.json("status")["campaigns"]) == 2
+    cli.run("add --name shop")
+    assert "x" in user.reward(id="x", items=["a"], value=1)["duplicate"]
+
+
+def test_a_damaged_campaign_leaves_the_others_running(cli, shop, user, mosquitto):
+    cli.run("add --name broken --items items.csv --budget 3")
+    cli.run("pause")
+    with closing(sqlite3.connect(cli.folder / "cetcd-state/cetcd.db")) as database, database:
+        database.execute("UPDATE checkpoints SET ledger = x'00'")
+    cli.start(shop)
+    cli.logged("out of service")
+    assert user.reward(id="x", decision=user.decision()["id"], value=1)["accepted"] == ["x"]
+    result = cli.run("status", code=1)
+    assert "shop" in result.stdout
+    assert "'broken'" in result.stderr
+
+
+def test_an_import_is_all_or_nothing_and_counts_once(cli, shop, user):
+    cli.start(shop)
+    user.decision()
+    (cli.folder / "log.csv").write_text(LOG + "a|z;0,5\n")
+    assert "line 5: unknown item 'z'" in cli.refusal("import log.csv")
+    assert cli.status()["rewards"] == 0
+    (cli.folder / "log.csv").write_text(LOG)
+    (cli.folder / "copy.csv").write_text('items,value\n[],0\n"c, a",0.8\nb,0.1', encoding="utf-16")
+    assert "Imported 3" in cli.run("import log.csv").stdout
+    assert "3 were counted before" in cli.run("import copy.csv").stdout
+    assert (cli.status()["rewards"], cli.status()["imported"]) == (3, 3)
+
+
+def test_an_export_is_safe_in_a_spreadsheet_and_can_be_imported(cli, mosquitto):
+    (cli.folder / "items.csv").write_text('id,cost\n=1+1,1\n007,1\n"x|y, z",1\n')
+    cli.start(f"--items items.csv --k 2 --broker {mosquitto.url}")
+    with User(mosquitto.port, "default") as user:
+        user.reward(id="@SUM(A1)", decision=user.decision()["id"], values=[0.25, 1e-7])
+        user.reward(id="-2", items=["007", "x|y, z"], value=1)
+    rows = list(csv.reader(io.StringIO(cli.run("export").stdout)))
+    assert len(rows) == 5
+    assert not any(cell.startswith(("=", "+", "-", "@")) for row in rows for cell in row)
+    for file in ("out.csv", "out.jsonl"):
+        cli.run(f"export --out {file}")
+        assert "Imported 0" in cli.run(f"import {file}").stdout
+        cli.run(f"import {file} --state {file}.state --items items.csv --k 2")
+        copy = cli.status(f"--state {file}.state")
+        assert (copy["rewards"], copy["best"]["items"]) == (3, ["007", "x|y, z"])
+
+
+def test_a_short_journal_changes_no_decision_and_forgets_no_id(cli, shop, user):
+    daemon = cli.start(f"{shop} --state whole")
+    whole = play(user, 8)
+    user.decision()
+    daemon.terminate()
+    daemon.wait()
+    cli.start(f"{shop} --keep 2")
+    assert play(user, 8) == whole
+    user.decision()
+    assert "m0" in user.reward(id="m0", items=["a"], value=1)["duplicate"]
+    with open_store(str(cli.folder / "cetcd-state")) as store:
+        assert sum(hasattr(entry, "values") for _, entry in store.record("shop").entries()) <= 2
