@@ -49,9 +49,7 @@ def main():
         ),
     ]:
         small, large = (seconds(header, row, rows, command) for rows in (count // 10, count))
-        print(
-            f"{command.split()[0]}, {count:,} rows: {large:.1f} s, {large / small:.1f} times a tenth"
-        )
+        print(f"{command.split()[0]}, {count:,} rows: {large:.1f} s, {large / small:.1f}x a tenth")
 
 
 if __name__ == "__main__":

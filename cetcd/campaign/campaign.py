@@ -20,7 +20,7 @@ from cetcd.catalogue import Catalogue
 from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
 from cetcd.problem import Items
-from cetcd.strategies.rounds import Round
+from cetcd.strategies.rounds import Phase, Round
 
 MOST_LEASES = 50_000
 SIDE_BY_SIDE = 64  # how many of a round's sets are handed out at a time
@@ -55,7 +55,7 @@ class Campaign:
         self._decide(reward.at)
 
     def begin(self, round: Round, memory: bytes, now: float) -> None:
-        self.ledger.begin(round, memory)
+        self.ledger.begin(self._with_incumbent(round), memory)
         self._decide(now)
 
     def lease(self, client: str, request: str | None, plays: int, now: float) -> Decided | None:
@@ -75,7 +75,9 @@ class Campaign:
             items = next(iter(self.ranking()), ledger.decision.items)
         else:
             return None
-        decision = Decided(now, self._next_id(), items, ledger.phase, plays, client, request)
+        decision = Decided(
+            now, self._next_id(), items, self._phase_of(items), plays, client, request
+        )
         self._record(decision)
         return decision
 
@@ -97,6 +99,19 @@ class Campaign:
         best = sorted(played, key=lambda items: -played[items].mean)
         return list(islice(filter(self.catalogue.fits, best), 1))
 
+    def _with_incumbent(self, round: Round) -> Round:
+        """Give the set that was used before its share of the plays, up to the horizon."""
+        settings, ledger, incumbent = self.settings, self.ledger, self.ledger.incumbent
+        spent, had = ledger.total.plays - settings.imported, ledger.incumbent_rewards.plays
+        if incumbent is None or incumbent in round.plays or not self.catalogue.fits(incumbent):
+            return round
+        if settings.horizon and spent >= settings.horizon:
+            return round
+        due = int(settings.incumbent_share * (spent + sum(round.plays.values()))) - had
+        if due < max(2, had // 8):
+            return round
+        return msgspec.structs.replace(round, plays={incumbent: due} | round.plays)
+
     def _in_range(self, reward: Rewarded) -> Rewarded:
         low, high = self.settings.reward_range
         least, most = min(reward.values), max(reward.values)
@@ -113,7 +128,12 @@ class Campaign:
         ledger = self.ledger
         if ledger.owed and not ledger.awaited and not self.settings.paused:
             items, plays = next(iter(ledger.owed.items()))
-            self._record(Decided(now, self._next_id(), items, ledger.phase, plays))
+            self._record(Decided(now, self._next_id(), items, self._phase_of(items), plays))
+
+    def _phase_of(self, items: Items) -> Phase:
+        """The incumbent is being measured, unless it leads."""
+        measuring = items == self.ledger.incumbent and [items] != self.ranking()[:1]
+        return "explore" if measuring else self.ledger.phase
 
     def _next_id(self) -> str:
         return decision_id(self._token, self.ledger.position)

@@ -11,6 +11,8 @@ import msgspec
 
 from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Rewarded
 from cetcd.campaign.leases import Leases
+from cetcd.campaign.settings import Settings
+from cetcd.campaign.timeline import Timeline
 from cetcd.problem import Items
 from cetcd.strategies.rounds import Phase, Round, Standing
 from cetcd.strategies.tally import NOTHING, Tallies, Tally, add
@@ -44,7 +46,20 @@ class Ledger(msgspec.Struct):
     decision: Decided | None = None  # the latest to be published to all
     awaited: bool = False  # whether that decision is still owed plays
     leases: Leases = msgspec.field(default_factory=Leases)
+
+    timeline: Timeline = msgspec.field(default_factory=Timeline)
+    late: int = 0
+    incumbent_rewards: Tally = NOTHING
+
+    # What the fold needs of the settings. `adopt` sets these.
     defaults: bool = False  # whether an unrewarded play gets a default reward
+    incumbent: Items | None = None
+
+    def adopt(self, settings: Settings) -> None:
+        incumbent = (
+            None if settings.incumbent is None else settings.catalogue.numbers(settings.incumbent)
+        )
+        self.defaults, self.incumbent = settings.default_reward is not None, incumbent
 
     def apply(self, entry: Entry) -> None:
         self.position += 1
@@ -77,14 +92,26 @@ class Ledger(msgspec.Struct):
         sources = (self.standing.ranking, self.turn.news if self.turn else {}, self.unread)
         return sum((source[items] for source in sources if items in source), NOTHING)
 
+    @property
+    def _leader(self) -> Items | None:
+        return next(iter(self.standing.ranking), None)
+
     def _count(self, reward: Rewarded) -> None:
         items, tally = reward.items, Tally.of(reward.values)
         self.total += tally
         add(self.unread, items, tally)
+        if reward.imported:
+            return
+        self.timeline.add(tally, exploring=self.phase == "explore" and items != self._leader)
+        if items == self.incumbent:
+            self.incumbent_rewards += tally
+        published = self.decision and self.decision.id
+        if reward.decision not in (None, published) and reward.decision not in self.leases.current:
+            self.late += tally.plays
         if reward.decision and self.leases:
             self.leases.settle(reward.decision, tally.plays)
             self.leases.time(reward.decision, self.position, keep_overdue=self.defaults)
-        if items not in self.owed or reward.imported:
+        if items not in self.owed:
             return
         self.owed[items] -= tally.plays
         if self.owed[items] > 0:

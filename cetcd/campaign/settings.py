@@ -35,6 +35,7 @@ ADJUSTABLE = frozenset(
         "stream",
         "allow_changes",
         "keep",
+        "incumbent_share",
         "half_life",
     }
 )
@@ -83,6 +84,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     allow_changes: bool = False
     keep: int | None = None
     half_life: int | None = None
+    incumbent: tuple[str, ...] | None = None
+    incumbent_share: float = 0.01
     simulation: Simulation | None = None
 
     # Only changes set these.
@@ -112,6 +115,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
                 raise InputError(f"the {what} {value:g} lies outside the reward range")
         if self.half_life is not None and (self.strategy != "guided" or self.half_life < 100):
             raise InputError("a half-life needs the strategy guided, and at least 100 plays")
+        if not 0 <= self.incumbent_share <= 0.5:
+            raise InputError("the incumbent's share of the plays must be from 0 to 0.5")
         if not 0 < self.plugin_timeout < 1e9:
             raise InputError("the plugin timeout must be from 0 to 1e9 seconds")
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import msgspec
 
 from cetcd.campaign.campaign import Campaign
@@ -22,6 +24,13 @@ class Estimate(msgspec.Struct, frozen=True):
     interval: tuple[float, float]
 
 
+class Gain(msgspec.Struct, frozen=True):
+    """What the leader earns a play beyond the incumbent, with a 95% interval."""
+
+    mean: float
+    interval: tuple[float, float]
+
+
 class Status(msgspec.Struct, frozen=True):
     name: str
     phase: Phase
@@ -30,6 +39,8 @@ class Status(msgspec.Struct, frozen=True):
     mean: float | None
     best: Estimate | None
     runners_up: list[Estimate]
+    incumbent: Estimate | None
+    gain: Gain | None
     contributions: dict[str, float]
     playing: list[str] | None
     plugin: str
@@ -43,7 +54,12 @@ class Status(msgspec.Struct, frozen=True):
 
 def status(campaign: Campaign, error: str | None) -> Status:
     settings, ledger = campaign.settings, campaign.ledger
-    ranking = [_estimate(campaign, items) for items in campaign.ranking()]
+    ranking = [
+        _estimate(campaign, items, ledger.with_latest(items)) for items in campaign.ranking()
+    ]
+    incumbent = None
+    if ledger.incumbent is not None:
+        incumbent = _estimate(campaign, ledger.incumbent, ledger.incumbent_rewards)
     return Status(
         name=settings.name,
         phase=ledger.phase,
@@ -51,10 +67,14 @@ def status(campaign: Campaign, error: str | None) -> Status:
         horizon=settings.horizon,
         mean=ledger.total.mean if ledger.total.plays else None,
         best=ranking[0] if ranking else None,
+        incumbent=incumbent,
+        gain=_gain(ranking[0], incumbent) if ranking and incumbent else None,
         runners_up=ranking[1:],
-        contributions=dict(
-            zip(campaign.catalogue.index, ledger.standing.contributions, strict=False)
-        ),
+        contributions={
+            item.id: gain
+            for item, gain in zip(settings.items, ledger.standing.contributions, strict=False)
+            if gain is not None
+        },
         playing=campaign.catalogue.ids(ledger.decision.items) if ledger.decision else None,
         plugin=settings.plugin,
         strategy=settings.strategy,
@@ -66,12 +86,22 @@ def status(campaign: Campaign, error: str | None) -> Status:
     )
 
 
-def _estimate(campaign: Campaign, items: Items) -> Estimate:
-    tally = campaign.ledger.with_latest(items)
+def _estimate(campaign: Campaign, items: Items, tally: Tally) -> Estimate:
     bounds = interval(tally, campaign.settings.reward_range)
     return Estimate(
         campaign.catalogue.ids(items), tally.mean if tally.plays else None, tally.plays, bounds
     )
+
+
+def _gain(leader: Estimate, incumbent: Estimate) -> Gain | None:
+    if leader.mean is None or incumbent.mean is None:
+        return None
+    if leader.items == incumbent.items:
+        return Gain(0.0, (0.0, 0.0))
+    gain = leader.mean - incumbent.mean
+    below = math.hypot(leader.mean - leader.interval[0], incumbent.interval[1] - incumbent.mean)
+    above = math.hypot(leader.interval[1] - leader.mean, incumbent.mean - incumbent.interval[0])
+    return Gain(gain, (gain - below, gain + above))
 
 
 def interval(tally: Tally, reward_range: tuple[float, float]) -> tuple[float, float]:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status
@@ -15,7 +17,9 @@ from cetcd.cli.given import Given
 from cetcd.cli.logs import start_logging
 from cetcd.cli.output import braces, print_table
 from cetcd.cli.progress import progress
+from cetcd.cli.serving import dashboard_at, http_address
 from cetcd.daemon.daemon import serve
+from cetcd.errors import InputError
 from cetcd.lab.simulation import SIMULATED, simulate
 from cetcd.lab.simulator import Conditions, Simulator
 from cetcd.lab.worlds import reference
@@ -24,8 +28,12 @@ from cetcd.mqtt.topics import PREFIX
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.specs import World
 from cetcd.problem import Items
+from cetcd.store.record import Record
 from cetcd.store.store import Store, open_store
 from cetcd.strategies.schedule import obstacle
+
+if TYPE_CHECKING:
+    from cetcd.web.server import Address
 
 HORIZON = 100_000
 
@@ -39,27 +47,42 @@ def run_demo(given: Given) -> None:
     settings.check(registry)
     print(
         f"Picking from {len(settings.items)} items within {settings.constraint}: "
-        f"{settings.horizon:,} plays over MQTT, by {settings.strategy} with {settings.plugin}.\n"
+        f"{settings.horizon:,} plays over MQTT, by {settings.strategy} with {settings.plugin}."
     )
+    try:
+        http = http_address("127.0.0.1", 0)
+    except InputError as missing:
+        http = None
+        print(f"Note: {missing}")
     with tempfile.TemporaryDirectory() as folder, open_store(folder, create=True) as store:
         store.database.claim()
         record = store.create(settings)
-        played = asyncio.run(_play(store, registry, settings, world))
-        _summarise(settings, registry, world, record.status(), played)
+        asyncio.run(_play(store, record, registry, world, http))
 
 
 async def _play(
-    store: Store, registry: Registry, settings: Settings, world: World
-) -> Counter[Items]:
+    store: Store, record: Record, registry: Registry, world: World, http: Address | None
+) -> None:
+    settings = record.settings()
     async with (
         embedded_broker(0) as broker,
-        serve(store, registry, broker, PREFIX),
+        serve(store, registry, broker, PREFIX) as campaigns,
+        dashboard_at(http, campaigns) as url,
         Simulator(settings.name, broker) as simulator,
     ):
+        print(f"Watch it at {url}\n" if url else "", flush=True)
         with progress("Learning", settings.horizon) as advance:
-            return await simulator.play(
+            played = await simulator.play(
                 world, settings.horizon, Conditions(), settings.seed, advance
             )
+        [view] = await campaigns.views()
+        _summarise(settings, registry, world, view.status, played)
+        if url and sys.stdin.isatty() and sys.stdout.isatty():
+            print("\nThe dashboard stays up until you press Enter.")
+            pressed = asyncio.Event()
+            asyncio.get_running_loop().add_reader(sys.stdin, pressed.set)
+            await pressed.wait()
+            sys.stdin.readline()
 
 
 def _summarise(

@@ -93,6 +93,16 @@ class RewardFlags:
 
 
 @dataclass(frozen=True)
+class IncumbentFlags:
+    incumbent: tuple[str, ...] | None = flag(
+        "ID,ID", "The set that was used before, to measure the gain over it.", parsing.ids
+    )
+    incumbent_share: float | None = flag(
+        "SHARE", "The share of the plays that it gets. [default: 0.01]", parsing.number
+    )
+
+
+@dataclass(frozen=True)
 class UpkeepFlags:
     allow_changes: bool | None = flag("", "Take changes over MQTT too.", parsing.switch)
     keep: int | None = flag("N", "Keep only so many journal entries. [default: all]", parsing.count)
@@ -136,8 +146,19 @@ class DaemonFlags:
     port: int | None = flag(
         "PORT", "The embedded broker's port, without --broker. [default: 1883]", parsing.whole
     )
+    http: tuple[str, int] | None = flag(
+        "[HOST:]PORT", "Serve the dashboard and metrics; on 127.0.0.1 by default.", parsing.address
+    )
 
 
-LIVE = (ProblemFlags, AlgorithmFlags, LearningFlags, RewardFlags, StreamFlags, UpkeepFlags)
+LIVE = (
+    ProblemFlags,
+    AlgorithmFlags,
+    LearningFlags,
+    RewardFlags,
+    IncumbentFlags,
+    StreamFlags,
+    UpkeepFlags,
+)
 CAMPAIGN = (*LIVE, WorldFlags)
 ALL = (StateFlags, NameFlags, *CAMPAIGN, BrokerFlags, DaemonFlags)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import asyncio
 import math
 import signal
-from contextlib import AbstractAsyncContextManager, nullcontext
+from contextlib import AbstractAsyncContextManager
+from typing import TYPE_CHECKING
 
 import structlog
 
@@ -13,6 +14,7 @@ from cetcd.campaign.settings import Settings
 from cetcd.cli import flags, resolve
 from cetcd.cli.enrolling import enrolled
 from cetcd.cli.given import Given
+from cetcd.cli.serving import broker_at, dashboard_at, http_address
 from cetcd.daemon.daemon import serve
 from cetcd.errors import CetcdError, InputError, first_error
 from cetcd.lab.simulator import Conditions, Simulator
@@ -22,6 +24,9 @@ from cetcd.mqtt.topics import PREFIX, Topics
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.specs import World
 from cetcd.store.store import Store
+
+if TYPE_CHECKING:
+    from cetcd.web.server import Address
 
 SIMULATED_RATE = 2000
 
@@ -36,22 +41,18 @@ def start(given: Given) -> None:
     outside = resolve.broker(where.broker, where) if where.broker else None
     if not outside and where != flags.BrokerFlags(prefix=where.prefix):
         raise InputError("the embedded broker has no logins, TLS or MQTT 5; give --broker too")
+    own = given[flags.DaemonFlags]
+    http = http_address(*own.http) if own.http else None
     with enrolled(given, registry, claim=True) as store:
-        asyncio.run(
-            _run(store, registry, broker_at(outside, given[flags.DaemonFlags].port), prefix)
-        )
-
-
-def broker_at(outside: Broker | None, port: int | None) -> AbstractAsyncContextManager[Broker]:
-    if outside:
-        return nullcontext(outside)
-    from cetcd.mqtt.embedded import embedded_broker
-
-    return embedded_broker(port)
+        asyncio.run(_run(store, registry, broker_at(outside, own.port), prefix, http))
 
 
 async def _run(
-    store: Store, registry: Registry, brokering: AbstractAsyncContextManager[Broker], prefix: str
+    store: Store,
+    registry: Registry,
+    brokering: AbstractAsyncContextManager[Broker],
+    prefix: str,
+    http: Address | None,
 ) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -63,10 +64,14 @@ async def _run(
     ]
     async with (
         brokering as broker,
-        serve(store, registry, broker, prefix),
+        serve(store, registry, broker, prefix) as campaigns,
+        dashboard_at(http, campaigns) as url,
         asyncio.TaskGroup() as tasks,
     ):
         log.info("started; Ctrl-C or `cetcd stop` ends it", broker=broker.url)
+        if url:
+            log.info("serving the dashboard", url=url)
+        await campaigns.announce(ready=True)
         simulators = [tasks.create_task(_simulate(*each, broker, prefix)) for each in worlds]
         await stop.wait()
         for simulator in simulators:

@@ -15,7 +15,13 @@ app = typer.Typer()
 
 
 @app.command(epilog="Example: cetcd demo --graph edges.txt --budget 6")
-@takes(flags.ProblemFlags, flags.AlgorithmFlags, flags.LearningFlags, flags.WorldFlags)
+@takes(
+    flags.ProblemFlags,
+    flags.AlgorithmFlags,
+    flags.LearningFlags,
+    flags.IncumbentFlags,
+    flags.WorldFlags,
+)
 def demo(given: Given) -> None:
     """Run a broker, the daemon and a simulator for 100,000 plays, and show what was learned."""
     from cetcd.cli.demo import run_demo

@@ -35,7 +35,10 @@ def braces(ids: Iterable[str]) -> str:
     return "{" + ", ".join(ids) + "}"
 
 
-def print_status(campaigns: Sequence[Status], daemons: Sequence[Daemon]) -> None:
+def print_status(campaigns: Sequence[Status], daemons: Sequence[Daemon], json: bool) -> None:
+    if json:
+        print_json({"campaigns": campaigns, "daemons": daemons})
+        return
     for daemon in daemons:
         print(f"The daemon is running as process {daemon.pid}, on {daemon.broker}.")
     if not daemons:
@@ -80,6 +83,13 @@ def _status_rows(campaign: Status) -> Iterable[tuple[str, str]]:
         yield "playing", braces(campaign.playing)
     if campaign.best:
         yield "best", _estimate(campaign.best)
+    if campaign.incumbent:
+        yield "incumbent", _estimate(campaign.incumbent)
+    if gain := campaign.gain:
+        yield (
+            "gain",
+            f"{gain.mean:+.4g} a play ({gain.interval[0]:+.4g} to {gain.interval[1]:+.4g})",
+        )
     for estimate in campaign.runners_up:
         yield "runner-up", _estimate(estimate)
     if gains := sorted(campaign.contributions.items(), key=lambda pair: -pair[1])[:8]:

@@ -76,3 +76,14 @@ def pair(text: str) -> tuple[str, str]:
 def limit(text: str) -> tuple[str, int]:
     name, value = pair(text)
     return name, whole(value)
+
+
+def ids(text: str) -> tuple[str, ...]:
+    return tuple(sorted({name.strip() for name in text.split(",")}))
+
+
+def address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not (port.isascii() and port.isdigit() and int(port) < 65536):
+        raise ValueError("a port, or a host and port like 127.0.0.1:8080")
+    return host.strip("[]") or "127.0.0.1", int(port)

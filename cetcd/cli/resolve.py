@@ -46,6 +46,10 @@ def new_settings(given: Given, registry: Registry) -> Settings:
     fields |= _constraint(given[flags.ProblemFlags], fields["items"])
     settings = Settings(**fields)
     catalogue = settings.catalogue
+    if settings.incumbent and not catalogue.fits(catalogue.numbers(settings.incumbent)):
+        raise InputError(
+            f"the incumbent does not fit {settings.constraint}, so it cannot be played"
+        )
     if dear := frozenset(range(len(settings.items))).difference(catalogue.pickable):
         left_out = catalogue.ids(dear)[:10]
         log.warning(f"left out {len(dear)} that cannot fit {settings.constraint}", items=left_out)
@@ -107,6 +111,7 @@ def _fields(given: Given, registry: Registry) -> dict[str, Any]:
         flags.AlgorithmFlags,
         flags.LearningFlags,
         flags.RewardFlags,
+        flags.IncumbentFlags,
         flags.UpkeepFlags,
     ):
         fields |= vars(given[group])

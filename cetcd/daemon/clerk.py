@@ -6,12 +6,17 @@ import asyncio
 import threading
 from collections.abc import Callable
 from queue import SimpleQueue
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from cetcd.store.database import Database, Unavailable
 
 T = TypeVar("T")
-_Job = tuple[Callable[[], Any], asyncio.Future[Any]]
+
+
+class _Job(NamedTuple):
+    run: Callable[[], Any]
+    undo: Callable[[], None]
+    future: asyncio.Future[Any]
 
 
 class Clerk:
@@ -29,10 +34,15 @@ class Clerk:
         self._jobs.put(None)
         self._thread.join()
 
-    def commit(self, job: Callable[[], T]) -> asyncio.Future[T]:
-        """Run the job in a transaction. Its result comes only once that is on disk."""
+    def commit(
+        self, job: Callable[[], T], undo: Callable[[], None] = lambda: None
+    ) -> asyncio.Future[T]:
+        """Run the job in a transaction. Its result comes only once that is on disk.
+
+        If the transaction fails, `undo` is called before any other job runs.
+        """
         result: asyncio.Future[T] = self._loop.create_future()
-        self._jobs.put((job, result))
+        self._jobs.put(_Job(job, undo, result))
         return result
 
     def _work(self) -> None:
@@ -49,9 +59,11 @@ class Clerk:
         results: list[Any] = []
         try:
             with self._database.transaction(write=True):
-                for job, _ in jobs:
-                    results.append(job())
+                for job in jobs:
+                    results.append(job.run())
         except Exception as error:
+            for job in jobs:
+                job.undo()
             if isinstance(error, Unavailable) or len(results) == len(jobs):
                 return [error] * len(jobs)
             innocent = Unavailable("the commit was shared with a campaign that failed")
@@ -60,7 +72,7 @@ class Clerk:
 
 
 def _settle(jobs: list[_Job], results: list[Any]) -> None:
-    for (_, future), result in zip(jobs, results, strict=True):
+    for (_, _, future), result in zip(jobs, results, strict=True):
         if future.cancelled():
             continue
         if isinstance(result, Exception):

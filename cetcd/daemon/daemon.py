@@ -14,6 +14,7 @@ from functools import partial
 
 import structlog
 
+from cetcd.campaign.view import View
 from cetcd.daemon.clerk import Clerk
 from cetcd.daemon.service import Service, Site
 from cetcd.errors import CetcdError, first_error
@@ -41,36 +42,49 @@ class Roster:
 @asynccontextmanager
 async def serve(
     store: Store, registry: Registry, broker: Broker, prefix: str
-) -> AsyncIterator[dict[str, Service]]:
-    """Gives the running services, by name."""
+) -> AsyncIterator[Supervisor]:
     with Clerk(store.database) as clerk:
-
-        async def announce(*, ready: bool) -> None:
-            daemon = Daemon(os.getpid(), broker.url, prefix, ready)
-            await clerk.commit(partial(store.database.announce, daemon))
-
-        await announce(ready=False)
         async with asyncio.TaskGroup() as tasks:
-            supervisor = _Supervisor(store, Site(registry, clerk, broker, prefix), tasks)
+            supervisor = Supervisor(store, Site(registry, clerk, broker, prefix), tasks)
+            await supervisor.announce(ready=False)
             await supervisor.look()
             watching = tasks.create_task(supervisor.watch())
             with suppress(TimeoutError):
                 async with asyncio.timeout(FIRST_TRY):
                     for service in list(supervisor.services.values()):
-                        await service.connected.wait()
-            with suppress(Unavailable):
-                await announce(ready=True)
-            yield supervisor.services
+                        await service.greeted.wait()
+            yield supervisor
             watching.cancel()
             for service in supervisor.services.values():
                 service.stop()
 
 
-class _Supervisor:
+class Supervisor:
     def __init__(self, store: Store, site: Site, tasks: asyncio.TaskGroup) -> None:
         self.services: dict[str, Service] = {}
         self._store, self._site, self._tasks = store, site, tasks
         self._failed: set[str] = set()
+
+    async def announce(self, *, ready: bool) -> None:
+        """Let commands find this daemon."""
+        daemon = Daemon(os.getpid(), self._site.broker.url, self._site.prefix, ready)
+        await self._site.clerk.commit(partial(self._store.database.announce, daemon))
+
+    async def views(self, name: str | None = None) -> list[View]:
+        wanted = [each for own, each in sorted(self.services.items()) if name in (None, own)]
+        return await asyncio.gather(*(service.view() for service in wanted))
+
+    def connected(self) -> dict[str, bool]:
+        return {name: service.connected for name, service in self.services.items()}
+
+    def troubles(self) -> list[str]:
+        """Why rewards could not be taken just now. It names no campaign, since anyone may ask."""
+        services = self.services.values()
+        troubles = {
+            "no broker": not all(service.connected for service in services),
+            "cannot commit": any(service.stuck for service in services),
+        }
+        return [trouble for trouble, present in troubles.items() if present]
 
     async def watch(self) -> None:
         while True:

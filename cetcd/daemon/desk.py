@@ -15,6 +15,7 @@ from cetcd.campaign.journal import Decided, Rewarded
 from cetcd.campaign.ledger import Turn
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status, status
+from cetcd.campaign.view import View
 from cetcd.daemon.amendments import Amendments
 from cetcd.daemon.thinker import Failure, Thought
 from cetcd.errors import InputError
@@ -100,6 +101,9 @@ class Desk:
             leased=bool(ledger.leases),
         )
 
+    def view(self) -> View:
+        return self._record.view(self._open())
+
     def _set_error(self, error: str | None) -> None:
         self._error = error
         self._record.set_error(error)
@@ -137,6 +141,8 @@ class Desk:
             elif message.id is not None:
                 seen.add(message.id)
                 receipt.accepted.append(message.id)
+        if receipt.rejected:
+            self._record.count_rejected(len(receipt.rejected))
         return receipt
 
     def _try(self, campaign: Campaign, reward: Reward, now: float) -> str | None:

@@ -15,6 +15,7 @@ from functools import partial
 import structlog
 
 from cetcd.campaign.settings import Settings
+from cetcd.campaign.view import View
 from cetcd.daemon.clerk import Clerk
 from cetcd.daemon.desk import Desk, Outcome, Work
 from cetcd.daemon.herald import Herald
@@ -46,7 +47,8 @@ class Site:
 
 class Service:
     def __init__(self, record: Record, site: Site) -> None:
-        self.connected = asyncio.Event()
+        self.greeted = asyncio.Event()
+        self.stuck = False  # whether the last commit failed
         self._record, self._site = record, site
         self._log = log.bind(campaign=record.name)
         self._alarm = Throttled(self._log.error)
@@ -73,6 +75,13 @@ class Service:
                 for _ in range(len(self._inbox) // MOST_PER_COMMIT + 1):
                     await self._step(with_status=True)
                 connection.cancel()
+
+    @property
+    def connected(self) -> bool:
+        return self.greeted.is_set() and self._link.connected.is_set()
+
+    async def view(self) -> View:
+        return await self._site.clerk.commit(self._desk.view, self._desk.forget)
 
     def attend(self) -> None:
         """Look at the requests that commands have left in the store."""
@@ -113,13 +122,18 @@ class Service:
         """Try until it works. Only a service that is stopping gives up."""
         while True:
             try:
-                return await self._site.clerk.commit(partial(self._desk.handle, work))
+                outcome = await self._site.clerk.commit(
+                    partial(self._desk.handle, work), self._desk.forget
+                )
             except Unavailable as error:
-                self._desk.forget()
+                self.stuck = True
                 self._alarm("cannot commit; no receipts until it works", cause=str(error))
                 if self._stopping:
                     raise
                 await asyncio.sleep(RETRY_COMMIT)
+            else:
+                self.stuck = False
+                return outcome
 
     def _act(self, outcome: Outcome) -> None:
         self._herald.announce(outcome)
@@ -131,7 +145,7 @@ class Service:
 
     def _greet(self) -> None:
         self._herald.greet()
-        self.connected.set()
+        self.greeted.set()
 
     def _receive(self, delivery: Delivery) -> None:
         self._inbox.append(delivery)

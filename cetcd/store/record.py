@@ -19,6 +19,7 @@ from cetcd.campaign.journal import Changed, Decided, Entry, Rewarded, decision_p
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status, status
+from cetcd.campaign.view import View, view
 from cetcd.store.database import Damaged, Database
 
 PAGE = 200
@@ -64,7 +65,7 @@ class Record:
         rows = self.database.run("SELECT ledger FROM checkpoints WHERE campaign = ?", self.number)
         ledger = self._unpack(_ledgers, rows[0][0]) if rows else Ledger()
         settings = self.settings()
-        ledger.defaults = settings.default_reward is not None
+        ledger.adopt(settings)
         for position, entry in self.entries(ledger.position):
             if position != ledger.position:
                 raise self._damaged(f"entry {ledger.position} of its journal is missing")
@@ -73,6 +74,15 @@ class Record:
 
     def status(self) -> Status:
         return status(self.load(), self.error())
+
+    def view(self, campaign: Campaign) -> View:
+        query = "SELECT error, rejected FROM campaigns WHERE id = ?"
+        return view(campaign, *self.database.run(query, self.number)[0])
+
+    def count_rejected(self, count: int) -> None:
+        """Kept apart from the journal, since a rejected message changes nothing."""
+        update = "UPDATE campaigns SET rejected = rejected + ? WHERE id = ?"
+        self.database.run(update, count, self.number)
 
     def entries(self, start: int = 0) -> Iterator[tuple[int, Entry]]:
         while page := self.database.run(

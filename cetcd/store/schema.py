@@ -17,7 +17,8 @@ MIGRATIONS = (
             name TEXT NOT NULL UNIQUE,
             settings TEXT NOT NULL,
             error TEXT,
-            removed INTEGER NOT NULL
+            removed INTEGER NOT NULL,
+            rejected BIGINT NOT NULL
         )""",
         """CREATE TABLE checkpoints (
             campaign BIGINT PRIMARY KEY,

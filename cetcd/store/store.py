@@ -54,7 +54,7 @@ class Store:
         # Random, because it also names the campaign's session at a broker that states may share.
         number = secrets.randbits(47)
         text = msgspec.json.encode(settings).decode()
-        self.database.insert("campaigns", [(number, settings.name, text, None, 0)])
+        self.database.insert("campaigns", [(number, settings.name, text, None, 0, 0)])
         return Record(self.database, number, settings.name)
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import heapq
 from functools import partial
+from itertools import islice
 from typing import NoReturn
 
 import msgspec
@@ -19,6 +20,7 @@ from cetcd.strategies.schedule import first_epoch, plays_per_query
 from cetcd.strategies.tally import NOTHING, Tallies, add
 
 MOST_KEPT = 100_000
+MOST_COMPARED = 500
 
 
 class Memory(msgspec.Struct):
@@ -52,16 +54,16 @@ async def explore_then_commit(task: Task, memory: Memory) -> NoReturn:
             memory.committed = await _explore(task, memory, plays, end)
 
         if memory.spent < end:
-            await play({memory.committed: end - memory.spent}, "commit", _standing(memory))
+            await play({memory.committed: end - memory.spent}, "commit", _standing(task, memory))
         elif task.horizon:
-            await play({memory.committed: task.horizon}, "commit", _standing(memory))
+            await play({memory.committed: task.horizon}, "commit", _standing(task, memory))
         else:
             memory.epoch, memory.answers, memory.committed = memory.epoch + 1, {}, None
 
 
 async def _explore(task: Task, memory: Memory, plays: int, end: int) -> Items:
     """Run the algorithm, answering each of its queries with the mean of so many plays."""
-    standing = partial(_standing, memory)
+    standing = partial(_standing, task, memory)
     measured = Measurements(
         task, memory.tallies, memory.answers, plays, standing, lambda: memory.spent >= end
     )
@@ -81,9 +83,21 @@ def _epoch(task: Task, number: int) -> tuple[int, int]:
     return first << number, (first << number + 1) - first
 
 
-def _standing(memory: Memory) -> Standing:
+def _standing(task: Task, memory: Memory) -> Standing:
     """The set committed to, if any, and then the best that the algorithm has heard of."""
     best = heapq.nlargest(RANKED, memory.answers, key=memory.answers.__getitem__)
     if memory.committed is not None:
         best.insert(0, memory.committed)
-    return Standing({items: memory.tallies.get(items, NOTHING) for items in best[:RANKED]})
+    ranking = {items: memory.tallies.get(items, NOTHING) for items in best[:RANKED]}
+    return Standing(ranking, _contributions(task, memory.answers))
+
+
+def _contributions(task: Task, answers: dict[Items, float]) -> list[float | None]:
+    """What each item was last seen to add, among the latest answers."""
+    known = answers if task.baseline == "measure" else {frozenset[int](): task.zero} | answers
+    gains: dict[int, float] = {}
+    for items in islice(reversed(answers), MOST_COMPARED):
+        for item in items.difference(gains):
+            if (without := known.get(items - {item})) is not None:
+                gains[item] = answers[items] - without
+    return [gains.get(item) for item in range(max(gains, default=-1) + 1)]

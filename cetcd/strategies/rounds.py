@@ -60,12 +60,12 @@ class Task:
 class Standing(msgspec.Struct, frozen=True):
     """A strategy's opinion: its best few sets, the leader first, with the rewards of each.
 
-    Where it has a model, `contributions` is what each item adds, or would add, to the leader.
+    `contributions` is what each item adds, or would add, as far as it knows.
     `drifts` are the plays at which it found that the rewards had changed.
     """
 
     ranking: Tallies = {}
-    contributions: list[float] = []
+    contributions: list[float | None] = []
     drifts: list[int] = []
 
 

@@ -83,3 +83,12 @@ def test_settings_that_contradict_the_stored_ones_are_named(given_again, differe
 
 def test_resorting_the_items_file_contradicts_nothing():
     assert SETTINGS.resumed_with({"items": SETTINGS.items[::-1]}, SETTINGS) == SETTINGS
+
+
+def test_the_timeline_stays_short_and_keeps_every_reward():
+    campaign = running()
+    for _ in range(20_000):
+        campaign.reward(Rewarded(0, C, [0.25]))
+    stretches = campaign.ledger.timeline.stretches
+    assert 100 <= len(stretches) <= 200
+    assert (sum(s.plays for s in stretches), sum(s.reward for s in stretches)) == (20_000, 5000)

@@ -128,3 +128,12 @@ def test_a_short_journal_changes_no_decision_and_forgets_no_id(cli, shop, user):
     assert "m0" in user.reward(id="m0", items=["a"], value=1)["duplicate"]
     with open_store(str(cli.folder / "cetcd-state")) as store:
         assert sum(hasattr(entry, "values") for _, entry in store.record("shop").entries()) <= 2
+
+
+def test_the_incumbent_gets_its_share_and_the_gain_has_an_interval(cli, shop, user):
+    cli.start(f"{shop} --incumbent 'c, b' --incumbent-share 0.05")
+    play(user, 9)
+    status = cli.status()
+    assert 0.04 * 2000 <= status["incumbent"]["plays"] <= 0.055 * 2000
+    low, high = status["gain"]["interval"]
+    assert 0.17 < low < status["gain"]["mean"] < high < 0.23

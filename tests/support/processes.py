@@ -40,14 +40,12 @@ def program(name):
 
 
 class Mosquitto:
-    def __init__(self, folder, settings="allow_anonymous true"):
+    def __init__(self, folder, settings="allow_anonymous true", *, tuned=True):
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self._config = folder / f"mosquitto-{self.port}.conf"
-        self._config.write_text(
-            f"user root\nset_tcp_nodelay true\nmax_queued_messages 1000000\n"
-            f"listener {self.port} 127.0.0.1\n{settings}\n"
-        )
+        tuning = "set_tcp_nodelay true\nmax_queued_messages 1000000\n" if tuned else ""
+        self._config.write_text(f"user root\n{tuning}listener {self.port} 127.0.0.1\n{settings}\n")
 
     def __enter__(self):
         self.start()
@@ -60,6 +58,10 @@ class Mosquitto:
         command = [program("mosquitto"), "-c", self._config]
         self._process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
         eventually(lambda: listening(self.port), "mosquitto")
+
+    def stop(self):
+        self._process.terminate()
+        self._process.wait()
 
     def kill(self):
         self._process.kill()

@@ -1,0 +1,53 @@
+"""The campaigns as Prometheus metrics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from prometheus_client import Metric, generate_latest
+from prometheus_client.core import CounterMetricFamily as Counter
+from prometheus_client.core import GaugeMetricFamily as Gauge
+from prometheus_client.registry import Collector
+
+from cetcd.campaign.view import View
+
+
+def exposition(views: Sequence[View], connected: Mapping[str, bool]) -> bytes:
+    return generate_latest(_Campaigns(views, connected))
+
+
+@dataclass
+class _Campaigns(Collector):
+    views: Sequence[View]
+    connected: Mapping[str, bool]
+
+    def collect(self) -> Iterator[Metric]:
+        families: dict[str, Counter | Gauge] = {}
+        for view in self.views:
+            for kind, name, meaning, value in self._samples(view):
+                family = families.setdefault(
+                    name, kind(f"cetcd_{name}", meaning, labels=["campaign"])
+                )
+                if value is not None:
+                    family.add_metric([view.status.name], value)
+        yield from families.values()
+
+    def _samples(self, view: View) -> list[tuple[type[Counter | Gauge], str, str, float | None]]:
+        status = view.status
+        online = self.connected.get(status.name, False)
+        return [
+            (Counter, "rewards", "Rewards counted.", status.rewards),
+            (Counter, "late_rewards", "Rewards for a replaced or expired decision.", view.late),
+            (Counter, "rejected_messages", "Messages rejected.", view.rejected),
+            (Gauge, "broker_connected", "1 while connected to the broker.", online),
+            (Gauge, "exploring", "1 in the phase explore.", status.phase == "explore"),
+            (Gauge, "paused", "1 while paused.", status.paused),
+            (Gauge, "failed", "1 while stopped by an error.", status.error is not None),
+            (
+                Gauge,
+                "best_mean",
+                "The leader's mean reward.",
+                status.best.mean if status.best else None,
+            ),
+        ]

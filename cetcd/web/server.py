@@ -1,0 +1,135 @@
+"""The HTTP server. On loopback it answers only to loopback names; elsewhere only to a token."""
+
+from __future__ import annotations
+
+import hmac
+import ipaddress
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from cetcd.campaign.view import View
+from cetcd.errors import CetcdError, InputError
+from cetcd.web.metrics import exposition
+from cetcd.web.page import STATIC, assets
+
+PROBES = ("/healthz", "/readyz")
+COOKIE = "cetcd_token"
+POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
+)
+
+
+class Campaigns(Protocol):
+    """The running daemon, as far as it can be seen from here."""
+
+    def views(self, name: str | None = None) -> Awaitable[list[View]]: ...
+
+    def connected(self) -> dict[str, bool]: ...
+
+    def troubles(self) -> list[str]: ...
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str
+    port: int
+    token: str | None = field(repr=False)
+
+    def __post_init__(self) -> None:
+        if not (self.token or _is_loopback(self.host)):
+            raise InputError(
+                f"a dashboard on {self.host} can be reached from other machines, so it needs a "
+                "token; set CETCD_HTTP_TOKEN"
+            )
+
+
+@asynccontextmanager
+async def dashboard(address: Address, campaigns: Campaigns) -> AsyncIterator[str]:
+    """Serves for the length of the block, and gives its URL."""
+    runner = web.AppRunner(_application(address, campaigns), access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, address.host, address.port).start()
+        except OSError as error:
+            raise InputError(f"cannot serve the dashboard ({error}); give another --http") from None
+        host = f"[{address.host}]" if ":" in address.host else address.host
+        yield f"http://{host}:{runner.addresses[0][1]}/"
+    finally:
+        await runner.cleanup()
+
+
+def _application(address: Address, campaigns: Campaigns) -> web.Application:
+    async def data(request: web.Request) -> web.Response:
+        views = await campaigns.views(request.query.get("name"))
+        return web.Response(body=msgspec.json.encode(views), content_type="application/json")
+
+    async def metrics(_: web.Request) -> web.Response:
+        body = exposition(await campaigns.views(), campaigns.connected())
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
+
+    async def healthy(_: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def ready(_: web.Request) -> web.Response:
+        troubles = campaigns.troubles()
+        return web.Response(
+            text="\n".join([*(troubles or ["ok"]), ""]), status=503 if troubles else 200
+        )
+
+    async def file(request: web.Request) -> web.FileResponse:
+        return web.FileResponse(files[request.path])
+
+    files = {"/": STATIC / "index.html"} | {f"/{name}": path for name, path in assets().items()}
+    routes = {"/data": data, "/metrics": metrics, "/healthz": healthy, "/readyz": ready}
+    application = web.Application(middlewares=[_guard(address.token)])
+    application.add_routes(web.get(path, each) for path, each in routes.items())
+    application.add_routes(web.get(path, file) for path in files)
+    return application
+
+
+def _guard(token: str | None) -> Middleware:
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.path not in PROBES:
+            _admit(request, token)
+        try:
+            response = await handler(request)
+        except CetcdError as error:
+            raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
+        response.headers.update(
+            {"Content-Security-Policy": POLICY, "X-Content-Type-Options": "nosniff"}
+        )
+        return response
+
+    return guard
+
+
+def _admit(request: web.Request, token: str | None) -> None:
+    if not token:
+        # Another site can point its own name at 127.0.0.1, and have a browser read from here.
+        if not _is_loopback(request.url.host or ""):
+            raise web.HTTPForbidden(text="Use 127.0.0.1 or localhost, or set a token.\n")
+        return
+    bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
+    shown = request.query.get("token") or bearer or request.cookies.get(COOKIE, "")
+    if not hmac.compare_digest(shown.encode(errors="replace"), token.encode()):
+        raise web.HTTPUnauthorized(text="Open /?token=… or send the token as a bearer.\n")
+    if "token" in request.query and request.path == "/":
+        onward = web.HTTPFound("./")  # The token leaves the address bar.
+        onward.set_cookie(COOKIE, token, httponly=True, samesite="Lax")
+        raise onward
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

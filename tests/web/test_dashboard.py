@@ -1,0 +1,103 @@
+import json
+import re
+import urllib.request
+from urllib.error import HTTPError
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.daemon.test_contract import play
+from tests.support.processes import eventually, free_port, program
+from tests.test_deploy import DEPLOY
+
+LABEL = "</script><img src=x onerror=alert(1)><b>bold</b>"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+
+
+@pytest.fixture
+def page():
+    path = program("chromium")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
+        page, errors = browser.new_page(), []
+        page.on("pageerror", lambda error: errors.append(error))
+        expect.set_options(timeout=30_000)
+        yield page
+        browser.close()
+    assert errors == []
+
+
+def serve(cli, flags):
+    port = free_port()
+    cli.run(f"start {flags} --http {port} --detach")
+    return f"http://127.0.0.1:{port}"
+
+
+def get(url, **headers):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with opener.open(urllib.request.Request(url, headers=headers)) as response:
+            return response.status, response.read().decode()
+    except HTTPError as refusal:
+        return refusal.code, refusal.read().decode()
+
+
+def test_the_page_follows_a_live_run_and_shows_html_as_text_in_the_report_too(
+    cli, shop, user, page
+):
+    (cli.folder / "items.csv").write_text(f"id,cost,label\na,1,{LABEL}\nb,1,\nc,2,\nd,3,\n")
+    url = serve(cli, f"{shop} --incumbent a,b")
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    page.goto(url)
+    expect(page.locator("#summary")).to_contain_text("0 of 2,000 plays")
+    play(user, 9)
+    expect(page.locator("#summary")).to_contain_text("a play, better")
+    cli.run("change reprice b 1.5")
+    expect(page.locator("#details")).to_contain_text("reprice b 1.5")
+    cli.run("stop")
+    expect(page.locator("#pulse")).to_contain_text("not live")
+    cli.run("report")
+    for _ in ("dashboard", "report"):
+        expect(page.locator("#details")).to_contain_text(LABEL)
+        expect(page.locator("#chart .scatterlayer path").first).to_be_attached()
+        assert page.locator("main img, main b").count() == 0
+        page.goto((cli.folder / "report.html").as_uri())
+    assert all(each.startswith((url, "file:")) for each in requested)
+
+
+def test_several_campaigns_are_listed_and_each_opens(cli, shop, page):
+    cli.run("add --name other --items items.csv --k 1")
+    page.goto(serve(cli, shop))
+    page.get_by_role("link", name="other").click()
+    expect(page.locator("h1")).to_have_text("other")
+
+
+def test_metrics_and_readiness_follow_the_broker(cli, shop, user, mosquitto):
+    url = serve(cli, shop)
+    user.reward(id="good", decision=user.decision()["id"], values=[1, 1])
+    user.reward(id="bad", items=["a"], value=7)
+    metrics = get(f"{url}/metrics")[1]
+    assert 'cetcd_rewards_total{campaign="shop"} 2.0' in metrics
+    assert 'cetcd_rejected_messages_total{campaign="shop"} 1.0' in metrics
+    alerted = set(re.findall(r"cetcd_\w+", (DEPLOY / "alerts.yml").read_text()))
+    assert alerted <= set(re.findall(r"^cetcd_\w+", metrics, re.MULTILINE))
+    assert get(f"{url}/readyz") == (200, "ok\n")
+    assert get(f"{url}/data", Host="elsewhere.example")[0] == 403
+    mosquitto.kill()
+    eventually(lambda: get(f"{url}/readyz") == (503, "no broker\n"))
+    assert get(f"{url}/healthz")[0] == 200
+
+
+def test_a_token_guards_all_but_the_probes(cli, shop):
+    assert "needs a token" in cli.refusal(f"start {shop} --http 0.0.0.0:0")
+    cli.environment["CETCD_HTTP_TOKEN"] = "sesame"
+    url = serve(cli, shop)
+    assert [get(url + path)[0] for path in ("/", "/data", "/metrics?token=no", "/healthz")] == [
+        401,
+        401,
+        401,
+        200,
+    ]
+    [view] = json.loads(get(f"{url}/data", Authorization="Bearer sesame")[1])
+    assert view["status"]["name"] == "shop"
