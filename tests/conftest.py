@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from cetcd.plugin.registry import discover
+from tests.support.postgres import Postgres
 from tests.support.processes import Cetcd, Mosquitto
 from tests.support.user import User
 
@@ -29,6 +30,20 @@ def data():
 def mosquitto(tmp_path):
     with Mosquitto(tmp_path) as broker:
         yield broker
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def state(request, tmp_path):
+    """An empty state of each kind."""
+    if request.param == "sqlite":
+        return str(tmp_path / "state")
+    return request.getfixturevalue("postgres").new_database()
 
 
 @pytest.fixture

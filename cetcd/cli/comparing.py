@@ -17,7 +17,7 @@ from cetcd.cli.progress import progress
 from cetcd.errors import InputError
 from cetcd.extras import require
 from cetcd.lab.comparison import Entrant, Result, compare
-from cetcd.lab.executors import all_cores
+from cetcd.lab.executors import all_cores, dask_cluster
 from cetcd.lab.results import write_tables
 from cetcd.lab.simulation import SIMULATED
 from cetcd.lab.trials import MOST_PLAYS, Trial
@@ -55,7 +55,9 @@ class Wanted:
         return cls(_split(plugins, "greedy_max"), chosen, sorted(plays), pairs, seeds)
 
 
-def run_comparison(given: Given, wanted: Wanted, against: str | None, out: Path) -> None:
+def run_comparison(
+    given: Given, wanted: Wanted, against: str | None, out: Path, scheduler: str | None
+) -> None:
     registry = resolve.find_plugins()
     settings, world = resolve.simulated(given, registry)
     entrants = list(_entrants(settings, wanted, registry))
@@ -67,7 +69,8 @@ def run_comparison(given: Given, wanted: Wanted, against: str | None, out: Path)
         raise InputError(f"cannot write in {out}: {error.strerror}; check --out") from None
 
     plays = wanted.seeds * sum(sum(entrant.trials) for entrant in entrants)
-    with all_cores() as executor, progress("Simulating", plays) as advance:
+    cores = dask_cluster(scheduler) if scheduler else all_cores()
+    with cores as executor, progress("Simulating", plays) as advance:
         results = compare(entrants, float(best), executor, advance)
 
     write_tables(results, float(best), out)

@@ -53,7 +53,7 @@ def _layer(table: Mapping[str, Any], path: Path) -> Layer:
         value = read(name, _texts(entry, FLAGS[name].repeated), f"{path}: {key}")
         if isinstance(value, Path):
             value = path.parent / value.expanduser()
-        elif name == "state":
+        elif name == "state" and "://" not in value:
             value = str(path.parent / Path(value).expanduser())
         layer[name] = value
     return layer

@@ -31,7 +31,7 @@ def enrolled(given: Given, registry: Registry, *, claim: bool) -> Iterator[Store
     with open_store(state, create=True) as store:
         if claim:
             store.database.claim()
-        with store.database.transaction(write=True):
+        with store.database.transaction(write=True, alone=True):
             for name, own in _meant(given, store.names()).items():
                 if store.has(name):
                     _resume(store, name, own, registry, adjust=claim)
@@ -64,7 +64,6 @@ def _resume(store: Store, name: str, given: Given, registry: Registry, *, adjust
         if store.names() == [name]:
             raise
         return  # The daemon reports it, and serves the others.
-    settings = resolve.resumed_settings(given, registry, record.settings(), today)
-    if adjust or name not in store.names():
+    settings = resolve.resumed_settings(given, registry, first := record.settings(), today)
+    if (adjust and settings != first) or name not in store.names():
         record.adjust(settings)
-        log.info("resuming", campaign=name)

@@ -26,7 +26,9 @@ def flag(metavar: str, help: str, parse: Callable[[str], Any] = str, default: An
 
 @dataclass(frozen=True)
 class StateFlags:
-    state: str = flag("DIR", "Where campaigns are kept.", default="cetcd-state")
+    state: str = flag(
+        "DIR", "Where campaigns are kept: a folder, or postgresql://…", default="cetcd-state"
+    )
 
 
 @dataclass(frozen=True)

@@ -89,6 +89,9 @@ def compare(
         typer.Option(metavar="NAME", help="Count regret from this algorithm's offline answer."),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("results"),
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
 ) -> None:
     """Simulate algorithms and strategies over horizons and seeds, on all cores.
 
@@ -96,4 +99,6 @@ def compare(
     """
     from cetcd.cli.comparing import Wanted, run_comparison
 
-    run_comparison(given, Wanted.read(plugin, strategy, horizon, option, seeds), against, out)
+    run_comparison(
+        given, Wanted.read(plugin, strategy, horizon, option, seeds), against, out, scheduler
+    )

@@ -40,7 +40,7 @@ def print_status(campaigns: Sequence[Status], daemons: Sequence[Daemon], json: b
         print_json({"campaigns": campaigns, "daemons": daemons})
         return
     for daemon in daemons:
-        print(f"The daemon is running as process {daemon.pid}, on {daemon.broker}.")
+        print(f"A daemon runs as process {daemon.pid} of {daemon.host}, on {daemon.broker}.")
     if not daemons:
         print("No daemon is running.")
     for campaign in campaigns:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import asyncio
 import os
+import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ import structlog
 from cetcd.campaign.view import View
 from cetcd.daemon.clerk import Clerk
 from cetcd.daemon.service import Service, Site
+from cetcd.daemon.throttle import Throttled
 from cetcd.errors import CetcdError, first_error
 from cetcd.mqtt.broker import Broker
 from cetcd.plugin.registry import Registry
@@ -64,10 +66,13 @@ class Supervisor:
         self.services: dict[str, Service] = {}
         self._store, self._site, self._tasks = store, site, tasks
         self._failed: set[str] = set()
+        self._stuck, self._alarm = False, Throttled(log.error)
 
     async def announce(self, *, ready: bool) -> None:
         """Let commands find this daemon."""
-        daemon = Daemon(os.getpid(), self._site.broker.url, self._site.prefix, ready)
+        daemon = Daemon(
+            socket.gethostname(), os.getpid(), self._site.broker.url, self._site.prefix, ready
+        )
         await self._site.clerk.commit(partial(self._store.database.announce, daemon))
 
     async def views(self, name: str | None = None) -> list[View]:
@@ -82,18 +87,23 @@ class Supervisor:
         services = self.services.values()
         troubles = {
             "no broker": not all(service.connected for service in services),
-            "cannot commit": any(service.stuck for service in services),
+            "cannot commit": self._stuck or any(service.stuck for service in services),
         }
         return [trouble for trouble, present in troubles.items() if present]
 
     async def watch(self) -> None:
         while True:
             await asyncio.sleep(LOOK_EVERY)
-            with suppress(Unavailable):  # The services say so, and keep trying.
+            try:
                 await self.look()
+            except Unavailable as error:
+                self._stuck = True
+                self._alarm("cannot reach the state", cause=str(error))
+            else:
+                self._stuck = False
 
     async def look(self) -> None:
-        roster = await self._site.clerk.commit(self._roster)
+        roster = await self._site.clerk.commit(partial(self._roster, set(self.services)))
         wanted = {record.name: record for record in roster.records}
         self._failed &= wanted.keys()
         for name, service in self.services.items():
@@ -106,8 +116,11 @@ class Supervisor:
             if record.number in roster.requested and name in self.services:
                 self.services[name].attend()
 
-    def _roster(self) -> Roster:
-        return Roster(self._store.records(), Requests(self._store.database).waiting())
+    def _roster(self, running: set[str]) -> Roster:
+        database, records = self._store.database, self._store.records()
+        busy = {r.number for r in self._store.records(removed=True) if r.name in running}
+        mine = database.share([record.number for record in records], busy)
+        return Roster([r for r in records if r.number in mine], Requests(database).waiting())
 
     async def _run(self, record: Record) -> None:
         try:

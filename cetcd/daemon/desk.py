@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cetcd.campaign.campaign import Campaign
 from cetcd.campaign.journal import Decided, Rewarded
@@ -18,7 +18,7 @@ from cetcd.campaign.status import Status, status
 from cetcd.campaign.view import View
 from cetcd.daemon.amendments import Amendments
 from cetcd.daemon.thinker import Failure, Thought
-from cetcd.errors import InputError
+from cetcd.errors import CetcdError, InputError
 from cetcd.mqtt.decoding import Ask, Message, Reward, Wish
 from cetcd.mqtt.messages import Answer, Decision, Receipt, Rejection, Verdict
 from cetcd.plugin.registry import Registry
@@ -28,6 +28,10 @@ from cetcd.store.record import Record
 # A restart replays at most about this many rewards and answers.
 CHECKPOINT_EVERY = 20_000
 MOST_EARLY_ASKS = 1000
+
+
+class Deposed(CetcdError):
+    """Another daemon owns the campaign now."""
 
 
 @dataclass(frozen=True)
@@ -58,12 +62,29 @@ class Desk:
         self._error: str | None = None
         self._early: list[Ask] = []  # asks that came before the first decision
         self._checkpointed = (0, 0)
+        self._session: int | None = None
+        self._last: tuple[Work, int, float, Outcome] | None = None
 
     def forget(self) -> None:
         self._campaign = None
 
     def handle(self, work: Work) -> Outcome:
         campaign, now = self._open(), time.time()
+        if self._last and self._last[0] is work:
+            # A commit can succeed though its reply is lost. Rewards without ids would count twice.
+            _, position, then, outcome = self._last
+            if self._record.written_at(position) == then:
+                fresh = self._do(campaign, Work(), now)
+                return replace(
+                    fresh,
+                    receipt=outcome.receipt,
+                    answers=outcome.answers,
+                    verdicts=outcome.verdicts,
+                )
+        self._last = work, campaign.ledger.position, now, self._do(campaign, work, now)
+        return self._last[3]
+
+    def _do(self, campaign: Campaign, work: Work, now: float) -> Outcome:
         ledger, position, changes = (
             campaign.ledger,
             campaign.ledger.position,
@@ -101,6 +122,10 @@ class Desk:
             leased=bool(ledger.leases),
         )
 
+    def confirm(self) -> None:
+        """Raise Deposed unless this daemon owns the campaign."""
+        self._open()
+
     def view(self) -> View:
         return self._record.view(self._open())
 
@@ -109,7 +134,10 @@ class Desk:
         self._record.set_error(error)
 
     def _open(self) -> Campaign:
-        if self._campaign is None:
+        if (session := self._record.database.hold(self._record.number)) is None:
+            raise Deposed(f"{self._record.name} has moved to another daemon")
+        if self._campaign is None or session != self._session:
+            self._session = session
             self._campaign = self._record.load()
             self._set_error(self._error)
             self._checkpointed = (-1, 0)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import asyncio
 from collections import deque
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,7 +16,7 @@ import structlog
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.view import View
 from cetcd.daemon.clerk import Clerk
-from cetcd.daemon.desk import Desk, Outcome, Work
+from cetcd.daemon.desk import Deposed, Desk, Outcome, Work
 from cetcd.daemon.herald import Herald
 from cetcd.daemon.intake import Intake
 from cetcd.daemon.thinker import Failure, Thinker, Thought
@@ -62,19 +61,12 @@ class Service:
 
     async def run(self) -> None:
         """Serve until `stop`, then commit what has arrived and say goodbye."""
-        with suppress(Unavailable):
-            first = await self._commit(Work(with_status=True, with_requests=True))
-            self._equip(first.settings)
-            self._act(first)
-            async with asyncio.TaskGroup() as tasks:
-                connection = tasks.create_task(self._link.run())
-                while not self._stopping:
-                    await self._wake.wait()
-                    self._wake.clear()
-                    await self._step(self._herald.wants_status)
-                for _ in range(len(self._inbox) // MOST_PER_COMMIT + 1):
-                    await self._step(with_status=True)
-                connection.cancel()
+        try:
+            await self._serve()
+        except* Deposed:
+            self._log.info("another daemon has taken over")
+        except* Unavailable:
+            self._log.warning("stopped without a last commit; the rest waits at the broker")
 
     @property
     def connected(self) -> bool:
@@ -92,6 +84,28 @@ class Service:
         self._stopping = True
         self._wake.set()
 
+    async def _serve(self) -> None:
+        first = await self._commit(Work(with_status=True, with_requests=True))
+        self._equip(first.settings)
+        self._act(first)
+        async with asyncio.TaskGroup() as tasks:
+            connection = tasks.create_task(self._link.run())
+            while not self._stopping:
+                await self._wake.wait()
+                self._wake.clear()
+                await self._step(self._herald.wants_status)
+            for _ in range(len(self._inbox) // MOST_PER_COMMIT + 1):
+                await self._step(with_status=True)
+            connection.cancel()
+
+    async def _may_connect(self) -> bool:
+        """Connecting takes the session from whoever has it, so only the owner may."""
+        try:
+            await self._site.clerk.commit(self._desk.confirm, self._desk.forget)
+        except Unavailable:
+            return False
+        return True
+
     def _equip(self, settings: Settings) -> None:
         topics = Topics(self._site.prefix, settings.name)
         self._intake = Intake(settings, topics)
@@ -103,6 +117,7 @@ class Service:
             self._log.warning,
             session=f"cetcd{self._record.number:x}",
             presence=topics.presence,
+            may_connect=self._may_connect,
         )
         self._herald = Herald(settings, topics, self._link, self._wake.set)
 
@@ -113,10 +128,9 @@ class Service:
         self._thought, self._requested = None, False
         if self._inbox:
             self._wake.set()
-        with suppress(Unavailable):
-            outcome = await self._commit(work)
-            self._link.ack(batch)
-            self._act(outcome)
+        outcome = await self._commit(work)
+        self._link.ack(batch)
+        self._act(outcome)
 
     async def _commit(self, work: Work) -> Outcome:
         """Try until it works. Only a service that is stopping gives up."""

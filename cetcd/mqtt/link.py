@@ -11,7 +11,7 @@ import asyncio
 import logging
 import random
 import socket
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -56,7 +56,7 @@ class Link:
 
     With a `session`, the broker keeps messages for it while it is away. `presence` is a topic on
     which it is shown as online or, by a last will if need be, offline. `complain` is told of each
-    new reason for having no connection.
+    new reason for having no connection. `may_connect` is asked before each try.
     """
 
     def __init__(
@@ -69,11 +69,13 @@ class Link:
         *,
         session: str | None = None,
         presence: str | None = None,
+        may_connect: Callable[[], Awaitable[bool]] | None = None,
     ) -> None:
         self.connected = asyncio.Event()
         self._broker, self._topics = broker, topics
         self._receive, self._greet, self._complain = receive, greet, complain
         self._session, self._presence = session, presence
+        self._may_connect = may_connect
         self._client: aiomqtt.Client | None = None
         self._paho: paho.Client | None = None
         self._unacknowledged = 0
@@ -99,7 +101,8 @@ class Link:
         # Before Python 3.12 a timeout inside aiomqtt can swallow the cancellation itself.
         while not _cancelling():
             try:
-                await self._connect()
+                if not self._may_connect or await self._may_connect():
+                    await self._connect()
             except (aiomqtt.MqttError, Refused) as error:
                 if self.connected.is_set():
                     delay, complaint, admitted = FIRST_RETRY, None, True
@@ -122,6 +125,7 @@ class Link:
         client._client.on_message = self._on_message
         async with client:
             self._paho = client._client
+            self._paho.on_socket_register_write = self._on_wanting_to_write
             self._listen()  # A kept session's backlog comes before the SUBACK.
             grants = await client.subscribe([(topic, 1) for topic in self._topics])
             for topic, grant in zip(self._topics, grants, strict=True):
@@ -191,25 +195,35 @@ class Link:
 
     def _read(self) -> None:
         """Take what has arrived in one go, so that it can share a commit."""
-        client, inner = self._client, self._paho
-        if not client or not inner:
-            return
+        loop = asyncio.get_running_loop()
+        for _ in range(READS_AT_ONCE):
+            if not self._paho or not (connection := self._paho.socket()):
+                return
+            if self._unacknowledged >= MOST_UNACKNOWLEDGED:
+                loop.remove_reader(connection.fileno())
+                self._paused = True
+                return
+            self._heard = False
+            self._guard(self._paho.loop_read)
+            if not self._heard and not getattr(connection, "pending", int)():
+                return
+        loop.call_soon(self._read)
+
+    def _on_wanting_to_write(self, inner: paho.Client, *_: object) -> None:
+        asyncio.get_running_loop().call_soon(self._write, inner)
+
+    def _write(self, inner: paho.Client) -> None:
+        """aiomqtt would watch the socket a moment later, when its number may be another's."""
+        self._guard(inner.loop_write)
+        if (connection := inner.socket()) and inner.want_write():
+            asyncio.get_running_loop().add_writer(connection.fileno(), self._write, inner)
+
+    def _guard(self, step: Callable[[], object]) -> None:
         try:
-            for _ in range(READS_AT_ONCE):
-                if not (connection := inner.socket()):
-                    return
-                if self._unacknowledged >= MOST_UNACKNOWLEDGED:
-                    asyncio.get_running_loop().remove_reader(connection.fileno())
-                    self._paused = True
-                    return
-                self._heard = False
-                inner.loop_read()
-                if not self._heard and not getattr(connection, "pending", int)():
-                    return
-            asyncio.get_running_loop().call_soon(self._read)
+            step()
         except Exception as error:
-            if not client._disconnected.done():
-                client._disconnected.set_exception(error)
+            if self._client and not self._client._disconnected.done():
+                self._client._disconnected.set_exception(error)
 
     def _on_message(self, via: paho.Client, _: object, message: paho.MQTTMessage) -> None:
         self._paho, self._heard = via, True

@@ -13,7 +13,10 @@ PAGED = {"journal": ("position", -1), "seen": ("id", b"")}
 
 def copy_campaigns(source: Store, target: Store, name: str | None) -> list[str]:
     """Copy the named campaign, or all. The source may be in use."""
-    with source.database.transaction(write=False), target.database.transaction(write=True):
+    with (
+        source.database.transaction(write=False),
+        target.database.transaction(write=True, alone=True),
+    ):
         records = [source.record(name)] if name else source.records(removed=True)
         for record in records:
             if target.has(record.name):

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager
+from itertools import chain
 from typing import Any, Protocol
 
 import msgspec
 
 from cetcd.errors import CetcdError
+
+ROWS_PER_INSERT = 200
 
 
 class Unavailable(CetcdError):
@@ -25,6 +28,7 @@ class Daemon(msgspec.Struct, frozen=True):
     It is `ready` once it has connected, or has tried for a while.
     """
 
+    host: str
     pid: int
     broker: str
     prefix: str
@@ -38,14 +42,20 @@ class Database(Protocol):
 
     def insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None: ...
 
-    def transaction(self, *, write: bool) -> AbstractContextManager[None]:
-        """All or nothing, and on disk when the block ends. A reader sees one moment."""
+    def transaction(self, *, write: bool, alone: bool = False) -> AbstractContextManager[None]:
+        """All or nothing, and on disk when the block ends. A reader sees one moment.
+
+        No two transactions that are `alone` overlap.
+        """
 
     def claim(self) -> None:
-        """Become this state's daemon until the process ends, or raise InputError."""
+        """Raise InputError if this state has room for no further daemon."""
 
     def hold(self, campaign: int) -> int | None:
         """Own a campaign, unless another process does. The number changes if it was ever lost."""
+
+    def share(self, campaigns: Sequence[int], busy: Collection[int]) -> set[int]:
+        """Hold this daemon's share of the campaigns. One that is `busy` is not let go of yet."""
 
     def announce(self, daemon: Daemon) -> None: ...
 
@@ -53,3 +63,13 @@ class Database(Protocol):
         """Those that are running on this state."""
 
     def close(self) -> None: ...
+
+
+def insert_statements(
+    table: str, rows: Sequence[tuple[object, ...]]
+) -> Iterator[tuple[str, list[object]]]:
+    """One statement for many rows: each costs a round trip, or a wait for the GIL."""
+    for start in range(0, len(rows), ROWS_PER_INSERT):
+        some = rows[start : start + ROWS_PER_INSERT]
+        marks = ",".join([f"({','.join('?' * len(some[0]))})"] * len(some))
+        yield f"INSERT INTO {table} VALUES {marks}", list(chain.from_iterable(some))

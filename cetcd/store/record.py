@@ -141,6 +141,9 @@ class Record:
             _pack(ledger),
         )
 
+    def written_at(self, position: int) -> float | None:
+        return next((entry.at for at, entry in self.entries(position) if at == position), None)
+
     def _decision_at(self, position: int | None) -> Decided | None:
         query = "SELECT entry FROM journal WHERE campaign = ? AND position = ?"
         for (blob,) in self.database.run(query, self.number, position):

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import os
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from cetcd.errors import InputError
-from cetcd.store.database import Daemon, Damaged, Unavailable
+from cetcd.store.database import Daemon, Damaged, Unavailable, insert_statements
 from cetcd.store.lock import FolderLock
 from cetcd.store.schema import upgrade
 
 FILE = "cetcd.db"
-ROWS_PER_INSERT = 200
 CHECKED_UP_TO = 64 << 20
 DIALECT = {"blob": "BLOB", "clustered": "WITHOUT ROWID"}
 
@@ -76,14 +74,11 @@ class SQLite:
             raise Damaged(f"{self} is damaged ({error}); restore it from a backup") from error
 
     def insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
-        # One statement for many rows: executemany gives up the GIL, and queues for it, at each.
-        for start in range(0, len(rows), ROWS_PER_INSERT):
-            some = rows[start : start + ROWS_PER_INSERT]
-            marks = ",".join([f"({','.join('?' * len(some[0]))})"] * len(some))
-            self.run(f"INSERT INTO {table} VALUES {marks}", *chain.from_iterable(some))
+        for sql, parameters in insert_statements(table, rows):
+            self.run(sql, *parameters)
 
     @contextmanager
-    def transaction(self, *, write: bool) -> Iterator[None]:
+    def transaction(self, *, write: bool, alone: bool = False) -> Iterator[None]:
         self.run("BEGIN IMMEDIATE" if write else "BEGIN")
         try:
             yield
@@ -105,6 +100,9 @@ class SQLite:
 
     def hold(self, campaign: int) -> int | None:
         return 1 if self._lock.take() else None
+
+    def share(self, campaigns: Sequence[int], busy: Collection[int]) -> set[int]:
+        return set(campaigns)
 
     def announce(self, daemon: Daemon) -> None:
         self._lock.announce(daemon)

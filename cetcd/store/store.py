@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import msgspec
@@ -12,6 +12,7 @@ import msgspec
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status
 from cetcd.errors import InputError
+from cetcd.extras import require
 from cetcd.store.database import Damaged, Database
 from cetcd.store.record import Record
 from cetcd.store.sqlite import FILE, SQLite
@@ -58,14 +59,26 @@ class Store:
         return Record(self.database, number, settings.name)
 
 
+def is_shared(state: str | Path) -> bool:
+    return str(state).startswith(("postgresql://", "postgres://"))
+
+
 def state_exists(state: str) -> bool:
-    return (Path(state) / FILE).is_file()
+    return is_shared(state) or (Path(state) / FILE).is_file()
 
 
 @contextmanager
 def open_store(state: str | Path, *, create: bool = False) -> Iterator[Store]:
-    database = SQLite.open(Path(state), create=create)
-    try:
+    with closing(_database(str(state), create)) as database:
         yield Store(database)
-    finally:
-        database.close()
+
+
+def _database(state: str, create: bool) -> Database:
+    if is_shared(state):
+        require("psycopg", "postgres", "a state in PostgreSQL")
+        from cetcd.store.postgres import Postgres
+
+        return Postgres.open(state, create=create)
+    if "://" in state:
+        raise InputError("a state is a folder, or an address that begins with postgresql://")
+    return SQLite.open(Path(state), create=create)

@@ -16,11 +16,6 @@ SETTINGS = Settings(name="shop", items=items("0.10", 2), constraint=Constraint(b
 
 
 @pytest.fixture
-def state(tmp_path):
-    return str(tmp_path / "state")
-
-
-@pytest.fixture
 def store(state):
     with open_store(state, create=True) as opened:
         yield opened

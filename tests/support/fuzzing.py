@@ -24,7 +24,6 @@ PIECES = [
 
 class Target:
     def __init__(self, store):
-        self._database = store.database
         self._desk = Desk(
             store.create(Settings(items=items(1, 1), constraint=Constraint(k=1))), None
         )

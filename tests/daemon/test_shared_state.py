@@ -1,0 +1,63 @@
+import pytest
+
+from cetcd.campaign.settings import Settings
+from cetcd.daemon.desk import Deposed, Desk, Work
+from cetcd.mqtt.decoding import Reward
+from cetcd.store.database import Unavailable
+from cetcd.store.store import open_store
+from tests.support.failover import failover
+from tests.support.problems import items
+
+WORK = Work([Reward(None, [0.5], None, ["a"])], with_status=True)
+
+
+async def test_three_daemons_lose_nothing_through_kills_a_freeze_and_a_database_crash(
+    cli, mosquitto
+):
+    assert len(await failover(cli, mosquitto)) == 4
+
+
+def test_an_owner_whose_session_was_ended_can_commit_nothing(postgres, registry):
+    state = postgres.new_database()
+    with open_store(state, create=True) as old, open_store(state) as new:
+        desk = Desk(record := old.create(Settings(items=items(1))), registry)
+        desk.confirm()
+        assert new.database.hold(record.number) is None
+        [(session,)] = old.database.run("SELECT pg_backend_pid()")
+        new.database.run("SELECT pg_terminate_backend(?, 10000)", session)
+        assert new.database.hold(record.number)
+        for refusal in (Unavailable, Deposed):
+            with pytest.raises(refusal), old.database.transaction(write=True):
+                desk.handle(WORK)
+        assert new.record(None).status().rewards == 0
+
+
+def test_a_commit_whose_reply_was_lost_is_not_made_again(state, registry):
+    with open_store(state, create=True) as store:
+        desk = Desk(store.create(Settings(items=items(1))), registry)
+        for _ in range(2):
+            with store.database.transaction(write=True):
+                desk.handle(WORK)
+            desk.forget()
+        assert store.record(None).status().rewards == 1
+
+
+def test_a_campaign_moves_to_postgres_and_back_and_every_command_works_there(
+    cli, shop, user, postgres
+):
+    cli.run(f"start {shop} --detach")
+    message = {"id": "x", "decision": user.decision()["id"], "value": 1}
+    user.reward(**message)
+    cli.run("stop")
+    state = postgres.new_database().replace("tester@", "tester:s3cret@")
+    cli.run(f"backup {state}")
+    cli.environment["CETCD_STATE"] = state
+    (cli.folder / "log.csv").write_text("items,reward\na,0.5\n")
+    cli.start(shop)
+    assert "x" in user.reward(**message)["duplicate"]
+    commands = "pause,resume,change pin a,import log.csv,simulate --plays 9,export,report,status"
+    commands += ",add --name b --items items.csv --k 1,remove --name b,stop,backup home"
+    shown = "".join(result.stdout + result.stderr for result in map(cli.run, commands.split(",")))
+    assert "s3cret" not in shown + cli.log.read_text()
+    assert cli.status("--state home") == cli.status()
+    assert cli.status()["rewards"] == 11
