@@ -37,6 +37,16 @@ class Campaign:
     def catalogue(self) -> Catalogue:
         return self.settings.catalogue
 
+    @property
+    def decision(self) -> Decided | None:
+        """The latest that was published, unless a change has since made it infeasible."""
+        latest = self.ledger.decision
+        return (
+            latest
+            if latest and (self.ledger.awaited or self.catalogue.fits(latest.items))
+            else None
+        )
+
     def change(self, entry: Changed, registry: Registry | None = None) -> None:
         """With a registry, a change after which the plugin could not go on is refused."""
         settings = changed(self.settings, entry.change)
@@ -61,7 +71,7 @@ class Campaign:
     def lease(self, client: str, request: str | None, plays: int, now: float) -> Decided | None:
         """Plays for one worker: those that the round needs most, or else spare ones of the leader.
 
-        There are none before the first decision, or the first after a change.
+        There are none while there is no decision that fits.
         """
         ledger = self.ledger
         if self.settings.paused:
@@ -71,8 +81,8 @@ class Campaign:
         if needed := list(islice((s for s in ledger.owed if ledger.unleased(s) > 0), SIDE_BY_SIDE)):
             items = min(needed, key=lambda items: ledger.leases.held.get(items, 0))
             plays = min(plays, ledger.unleased(items))
-        elif ledger.decision:
-            items = next(iter(self.ranking()), ledger.decision.items)
+        elif self.decision:
+            items = next(iter(self.ranking()), self.decision.items)
         else:
             return None
         decision = Decided(

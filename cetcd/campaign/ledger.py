@@ -135,7 +135,6 @@ class Ledger(msgspec.Struct):
                 add(self.unread, items, tally)
             self.memory = self.turn.memory
         self.rounds += 1
-        self.decision = None
         self._end_round(revised=True)
 
     def _end_round(self, *, revised: bool = False) -> None:

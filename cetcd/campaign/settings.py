@@ -19,6 +19,7 @@ from cetcd.strategies.learner import STRATEGIES
 from cetcd.strategies.rounds import Baseline, Task
 from cetcd.strategies.schedule import obstacle
 
+DEFAULT_NAME = "default"
 NAME = re.compile(r"\w[\w.-]{0,63}")
 NAME_RULE = "use up to 64 letters, digits, '_', '-' and '.'"
 _TOPIC_FILTER = re.compile(r"((\+|[^/+#\0]*)/)*([+#]|[^/+#\0]*)")
@@ -66,7 +67,7 @@ class Stream(msgspec.Struct, frozen=True):
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
-    name: str = "default"
+    name: str = DEFAULT_NAME
     items: tuple[Item, ...]
     constraint: Constraint = Constraint()
     plugin: str = "greedy_max"

@@ -75,7 +75,7 @@ def status(campaign: Campaign, error: str | None) -> Status:
             for item, gain in zip(settings.items, ledger.standing.contributions, strict=False)
             if gain is not None
         },
-        playing=campaign.catalogue.ids(ledger.decision.items) if ledger.decision else None,
+        playing=campaign.catalogue.ids(campaign.decision.items) if campaign.decision else None,
         plugin=settings.plugin,
         strategy=settings.strategy,
         imported=settings.imported,

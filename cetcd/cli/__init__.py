@@ -25,7 +25,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # Ids may hold what the locale cannot.
     try:
         app(prog_name="cetcd")
-    except* CetcdError as failures:
+    except* (CetcdError, OSError) as failures:
         error = first_error(failures)
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import structlog
 
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.settings import DEFAULT_NAME, Settings
 from cetcd.cli import flags, resolve
 from cetcd.cli.given import Given
 from cetcd.errors import InputError
@@ -26,13 +26,13 @@ def enrolled(given: Given, registry: Registry, *, claim: bool) -> Iterator[Store
     fresh = (
         {}
         if state_exists(state)
-        else {n: _new(g, registry, claim) for n, g in _meant(given, []).items()}
+        else {n: _new(g, registry, claim) for n, g in _meant(given, [DEFAULT_NAME]).items()}
     )
     with open_store(state, create=True) as store:
         if claim:
             store.database.claim()
         with store.database.transaction(write=True, alone=True):
-            for name, own in _meant(given, store.names()).items():
+            for name, own in _meant(given, _stored(store, given)).items():
                 if store.has(name):
                     _resume(store, name, own, registry, adjust=claim)
                 else:
@@ -45,7 +45,13 @@ def _meant(given: Given, stored: list[str]) -> dict[str, Given]:
     """The campaign that is named, or else those of cetcd.toml, or else the stored ones."""
     if name := given[flags.NameFlags].name:
         return {name: given.for_campaign(name)}
-    return {name: given.for_campaign(name) for name in given.campaigns or stored or ["default"]}
+    return {name: given.for_campaign(name) for name in given.campaigns or stored}
+
+
+def _stored(store: Store, given: Given) -> list[str]:
+    """A state whose campaigns were all removed gets no simulated one in their place."""
+    emptied = store.records(removed=True) and not given[flags.ProblemFlags].items
+    return store.names() or ([] if emptied else [DEFAULT_NAME])
 
 
 def _new(given: Given, registry: Registry, may_simulate: bool) -> Settings:

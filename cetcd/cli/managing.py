@@ -85,5 +85,7 @@ def _change(given: Given, words: list[str], label: str = "", group: str = "") ->
     wanted = Change(action, item, value, label, group)
     with open_store(given[flags.StateFlags].state) as store:
         record = store.record(given[flags.NameFlags].name)
+        if record.name not in store.names():
+            raise InputError(f"{record.name} has been removed; `cetcd add` brings it back")
         request(record, Request(change=wanted), resolve.find_plugins())
     print(printable(f"Changed {record.name}: {wanted}"))

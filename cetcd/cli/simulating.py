@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 
+from cetcd.campaign.settings import DEFAULT_NAME
 from cetcd.cli import flags, resolve
 from cetcd.cli.given import Given
 from cetcd.cli.progress import progress
@@ -40,4 +41,6 @@ def _locate(given: Given) -> Simulator:
             if not daemons:
                 raise InputError("no daemon is running; run `cetcd start`, or give --broker")
         url, prefix = daemons[0].broker, daemons[0].prefix
-    return Simulator(name or "default", resolve.broker(url, where), prefix=prefix, timeout=PATIENCE)
+    return Simulator(
+        name or DEFAULT_NAME, resolve.broker(url, where), prefix=prefix, timeout=PATIENCE
+    )

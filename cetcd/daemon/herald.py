@@ -16,7 +16,7 @@ from cetcd.campaign.status import Status
 from cetcd.daemon.desk import Outcome
 from cetcd.daemon.throttle import Throttled
 from cetcd.mqtt.link import Link
-from cetcd.mqtt.messages import Decision, Description, Offer
+from cetcd.mqtt.messages import Decision, ListedItem, ProblemMessage
 from cetcd.mqtt.topics import Topics
 
 STATUS_EVERY = 0.25
@@ -88,11 +88,11 @@ def _headline(status: Status) -> object:
     return status.strategy == "guided" or status.phase, status.best and status.best.items
 
 
-def _describe(settings: Settings) -> Description:
+def _describe(settings: Settings) -> ProblemMessage:
     limit = settings.constraint
-    return Description(
+    return ProblemMessage(
         [
-            Offer(item.id, float(item.cost), item.label, item.group, settings.state_of(number))
+            ListedItem(item.id, float(item.cost), item.label, item.group, settings.state_of(number))
             for number, item in enumerate(settings.items)
         ],
         None if limit.budget is None else float(limit.budget),

@@ -1,6 +1,6 @@
 """One campaign at work on the event loop, with a connection and a session of its own.
 
-A reward travels one way: broker, decode, ledger, commit, then ack and receipt. If it completes a
+A reward travels one way: broker, decode, ledger, commit, then receipt and ack. If it completes a
 round the strategy wakes, and its decision too is committed before it is published.
 """
 
@@ -129,8 +129,8 @@ class Service:
         if self._inbox:
             self._wake.set()
         outcome = await self._commit(work)
-        self._link.ack(batch)
         self._act(outcome)
+        self._link.ack(batch)
 
     async def _commit(self, work: Work) -> Outcome:
         """Try until it works. Only a service that is stopping gives up."""

@@ -43,8 +43,8 @@ class Simulator(AsyncClient):
 
     @property
     def item_ids(self) -> list[str]:
-        assert self._description
-        return [item.id for item in self._description.items]
+        assert self._problem
+        return [item.id for item in self._problem.items]
 
     @property
     def plays_left(self) -> int | None:
@@ -90,8 +90,8 @@ class Simulator(AsyncClient):
         self._outbox.add(decision.id, values, name)
 
     def stretched(self, shares: list[float]) -> list[float]:
-        assert self._description
-        low, high = self._description.reward_range
+        assert self._problem
+        low, high = self._problem.reward_range
         return [min(high, low + (high - low) * share) for share in shares]
 
 

@@ -19,7 +19,7 @@ from cetcd.errors import CetcdError, InputError
 from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.decoding import MOST_VALUES
 from cetcd.mqtt.link import Delivery, Link
-from cetcd.mqtt.messages import OFFLINE, Answer, Decision, Description, Receipt
+from cetcd.mqtt.messages import OFFLINE, Answer, Decision, ProblemMessage, Receipt
 from cetcd.mqtt.outbox import RESEND_AFTER, Outbox
 from cetcd.mqtt.topics import PREFIX, Topics
 from cetcd.problem import LONGEST_ID
@@ -57,7 +57,7 @@ class AsyncClient:
         self._sending: asyncio.TimerHandle | None = None
         self._daemon_online = False
         self._status: Status | None = None
-        self._description: Description | None = None
+        self._problem: ProblemMessage | None = None
         self._decision: Decision | None = None
         self._unplayed = 0.0  # plays of that decision that this client has yet to report
 
@@ -152,12 +152,12 @@ class AsyncClient:
         return not (self._daemon_online and self._link.connected.is_set())
 
     def _introduced(self) -> object:
-        return self._description and self._status and (self._decision or self._status.error)
+        return self._problem and self._status and (self._decision or self._status.error)
 
     def _check(self, values: list[float], name: str | None) -> None:
         """One bad value would have the daemon reject the good ones in its batch."""
-        assert self._description
-        low, high = (-1e300, 1e300) if self._description.clip else self._description.reward_range
+        assert self._problem
+        low, high = (-1e300, 1e300) if self._problem.clip else self._problem.reward_range
         for value in values:
             if not low <= value <= high:
                 raise InputError(f"the value {value} is out of the range {low:g} to {high:g}")
@@ -221,7 +221,7 @@ class AsyncClient:
         elif topic == topics.status:
             self._status = decode(payload, type=Status)
         elif topic == topics.problem:
-            self._description = decode(payload, type=Description)
+            self._problem = decode(payload, type=ProblemMessage)
         else:
             answer = decode(payload, type=Answer)
             if (waiting := self._answers.get(answer.request or "")) and not waiting.done():

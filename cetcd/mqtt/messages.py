@@ -47,7 +47,7 @@ class Receipt(msgspec.Struct):
     rejected: list[Rejection] = []
 
 
-class Offer(msgspec.Struct, frozen=True):
+class ListedItem(msgspec.Struct, frozen=True):
     id: str
     cost: float
     label: str
@@ -55,10 +55,10 @@ class Offer(msgspec.Struct, frozen=True):
     state: str
 
 
-class Description(msgspec.Struct, frozen=True):
+class ProblemMessage(msgspec.Struct, frozen=True):
     """The `problem` message: what a campaign picks from, and the rewards that it takes."""
 
-    items: list[Offer]
+    items: list[ListedItem]
     budget: float | None
     k: int | None
     group_limits: dict[str, int]

@@ -1,0 +1,101 @@
+"""What docs/public.md promises, as one line for each name, argument, flag, topic and field."""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import typer
+
+import cetcd
+from cetcd.campaign import history, status
+from cetcd.campaign.changes import Action
+from cetcd.cli import app
+from cetcd.mqtt import messages
+from cetcd.mqtt.topics import Topics
+from cetcd.store.database import Daemon
+from cetcd.strategies.plan import Plan
+
+LISTED = Path(__file__).with_name("public.txt")
+PAYLOADS = {
+    "decision": messages.Decision,
+    "answer": messages.Answer,
+    "receipt": messages.Receipt,
+    "receipt.rejected": messages.Rejection,
+    "changed": messages.Verdict,
+    "problem": messages.ProblemMessage,
+    "problem.items": messages.ListedItem,
+    "status": status.Status,
+    "status.best": status.Estimate,
+    "status.gain": status.Gain,
+    "daemons": Daemon,
+    "plan": Plan,
+    "export": history.Line,
+}
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return [f"{'*' * (p.kind is p.KEYWORD_ONLY)}{p.name}" for p in parameters if p.name != "self"]
+
+
+def python():
+    problem = cetcd.Problem([cetcd.Item("a")], cetcd.Constraint())
+    made = {cetcd.Problem: problem, cetcd.Broker: cetcd.Broker()}
+    for name in cetcd.__all__:
+        yield name
+        value = getattr(cetcd, name)
+        if name == "hookimpl" or name.endswith("Error"):
+            continue
+        if name not in ("Oracle", "Row"):
+            yield from (f"{name}({place}: {each})" for place, each in enumerate(signature(value)))
+        if inspect.isclass(value):
+            fields = (
+                [f.name for f in dataclasses.fields(value)]
+                if dataclasses.is_dataclass(value)
+                else []
+            )
+            for member in {*dir(made.get(value, value)), *fields}:
+                if not member.startswith("_"):
+                    yield f"{name}.{member}"
+                    if inspect.isfunction(method := getattr(value, member, None)):
+                        yield from (
+                            f"{name}.{member}({n}: {p})" for n, p in enumerate(signature(method))
+                        )
+
+
+def commands(command=None, path="cetcd"):
+    command = command or typer.main.get_command(app)
+    yield path, command
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from commands(inner, f"{path} {name}")
+
+
+def surface(registry):
+    yield from (f"python {line}" for line in python())
+    for path, command in commands():
+        yield path
+        yield from (f"{path} {flag}" for p in command.params for flag in p.opts if flag[0] == "-")
+    topics = vars(Topics("cetcd", "NAME")).values()
+    yield from (f"topic {topic}" for topic in topics if topic.count("/") == 2)
+    yield f"topic {Topics('cetcd', 'NAME').answer('CLIENT')}"
+    yield from (f"change {action}" for action in Action.__args__ if action != "import")
+    for name, payload in PAYLOADS.items():
+        yield from (f"field {name}.{field}" for field in payload.__struct_encode_fields__)
+    for plugin in (*registry.algorithms.values(), *registry.environments.values()):
+        yield f"plugin {plugin.name}"
+        yield from (f"plugin {plugin.name} {option.name}" for option in plugin.options)
+
+
+def test_the_surface_is_what_is_listed(registry):
+    listed, found = set(LISTED.read_text().splitlines()), set(surface(registry))
+    assert listed - found == set(), "these were promised, and are gone"
+    assert found - listed == set(), "list these in public.txt, or make them internal"
+
+
+def test_the_page_names_everything_in_the_api():
+    page = (Path(__file__).parent.parent / "docs/public.md").read_text()
+    assert [name for name in cetcd.__all__ if f"`{name}`" not in page] == []
+
+
+def test_each_commands_help_has_an_example():
+    assert [path for path, command in commands() if f"Example: {path}" not in command.epilog] == []
