@@ -43,7 +43,7 @@ def problems(registry):
     yield "g05_60.0", cut.items, cut.mean, {None: 536 / 885}
 
 
-def ratios():
+def ratios(most_queries=MOST_QUERIES):
     """Each algorithm's α, and its ratio on each budget of each problem that it can finish."""
     registry = discover()
     for name, items, value, optima in problems(registry):
@@ -53,7 +53,7 @@ def ratios():
                 if not handles(algorithm, catalogue.problem):
                     continue
                 solver = choose_solver(registry, algorithm.name, catalogue, {})
-                if solver.guarantee.most_queries > MOST_QUERIES:
+                if solver.guarantee.most_queries > most_queries:
                     continue
                 runs = 20 if algorithm.name in ("double_greedy", "stochastic_greedy") else 1
                 answers = [

@@ -1,4 +1,4 @@
-"""The time that guided takes for a decision, beside a fixed matrix inversion, and its memory."""
+"""The CPU time that guided takes for a decision, beside a fixed matrix inversion, and its memory."""
 
 import resource
 import time
@@ -17,9 +17,9 @@ def decision_times(world, plays):
     learner = Learner(STRATEGIES["guided"], settings.task(discover()))
     rng, news, times = np.random.default_rng(0), {}, []
     while plays > 0:
-        began = time.perf_counter()
+        began = time.process_time()
         round = learner.advance(news)
-        times.append(time.perf_counter() - began)
+        times.append(time.process_time() - began)
         news = {s: Tally.of(world.sample(s, n, rng)) for s, n in round.plays.items()}
         plays -= sum(round.plays.values())
     return np.array(times)
@@ -34,9 +34,9 @@ def main():
     ]:
         times = decision_times(world, plays)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        matrix, began = np.random.default_rng(0).random((500, 500)), time.perf_counter()
+        matrix, began = np.random.default_rng(0).random((500, 500)), time.process_time()
         np.linalg.inv(matrix)
-        baseline = time.perf_counter() - began
+        baseline = time.process_time() - began
         print(
             f"{name}: {plays:,} plays in {times.sum():.1f} s and {peak:.0f} MB;",
             f"the slowest decision took {times.max() * 1000:.0f} ms,",

@@ -6,19 +6,18 @@ The names here are the public API. Every other module is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from cetcd.errors import CetcdError, InputError, PluginError
-from cetcd.files.edges import read_edges
-from cetcd.files.table import Row, read_table
-from cetcd.plugin.kit import check
-from cetcd.plugin.oracle import Oracle
-from cetcd.plugin.specs import Algorithm, Environment, Guarantee, Option, World, hookimpl
-from cetcd.problem import Constraint, Item, Problem
-
 if TYPE_CHECKING:
+    from cetcd.errors import CetcdError, InputError, PluginError
+    from cetcd.files.edges import read_edges
+    from cetcd.files.table import Row, read_table
     from cetcd.mqtt.blocking import Client
     from cetcd.mqtt.broker import Broker
     from cetcd.mqtt.client import AsyncClient
     from cetcd.mqtt.messages import Decision
+    from cetcd.plugin.kit import check
+    from cetcd.plugin.oracle import Oracle
+    from cetcd.plugin.specs import Algorithm, Environment, Guarantee, Option, World, hookimpl
+    from cetcd.problem import Constraint, Item, Problem
 
 __all__ = [
     "Algorithm",
@@ -44,12 +43,28 @@ __all__ = [
     "read_table",
 ]
 
-# Loaded on first use, since plugins and most commands need no MQTT.
-_LAZY = {"AsyncClient": "client", "Broker": "broker", "Client": "blocking", "Decision": "messages"}
+# Each name is loaded on first use, so that help needs no numpy and a plugin no MQTT.
+_HOMES = {
+    "cetcd.errors": ("CetcdError", "InputError", "PluginError"),
+    "cetcd.files.edges": ("read_edges",),
+    "cetcd.files.table": ("Row", "read_table"),
+    "cetcd.mqtt.blocking": ("Client",),
+    "cetcd.mqtt.broker": ("Broker",),
+    "cetcd.mqtt.client": ("AsyncClient",),
+    "cetcd.mqtt.messages": ("Decision",),
+    "cetcd.plugin.kit": ("check",),
+    "cetcd.plugin.oracle": ("Oracle",),
+    "cetcd.plugin.specs": ("Algorithm", "Environment", "Guarantee", "Option", "World", "hookimpl"),
+    "cetcd.problem": ("Constraint", "Item", "Problem"),
+}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _LAZY:
-            raise AttributeError(f"module 'cetcd' has no attribute {name!r}")
-        return getattr(import_module(f"cetcd.mqtt.{_LAZY[name]}"), name)
+        for home, names in _HOMES.items():
+            if name in names:
+                return globals().setdefault(name, getattr(import_module(home), name))
+        raise AttributeError(f"module 'cetcd' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

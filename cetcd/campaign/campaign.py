@@ -98,7 +98,7 @@ class Campaign:
             plays = lease.plays
             self._record(Expired(now, name, plays))
             if default is not None:
-                self.reward(Rewarded(now, lease.items, [default] * plays))
+                self.reward(Rewarded(now, lease.items, [default] * plays, default=True))
 
     def ranking(self) -> list[Items]:
         """The strategy's best sets or, until it has any, the one that has done best."""

@@ -37,6 +37,7 @@ class Rewarded(_Entry, tag=2, frozen=True):
     id: str | None = None
     decision: str | None = None
     imported: bool = False
+    default: bool = False  # whether it stands in for a reward that never came
 
 
 class Expired(_Entry, tag=3, frozen=True):

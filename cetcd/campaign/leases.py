@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import chain, takewhile
 
 import msgspec
 
@@ -49,6 +49,17 @@ class Leases(msgspec.Struct):
                 lease.plays -= plays
                 if lease.plays <= 0:
                     del book[decision]
+
+    def settle_oldest(self, items: Items, plays: int) -> None:
+        """A reward that names no decision is for whichever lease of its set has waited longest."""
+        settled = {}
+        for name, lease in chain(self.overdue.items(), self.current.items()):
+            if lease.items == items:
+                settled[name], plays = min(plays, lease.plays), plays - lease.plays
+                if plays <= 0:
+                    break
+        for name, count in settled.items():
+            self.settle(name, count)
 
     def time(self, decision: str, position: int, *, keep_overdue: bool) -> None:
         """Note how late a reward has come, and give up on the leases that are far later."""

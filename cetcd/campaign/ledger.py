@@ -111,6 +111,8 @@ class Ledger(msgspec.Struct):
         if reward.decision and self.leases:
             self.leases.settle(reward.decision, tally.plays)
             self.leases.time(reward.decision, self.position, keep_overdue=self.defaults)
+        elif self.leases and not reward.default:
+            self.leases.settle_oldest(items, tally.plays)
         if items not in self.owed:
             return
         self.owed[items] -= tally.plays

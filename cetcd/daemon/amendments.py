@@ -17,6 +17,9 @@ from cetcd.plugin.registry import Registry
 from cetcd.store.record import Record
 from cetcd.store.requests import Reply, Requests
 
+# A long import is written as it goes, since PostgreSQL takes a silent daemon for frozen.
+MOST_UNSAVED = 10_000
+
 
 class Amendments:
     def __init__(self, record: Record, campaign: Campaign, registry: Registry, now: float) -> None:
@@ -56,6 +59,8 @@ class Amendments:
             name = None if reward.id in seen else reward.id
             seen.add(reward.id or "")
             self._campaign.take_in(msgspec.structs.replace(reward, at=self._now, id=name))
+            if len(self._campaign.unsaved) >= MOST_UNSAVED:
+                self._record.append(self._campaign)
         self._campaign.change(
             Changed(self._now, Change("import", value=Decimal(count)), history.id)
         )

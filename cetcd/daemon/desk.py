@@ -39,6 +39,7 @@ class Work:
     thought: Thought | Failure | None = None
     with_status: bool = False
     with_requests: bool = False
+    may_expire: bool = False
 
 
 @dataclass(frozen=True)
@@ -98,13 +99,16 @@ class Desk:
                 self._set_error(thought.message)
             else:
                 campaign.begin(thought.round, thought.memory, now)
+        turn = ledger.turn
         amendments = Amendments(self._record, campaign, self._registry, now)
         verdicts = [amendments.grant(wish) for wish in wishes]
         if work.with_requests:
             amendments.answer_requests()
-        if amended := campaign.settings is not settings:
-            self._set_error(None)  # The change may be just what the plugin needed.
-        campaign.expire(now)
+        amended = campaign.settings is not settings
+        if self._error and ledger.turn is not turn:
+            self._set_error(None)  # A change has brought a new turn, which the plugin may manage.
+        if work.may_expire:
+            campaign.expire(now)
         answers = self._answerer.answer(campaign, asks, now, self._error)
 
         self._save(campaign)

@@ -7,6 +7,7 @@ round the strategy wakes, and its decision too is committed before it is publish
 from __future__ import annotations
 
 import asyncio
+import time
 from collections import deque
 from dataclasses import dataclass
 from functools import partial
@@ -108,6 +109,7 @@ class Service:
 
     def _equip(self, settings: Settings) -> None:
         topics = Topics(self._site.prefix, settings.name)
+        self._wait = settings.wait
         self._intake = Intake(settings, topics)
         self._link = Link(
             self._site.broker,
@@ -124,7 +126,7 @@ class Service:
     async def _step(self, with_status: bool) -> None:
         batch = [self._inbox.popleft() for _ in range(min(len(self._inbox), MOST_PER_COMMIT))]
         messages = [message for message in map(self._intake.decode, batch) if message]
-        work = Work(messages, self._thought, with_status, self._requested)
+        work = Work(messages, self._thought, with_status, self._requested, self._has_listened())
         self._thought, self._requested = None, False
         if self._inbox:
             self._wake.set()
@@ -149,15 +151,20 @@ class Service:
                 self.stuck = False
                 return outcome
 
+    def _has_listened(self) -> bool:
+        """A play has gone unrewarded only if its reward could have come, for the whole wait."""
+        return self.connected and time.monotonic() - self._connected_at >= self._wait
+
     def _act(self, outcome: Outcome) -> None:
         self._herald.announce(outcome)
         if outcome.turn:
             self._thinker.take(outcome.turn, outcome.settings)
         if outcome.leased and not self._tick:
-            delay = min(1.0, outcome.settings.wait / 4)
+            delay = min(1.0, self._wait / 4)
             self._tick = asyncio.get_running_loop().call_later(delay, self._expire)
 
     def _greet(self) -> None:
+        self._connected_at = time.monotonic()
         self._herald.greet()
         self.greeted.set()
 

@@ -98,7 +98,9 @@ class AsyncClient:
             if self._unplayed <= 0:
                 self._unplayed = math.inf  # It has been waited for once.
         if self._decision is None:
-            raise CetcdError(f"the campaign has stopped: {self._status and self._status.error}")
+            raise CetcdError(
+                f"there is no decision: {(self._status and self._status.error) or 'paused'}"
+            )
         return self._decision
 
     async def ask(self, plays: int = 1, wait: float = 2.0) -> Decision:
@@ -152,7 +154,11 @@ class AsyncClient:
         return not (self._daemon_online and self._link.connected.is_set())
 
     def _introduced(self) -> object:
-        return self._problem and self._status and (self._decision or self._status.error)
+        return (
+            self._problem
+            and self._status
+            and (self._decision or self._status.error or self._status.paused)
+        )
 
     def _check(self, values: list[float], name: str | None) -> None:
         """One bad value would have the daemon reject the good ones in its batch."""

@@ -7,6 +7,7 @@ towards its next query.
 from __future__ import annotations
 
 import heapq
+import math
 from functools import partial
 from itertools import islice
 from typing import NoReturn
@@ -70,9 +71,20 @@ async def _explore(task: Task, memory: Memory, plays: int, end: int) -> Items:
     try:
         return await task.solver.solve_by_playing(measured.estimate, task.rng(memory.epoch))
     except OutOfPlays:
-        feasible = filter(task.catalogue.fits, memory.answers or memory.tallies)
-        fallback = task.catalogue.widen({0})
-        return max(feasible, key=lambda items: memory.tallies[items].mean, default=fallback)
+        return _best_guess(task, memory.tallies)
+
+
+def _best_guess(task: Task, tallies: Tallies) -> Items:
+    """The best feasible set that has been played, filled up with the items that did best alone."""
+    catalogue = task.catalogue
+
+    def worth(items: Items) -> float:
+        return tallies[items].mean if items in tallies else -math.inf
+
+    best = max(filter(catalogue.fits, tallies), key=worth, default=catalogue.pinned)
+    while task.solver.algorithm.monotone and (additions := catalogue.additions(best)):
+        best |= {max(additions, key=lambda item: worth(catalogue.pinned | {item}))}
+    return best
 
 
 def _epoch(task: Task, number: int) -> tuple[int, int]:

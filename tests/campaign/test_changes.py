@@ -110,3 +110,13 @@ def test_etc_plays_nothing_again_after_a_change(registry):
 def test_a_senseless_change_is_refused(registry, change, reason):
     with pytest.raises(InputError, match=reason):
         changed(shop("etc").settings, change).check(registry)
+
+
+def test_etc_commits_to_a_full_set_after_a_change_past_the_horizon(registry):
+    campaign, rng = shop("etc"), np.random.default_rng(0)
+    while campaign.ledger.total.plays < 5000:
+        play(campaign, registry, rng)
+    campaign.change(Changed(0, Change("budget", value=Decimal(5))), registry)
+    last = play(campaign, registry, rng)
+    assert last.phase == "commit"
+    assert campaign.catalogue.additions(last.items) == []

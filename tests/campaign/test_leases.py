@@ -62,3 +62,11 @@ def test_outstanding_asks_are_limited(monkeypatch):
     campaign.lease("w", None, 1, 0)
     with pytest.raises(InputError, match="the limit"):
         campaign.lease("w", None, 1, 0)
+
+
+def test_a_reward_that_names_only_its_items_settles_the_oldest_lease():
+    campaign = running()
+    _, second = (campaign.lease("w", None, 1, 0) for _ in range(2))
+    campaign.reward(Rewarded(1, TRIED, [1.0]))
+    assert list(campaign.ledger.leases.current) == [second.id]
+    assert campaign.ledger.unleased(TRIED) == 1

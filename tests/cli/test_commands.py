@@ -25,7 +25,7 @@ def test_init_start_simulate_status_stop(cli):
 
 
 def test_the_demo_ends_with_the_set_the_optimum_and_the_regret(cli):
-    shown = cli.run("demo --horizon 20000").stdout
+    shown = cli.run("demo --horizon 10000").stdout
     learned, optimum = map(float, re.findall(r"earns ([\d.]+)", shown))
     assert 0.9 * optimum < learned <= optimum
     ours, papers = (int(n.replace(",", "")) for n in re.findall(r"Regret[a-z ]+([\d,]+)", shown))
@@ -33,7 +33,7 @@ def test_the_demo_ends_with_the_set_the_optimum_and_the_regret(cli):
 
 
 def test_the_demo_finds_the_hub_of_the_papers_graph(cli, data):
-    shown = cli.run(f"demo --graph {data}/facebook_354.txt --budget 6").stdout
+    shown = cli.run(f"demo --graph {data}/facebook_354.txt --budget 6 --horizon 5000").stdout
     assert "18 items" in shown
     assert "0" in re.search(r"Learned +\{(.*?)\}", shown)[1].split(", ")
 

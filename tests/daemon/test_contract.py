@@ -41,7 +41,7 @@ def test_it_explores_commits_and_goes_on_past_the_horizon(cli, shop, user):
     assert [phase for _, phase, _ in asked] == ["explore"] * 6 + ["commit"] * 2
     assert sum(plays for _, _, plays in asked[:7]) == 2000
     assert user.decision()["items"] == ["a", "c"]
-    status = cli.status()
+    [status] = cli.json("status")["campaigns"]
     assert (status["name"], status["phase"], status["rewards"]) == ("shop", "commit", 4000)
     assert status["best"]["items"] == ["a", "c"]
     assert status["best"]["mean"] == pytest.approx(0.8, abs=0.01)
@@ -66,7 +66,7 @@ def test_a_killed_run_decides_as_an_unbroken_one(cli, shop, user, strategy):
     daemon = cli.start(flags)
     assert play(user, 8, kill_and_resume) == unbroken
     user.decision()
-    assert cli.status() == cli.status("--state unbroken")
+    assert cli.status() == cli.status("unbroken")
 
 
 def test_an_id_counts_once_even_after_a_restart(cli, shop, user):
@@ -153,6 +153,7 @@ def test_a_faulty_plugin_stops_its_campaign_and_loses_no_reward(cli, shop, user,
     play(user, 1)
     assert "plugin faulty" in user.hear("status", lambda status: status["error"])["error"]
     assert "later" in user.reward(id="later", items=["a"], value=1)["accepted"]
+    cli.run("resume")
     assert "plugin faulty" in cli.status()["error"]
     daemon.terminate()
     assert daemon.wait(30) == 0

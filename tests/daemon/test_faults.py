@@ -55,7 +55,7 @@ def test_a_backup_of_a_running_daemon_can_be_resumed(cli, shop, user):
     user.reward(**message)
     cli.run("backup copy")
     assert "already" in cli.refusal("backup copy")
-    assert cli.status("--state copy") == cli.status()
+    assert cli.status("copy") == cli.status()
     daemon.kill()
     daemon.wait()
     cli.start(f"{shop} --state copy")

@@ -112,7 +112,7 @@ def test_an_export_is_safe_in_a_spreadsheet_and_can_be_imported(cli, mosquitto):
         cli.run(f"export --out {file}")
         assert "Imported 0" in cli.run(f"import {file}").stdout
         cli.run(f"import {file} --state {file}.state --items items.csv --k 2")
-        copy = cli.status(f"--state {file}.state")
+        copy = cli.status(f"{file}.state")
         assert (copy["rewards"], copy["best"]["items"]) == (3, ["007", "x|y, z"])
 
 

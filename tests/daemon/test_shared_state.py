@@ -59,5 +59,5 @@ def test_a_campaign_moves_to_postgres_and_back_and_every_command_works_there(
     commands += ",add --name b --items items.csv --k 1,remove --name b,stop,backup home"
     shown = "".join(result.stdout + result.stderr for result in map(cli.run, commands.split(",")))
     assert "s3cret" not in shown + cli.log.read_text()
-    assert cli.status("--state home") == cli.status()
+    assert cli.status("home") == cli.status()
     assert cli.status()["rewards"] == 11

@@ -50,3 +50,18 @@ def test_rewards_come_from_a_stream_in_its_own_form(cli, shop, user):
     status = user.hear("status", lambda status: status["rewards"] == 2)
     assert (status["mean"], status["best"]["items"]) == (0.3, ["a", "c"])
     assert not any(receipt["rejected"] for receipt in user.heard["receipt"])
+
+
+def test_a_reward_that_waited_at_the_broker_gets_no_default_beside_it(cli, shop, user):
+    flags = f"{shop} --default-reward 0 --wait"
+    daemon = cli.start(f"{flags} 1000")
+    user.decision()
+    answer = user.ask("web", "req")["decision"]
+    daemon.kill()
+    user.hear("presence", lambda presence: presence["state"] == "offline")
+    user.publish("reward", {"decision": answer["id"], "value": 1})
+    cli.start(f"{flags} 0.3")
+    assert (
+        user.hear("status", lambda status: status["mean"] == 1 or status["rewards"] > 1)["rewards"]
+        == 1
+    )

@@ -17,7 +17,7 @@ def test_it_opens_whole_and_carries_on(cli, mosquitto, user, old):
     shutil.copytree(old, cli.folder / "cetcd-state")
     then = json.loads((old / "status.json").read_text())["campaigns"][0]
     assert then.items() <= cli.status().items()
-    assert cli.run("export").stdout.count(",reward,") == then["rewards"]
+    assert cli.run("export").stdout.count("00,reward,") == then["rewards"]
 
     cli.start(f"--broker {mosquitto.url}")
     assert "m0" in user.reward(id="m0", items=["a"], value=1)["duplicate"]

@@ -10,7 +10,10 @@ import sys
 import time
 from pathlib import Path
 
+import msgspec
 import pytest
+
+from cetcd.store.store import open_store
 
 PATIENCE = 30
 
@@ -76,6 +79,8 @@ class Cetcd:
         self.environment["PATH"] = os.pathsep.join(
             [str(Path(sys.executable).parent), os.environ["PATH"]]
         )
+        self.environment["OPENBLAS_NUM_THREADS"] = "1"  # Idle threads spin at every start.
+        self.environment.pop("PYTHONDONTWRITEBYTECODE", None)
         self._children = []
 
     def __enter__(self):
@@ -108,8 +113,14 @@ class Cetcd:
     def json(self, arguments, **variables):
         return json.loads(self.run(f"{arguments} --json", **variables).stdout)
 
-    def status(self, arguments=""):
-        return self.json(f"status {arguments}")["campaigns"][0]
+    def status(self, state=None):
+        """The only campaign's entry in `cetcd status --json`, without starting a process for it."""
+        state = state or self.environment.get("CETCD_STATE", "cetcd-state")
+        with (
+            open_store(state if "://" in state else self.folder / state) as store,
+            store.database.transaction(write=False),
+        ):
+            return json.loads(msgspec.json.encode(store.record(None).status()))
 
     def start(self, arguments, **options):
         with self.log.open("a") as log:
