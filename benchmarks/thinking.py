@@ -1,4 +1,4 @@
-"""The CPU time that guided takes for a decision, beside a fixed matrix inversion, and its memory."""
+"""The CPU time that guided takes for a decision, beside a matrix inversion, and its memory."""
 
 import resource
 import time

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import chain
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
@@ -45,6 +45,22 @@ class Shape(msgspec.Struct, frozen=True):
     sets: int = 0
 
 
+class _Likeness(NamedTuple):
+    """What two lists of sets have in common, pair by pair. Tuning tries many shapes on one."""
+
+    shared: Floats
+    by_cost: Floats
+    apart: NDArray[np.intp]
+
+    def kernel(self, shape: Shape) -> Floats:
+        bends = shape.bend * np.exp(-shape.decay * np.arange(self.apart.max() + 1))
+        bends[0] *= 1 + OWN_SHARE
+        kernel: Floats = bends.take(self.apart)
+        kernel += self.by_cost
+        kernel += shape.effect * self.shared
+        return kernel
+
+
 class Model:
     def __init__(self, costs: Floats, tallies: Tallies, shape: Shape | None, *, tune: bool) -> None:
         self.n, self.sets = (n := len(costs)), list(tallies)
@@ -76,20 +92,20 @@ class Model:
     def predict(self, sets: Sequence[Items]) -> tuple[Floats, Floats]:
         """Each set's expected reward, and the variance of that."""
         rows = self._rows(sets)
-        near = self._kernel(rows, self._played, self.shape)
+        near = self._kernel(rows, self._played)
         prior = self._scale * (1 + self._dearness(rows) ** 2)
-        prior += rows @ self._effects(self.shape) + self.shape.bend * (1 + OWN_SHARE)
+        prior += rows @ self._effects() + self.shape.bend * (1 + OWN_SHARE)
         doubt = prior - np.einsum("ij,ij->i", near @ self._inverse, near)
         return self._level + near @ self._weights, np.maximum(doubt, self._scale * 1e-12)
 
     def covariance(self, sets: Sequence[Items]) -> Floats:
         rows = self._rows(sets)
-        near = self._kernel(rows, self._played, self.shape)
-        return self._kernel(rows, rows, self.shape) - near @ self._inverse @ near.T
+        near = self._kernel(rows, self._played)
+        return self._kernel(rows, rows) - near @ self._inverse @ near.T
 
     def item_effects(self) -> tuple[Floats, Floats]:
         """Each item's effect beyond what its cost explains, and the variance of that."""
-        prior = self._effects(self.shape)
+        prior = self._effects()
         explained = np.einsum("ij,ij->j", self._inverse @ self._played, self._played)
         return prior * (self._weights @ self._played), np.maximum(prior - prior**2 * explained, 0)
 
@@ -101,19 +117,21 @@ class Model:
         )
 
     def _solve(self) -> None:
-        self._inverse = np.linalg.inv(self._observed(self.shape))
+        likeness = self._likeness(self._played, self._played)
+        self._inverse = np.linalg.inv(self._observed(self.shape, likeness))
         self._weights: Floats = self._inverse @ (self.means - self._level)
         self.fitted: Floats = self.means - self.errors * self._weights
 
     def _tune(self, plays: int) -> None:
         """Step each constant while that makes the rewards likelier, then reweigh the items."""
-        best, misfit = self.shape, self._misfit(self.shape)
+        likeness = self._likeness(self._played, self._played)
+        best, misfit = self.shape, self._misfit(self.shape, likeness)
         for name in ("effect", "bend", "decay"):
             for factor in (math.exp(STEP), math.exp(-STEP)):
                 start = best
                 while True:
                     moved = msgspec.structs.replace(best, **{name: getattr(best, name) * factor})
-                    if not (lower := self._misfit(moved)) < misfit:
+                    if not (lower := self._misfit(moved, likeness)) < misfit:
                         break
                     best, misfit = moved, lower
                 if best is not start:
@@ -125,11 +143,13 @@ class Model:
             relevance = (TAILS + (effects**2 + variances) / best.effect) / (TAILS + 1)
             self.shape = msgspec.structs.replace(self.shape, relevance=relevance.tolist())
 
-    def _misfit(self, shape: Shape) -> float:
+    def _misfit(self, shape: Shape, likeness: _Likeness) -> float:
         """The negative log of the marginal likelihood times the prior on the shape."""
         # With the gaps as a border, one factorisation also solves for them, in its last row.
-        gaps = (self.means - self._level)[:, None]
-        root = np.linalg.cholesky(np.block([[self._observed(shape), gaps], [gaps.T, 1e30]]))
+        bordered = np.full((len(self.sets) + 1,) * 2, 1e30)
+        bordered[:-1, :-1] = self._observed(shape, likeness)
+        bordered[-1, :-1] = bordered[:-1, -1] = self.means - self._level
+        root = np.linalg.cholesky(bordered)
         summed = shape.effect * self.size
         strays = np.log(
             [summed / self._scale, shape.bend / summed / USUAL_BEND, shape.decay / USUAL_DECAY]
@@ -138,26 +158,27 @@ class Model:
         lean = LEAN * (math.log(shape.effect) + math.log(shape.bend))
         return float(squares / 2 + np.log(root.diagonal()[:-1]).sum() - lean)
 
-    def _observed(self, shape: Shape) -> Floats:
-        kernel = self._kernel(self._played, self._played, shape)
-        return kernel + np.diag(self.errors + 1e-10 * kernel.diagonal())
-
-    def _kernel(self, left: Floats, right: Floats, shape: Shape) -> Floats:
-        sizes, others = left.sum(axis=1), right.sum(axis=1)
-        apart = (sizes[:, None] + others - 2 * left @ right.T).astype(np.intp)
-        bends = shape.bend * np.exp(-shape.decay * np.arange(apart.max() + 1))
-        bends[0] *= 1 + OWN_SHARE
-        kernel: Floats = (left * self._effects(shape)) @ right.T + bends[apart]
-        kernel += self._scale * (1 + np.outer(self._dearness(left), self._dearness(right)))
+    def _observed(self, shape: Shape, likeness: _Likeness) -> Floats:
+        kernel = likeness.kernel(shape)
+        np.fill_diagonal(kernel, kernel.diagonal() * (1 + 1e-10) + self.errors)
         return kernel
+
+    def _kernel(self, left: Floats, right: Floats) -> Floats:
+        return self._likeness(left, right).kernel(self.shape)
+
+    def _likeness(self, left: Floats, right: Floats) -> _Likeness:
+        apart = left.sum(axis=1)[:, None] + right.sum(axis=1) - 2 * left @ right.T
+        by_cost = self._scale * (1 + np.outer(self._dearness(left), self._dearness(right)))
+        shared = (left * np.array(self.shape.relevance)) @ right.T
+        return _Likeness(shared, by_cost, apart.astype(np.intp))
 
     def _dearness(self, rows: Floats) -> Floats:
         """How much more than usual each set costs, counted in average items."""
         dearness: Floats = rows @ self._costs - self._usual_cost
         return dearness
 
-    def _effects(self, shape: Shape) -> Floats:
-        return shape.effect * np.array(shape.relevance)
+    def _effects(self) -> Floats:
+        return self.shape.effect * np.array(self.shape.relevance)
 
     def _rows(self, sets: Sequence[Items]) -> Floats:
         rows = np.zeros((len(sets), self.n))
