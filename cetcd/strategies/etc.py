@@ -31,6 +31,7 @@ class Memory(msgspec.Struct):
     epoch: int = 0
     answers: dict[Items, float] = {}
     committed: Items | None = None
+    leader: Items | None = None  # the last commitment, which leads while the next is being found
 
     def learn(self, news: Tallies, pending: dict[Items, int]) -> None:
         for items, tally in news.items():
@@ -39,7 +40,7 @@ class Memory(msgspec.Struct):
 
     def revise(self) -> None:
         """Run the algorithm again. The plays so far still count, for the most played sets."""
-        self.revised, self.answers, self.committed = self.spent, {}, None
+        self.revised, self.answers, self.committed, self.leader = self.spent, {}, None, None
         self.tallies = dict(
             heapq.nlargest(MOST_KEPT, self.tallies.items(), key=lambda pair: pair[1].plays)
         )
@@ -52,7 +53,7 @@ async def explore_then_commit(task: Task, memory: Memory) -> NoReturn:
             plays = plays_per_query(
                 task.solver.guarantee, max(1, min(length, end - memory.revised))
             )
-            memory.committed = await _explore(task, memory, plays, end)
+            memory.committed = memory.leader = await _explore(task, memory, plays, end)
 
         if memory.spent < end:
             await play({memory.committed: end - memory.spent}, "commit", _standing(task, memory))
@@ -96,10 +97,10 @@ def _epoch(task: Task, number: int) -> tuple[int, int]:
 
 
 def _standing(task: Task, memory: Memory) -> Standing:
-    """The set committed to, if any, and then the best that the algorithm has heard of."""
+    """The set last committed to, if any, and then the best that the algorithm has heard of."""
     best = heapq.nlargest(RANKED, memory.answers, key=memory.answers.__getitem__)
-    if memory.committed is not None:
-        best.insert(0, memory.committed)
+    if memory.leader is not None:
+        best.insert(0, memory.leader)
     ranking = {items: memory.tallies.get(items, NOTHING) for items in best[:RANKED]}
     return Standing(ranking, _contributions(task, memory.answers))
 

@@ -106,3 +106,8 @@ def test_tallies_add_up_to_the_tally_of_all(batches, offset):
     assert total.plays == len(values)
     assert total.mean - offset == pytest.approx(values.mean(), abs=1e-8)
     assert total.scatter == pytest.approx(values.var() * len(values), abs=1e-6)
+
+
+def test_the_last_commitment_leads_while_the_next_epoch_explores(greedy_max):
+    *_, exploring = rounds(Task(greedy_max, None, 0), 4)
+    assert (exploring.phase, next(iter(exploring.standing.ranking))) == ("explore", {0, 2})
