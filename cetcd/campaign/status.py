@@ -105,13 +105,13 @@ def _gain(leader: Estimate, incumbent: Estimate) -> Gain | None:
 
 
 def interval(tally: Tally, reward_range: tuple[float, float]) -> tuple[float, float]:
-    """Student's interval, from no model. It is wider for few plays than his, because a set with
-    few plays is shown for having been lucky."""
+    """From the set's own plays, and no model. It reaches 2.5 standard errors and not 2, and more
+    for few plays, because the sets that are shown are those that have been lucky."""
     low, high = reward_range
     if tally.plays < 2:
         return reward_range
     # Rewards that are all alike do not rule out a rare, different one: the rule of three.
-    reach = (2 + 8 / (tally.plays - 1) ** 0.75) * tally.standard_error or 3 * (
+    reach = (2.5 + 8 / (tally.plays - 1) ** 0.75) * tally.standard_error or 3 * (
         high - low
     ) / tally.plays
     return max(low, tally.mean - reach), min(high, tally.mean + reach)
