@@ -5,9 +5,10 @@ from __future__ import annotations
 import hashlib
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from datetime import UTC, datetime
 from functools import lru_cache
+from unicodedata import normalize
 
 import msgspec
 
@@ -47,9 +48,15 @@ def read_history(
 ) -> History:
     """Rows with the fields items and reward, and perhaps an export's kind and message."""
     low, high = settings.reward_range
-    numbers = lru_cache(1 << 16)(
-        lambda cell: settings.catalogue.numbers(_ids(cell, settings.catalogue))
-    )
+    catalogue = settings.catalogue
+    # An accent may be one character or two, depending on the system that wrote it.
+    spelled = {normalize("NFC", name): name for name in catalogue.index}
+
+    @lru_cache(1 << 16)
+    def numbers(cell: str) -> Items:
+        names = _ids(normalize("NFC", cell), spelled)
+        return catalogue.numbers(spelled.get(name, name) for name in names)
+
     digest = hashlib.sha256()
     gathered: dict[tuple[Items, str], list[float]] = {}
     for count, row in enumerate(rows, 1):
@@ -93,11 +100,11 @@ def export_lines(entries: Iterable[Entry], catalogue: Catalogue) -> Iterator[Lin
                 yield Line(time, "reward", entry.decision, ids, None, None, value, entry.id)
 
 
-def _ids(cell: str, catalogue: Catalogue) -> list[str]:
+def _ids(cell: str, known: Container[str]) -> list[str]:
     """A JSON list, one id, or ids with bars, semicolons, commas or spaces between them."""
     if not cell:
         raise InputError("the items are missing; write [] for the empty set")
-    if cell in catalogue.index:
+    if cell in known:
         return [cell]
     if cell.startswith("["):
         try:

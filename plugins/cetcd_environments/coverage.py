@@ -14,6 +14,7 @@ from decimal import Decimal
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -164,7 +165,7 @@ def _read_likes(path: Path, items: list[cetcd.Item], like: Decimal | None) -> ND
     ratings: dict[tuple[int, int], Decimal] = {}
     highest = Decimal("-Infinity")
     for row in cetcd.read_table(path, required=required):
-        user, rating = users.setdefault(row.text("user"), len(users)), row.number("rating")
+        user, rating = users.setdefault(normalize("NFC", row.text("user")), len(users)), row.number("rating")
         highest = max(highest, rating)
         if (column := columns.get(row.text("item"))) is not None:
             ratings[user, column] = rating
