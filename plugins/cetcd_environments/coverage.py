@@ -165,7 +165,10 @@ def _read_likes(path: Path, items: list[cetcd.Item], like: Decimal | None) -> ND
     ratings: dict[tuple[int, int], Decimal] = {}
     highest = Decimal("-Infinity")
     for row in cetcd.read_table(path, required=required):
-        user, rating = users.setdefault(normalize("NFC", row.text("user")), len(users)), row.number("rating")
+        user, rating = (
+            users.setdefault(normalize("NFC", row.text("user")), len(users)),
+            row.number("rating"),
+        )
         highest = max(highest, rating)
         if (column := columns.get(row.text("item"))) is not None:
             ratings[user, column] = rating

@@ -15,7 +15,9 @@ STATES = sorted(Path(__file__).with_name("states").iterdir())
 def facts(status):
     """What was stored, without what a later version may work out differently."""
     sets = [status["best"], status["incumbent"], *status["runners_up"]]
-    fields = "name phase rewards horizon mean playing plugin strategy imported changes contributions"
+    fields = (
+        "name phase rewards horizon mean playing plugin strategy imported changes contributions"
+    )
     return [status[f] for f in fields.split()], [(s["items"], s["mean"], s["plays"]) for s in sets]
 
 

@@ -133,7 +133,16 @@ function changes({ changes, status }) {
   return card("Changes", rows.length ? table(["what", "at reward", "on"], rows) : quiet("None."));
 }
 
-function chart({ timeline, status }) {
+// The newest stretch may be a few plays long, and would make the line leap.
+function steadied(timeline) {
+  const [before, last] = timeline.slice(-2);
+  if (!last || 2 * last[0] >= before[0]) return timeline;
+  return [...timeline.slice(0, -2), before.map((sum, place) => sum + last[place])];
+}
+
+function chart(view) {
+  const { status } = view;
+  const timeline = steadied(view.timeline);
   byId("history").hidden = !timeline.length;
   if (!timeline.length) return;
   let total = 0;
