@@ -87,10 +87,14 @@ class RewardFlags:
         "SECONDS", "How long an asked-for play may go unrewarded. [default: 60]", parsing.positive
     )
     default_reward: float | None = flag(
-        "VALUE", "What such a play earns, in place of being handed out again.", parsing.number
+        "VALUE",
+        "What such a play earns, in place of being handed out again.",
+        parsing.or_off(parsing.number),
     )
     half_life: int | None = flag(
-        "PLAYS", "Under guided, forget old rewards: by half after so many plays.", parsing.count
+        "PLAYS",
+        "Under guided, forget old rewards: by half after so many plays.",
+        parsing.or_off(parsing.count),
     )
 
 
@@ -107,12 +111,16 @@ class IncumbentFlags:
 @dataclass(frozen=True)
 class UpkeepFlags:
     allow_changes: bool | None = flag("", "Take changes over MQTT too.", parsing.switch)
-    keep: int | None = flag("N", "Keep only so many journal entries. [default: all]", parsing.count)
+    keep: int | None = flag(
+        "N", "Keep only so many journal entries. [default: all]", parsing.or_off(parsing.count)
+    )
 
 
 @dataclass(frozen=True)
 class StreamFlags:
-    stream_topic: str | None = flag("TOPIC", "A further topic of rewards, in a form of its own.")
+    stream_topic: str | None = flag(
+        "TOPIC", "A further topic of rewards, in a form of its own.", parsing.or_off(str)
+    )
     stream_value: str | None = flag("FIELD", "Its field with the reward, like order.total.")
     stream_id: str | None = flag("FIELD", "Its field with the message's id.")
     stream_decision: str | None = flag("FIELD", "Its field with the decision's id.")

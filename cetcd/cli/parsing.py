@@ -4,10 +4,18 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Literal
 
+OFF = object()
+
 _THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+")
+
+
+def or_off(parse: Callable[[str], object]) -> Callable[[str], object]:
+    """Also takes the word that ends a setting which a stored campaign would otherwise keep."""
+    return lambda text: OFF if text == "off" else parse(text)
 
 
 def amount(text: str) -> Decimal:

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from cetcd.campaign.settings import Settings, Simulation, Stream
 from cetcd.cli import flags
 from cetcd.cli.given import Given
+from cetcd.cli.parsing import OFF
 from cetcd.cli.progress import progress
 from cetcd.errors import InputError
 from cetcd.files.items import read_items
@@ -123,11 +124,11 @@ def _fields(given: Given, registry: Registry) -> dict[str, Any]:
     }:
         if "topic" not in stream:
             raise InputError("the fields of a stream need a --stream-topic too")
-        fields["stream"] = Stream(**stream)
+        fields["stream"] = OFF if stream["topic"] is OFF else Stream(**stream)
     problem = given[flags.ProblemFlags]
     if problem.items:
         fields["items"] = _items(problem.items, problem)
-    return {name: value for name, value in fields.items() if value is not None}
+    return {name: None if v is OFF else v for name, v in fields.items() if v is not None}
 
 
 def _items(path: Path, problem: flags.ProblemFlags) -> tuple[Item, ...]:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from paho.mqtt.client import topic_matches_sub
 
 from cetcd.campaign.settings import Settings
+from cetcd.errors import InputError
 from cetcd.mqtt.decoding import Message, read_ask, read_reward, read_streamed, read_wish
 from cetcd.mqtt.link import Delivery
 from cetcd.mqtt.topics import Topics
@@ -22,6 +23,8 @@ class Intake:
         if settings.allow_changes:
             self._readers[topics.change] = read_wish
         if self._stream:
+            if self._stream.topic != topics.reward and self._stream.topic in vars(topics).values():
+                raise InputError(f"{self._stream.topic} is the daemon's own; give another stream")
             self._readers[self._stream.topic] = self._read_streamed
         self.topics = list(self._readers)
 

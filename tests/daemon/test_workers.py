@@ -65,3 +65,9 @@ def test_a_reward_that_waited_at_the_broker_gets_no_default_beside_it(cli, shop,
         user.hear("status", lambda status: status["mean"] == 1 or status["rewards"] > 1)["rewards"]
         == 1
     )
+
+
+def test_a_stream_cannot_be_the_daemons_own_topic_and_can_be_ended(cli, shop, user):
+    assert "daemon's own" in cli.refusal(f"start {shop} --stream-topic cetcd/shop/receipt")
+    cli.start(f"{shop} --stream-topic off --keep off")
+    assert user.decision()["phase"] == "explore"
