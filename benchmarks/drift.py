@@ -17,15 +17,15 @@ GUIDED, HALF, SEEDS = STRATEGIES["guided"], 50_000, 10
 WORLDS = ["influence6", "films480", "clicks480"]
 
 
-def run(learner, worlds, best, rng, news=None, revised=False):
+def run(learner, worlds, best, rng, news=None, changed=False):
     """Play each (world, plays) in turn. Returns the last one's regret, and what has been seen."""
     news, seen, queue = news or {}, {}, []
     for current, plays in worlds:
         lost = 0.0
         while plays:
             if not queue:
-                queue, news = list(learner.advance(news, revised=revised).plays.items()), {}
-                revised = False
+                queue, news = list(learner.advance(news, changed=changed).plays.items()), {}
+                changed = False
             items, owed = queue.pop(0)
             if owed > plays:
                 queue.insert(0, (items, owed - plays))

@@ -4,10 +4,10 @@ import numpy as np
 
 import cetcd
 from benchmarks.public import data
-from cetcd.catalogue import Catalogue
 from cetcd.plugin.registry import discover
 from cetcd.plugin.solver import choose_solver, handles
 from cetcd.plugin.world import build_world
+from cetcd.problem.catalogue import Catalogue
 
 MOST_QUERIES = 400_000
 

@@ -7,17 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from cetcd.campaign.messages import Decision
     from cetcd.errors import CetcdError, InputError, PluginError
     from cetcd.files.edges import read_edges
     from cetcd.files.table import Row, read_table
     from cetcd.mqtt.blocking import Client
     from cetcd.mqtt.broker import Broker
     from cetcd.mqtt.client import AsyncClient
-    from cetcd.mqtt.messages import Decision
     from cetcd.plugin.kit import check
     from cetcd.plugin.oracle import Oracle
     from cetcd.plugin.specs import Algorithm, Environment, Guarantee, Option, World, hookimpl
-    from cetcd.problem import Constraint, Item, Problem
+    from cetcd.problem.constraint import Constraint
+    from cetcd.problem.items import Item
+    from cetcd.problem.problem import Problem
 
 __all__ = [
     "Algorithm",
@@ -51,11 +53,13 @@ _HOMES = {
     "cetcd.mqtt.blocking": ("Client",),
     "cetcd.mqtt.broker": ("Broker",),
     "cetcd.mqtt.client": ("AsyncClient",),
-    "cetcd.mqtt.messages": ("Decision",),
+    "cetcd.campaign.messages": ("Decision",),
     "cetcd.plugin.kit": ("check",),
     "cetcd.plugin.oracle": ("Oracle",),
     "cetcd.plugin.specs": ("Algorithm", "Environment", "Guarantee", "Option", "World", "hookimpl"),
-    "cetcd.problem": ("Constraint", "Item", "Problem"),
+    "cetcd.problem.constraint": ("Constraint",),
+    "cetcd.problem.items": ("Item",),
+    "cetcd.problem.problem": ("Problem",),
 }
 
 if not TYPE_CHECKING:

@@ -7,10 +7,9 @@ from pathlib import Path
 import typer
 
 import cetcd
-from cetcd.campaign import history, status
+from cetcd.campaign import history, messages, status
 from cetcd.campaign.changes import Action
 from cetcd.cli import app
-from cetcd.mqtt import messages
 from cetcd.mqtt.topics import Topics
 from cetcd.store.database import Daemon
 from cetcd.strategies.plan import Plan
@@ -21,7 +20,7 @@ PAYLOADS = {
     "answer": messages.Answer,
     "receipt": messages.Receipt,
     "receipt.rejected": messages.Rejection,
-    "changed": messages.Verdict,
+    "changed": messages.ChangeReply,
     "problem": messages.ProblemMessage,
     "problem.items": messages.ListedItem,
     "status": status.Status,

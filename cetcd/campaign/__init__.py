@@ -1,1 +1,1 @@
-"""A campaign's settings, and its ledger of decisions and rewards. Nothing here does I/O."""
+"""A campaign's settings and messages, and its ledger of decisions and rewards. No I/O."""

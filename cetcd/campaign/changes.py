@@ -13,7 +13,8 @@ from msgspec.structs import replace
 
 from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
-from cetcd.problem import LONGEST_ID, Constraint, Item
+from cetcd.problem.constraint import Constraint
+from cetcd.problem.items import LONGEST_ID, Item
 
 Action: TypeAlias = Literal[
     "add", "retire", "suspend", "restore", "reprice", "pin", "unpin",

@@ -14,10 +14,10 @@ import msgspec
 
 from cetcd.campaign.journal import Decided, Entry, Rewarded
 from cetcd.campaign.settings import Settings
-from cetcd.catalogue import Catalogue
 from cetcd.errors import InputError
 from cetcd.files.table import Row
-from cetcd.problem import Items
+from cetcd.problem.catalogue import Catalogue
+from cetcd.problem.items import Items
 
 MOST_ROWS = 10_000_000
 BATCH = 10_000

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import msgspec
 
 from cetcd.campaign.changes import Change
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase
 
 

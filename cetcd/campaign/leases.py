@@ -13,7 +13,7 @@ from itertools import chain, takewhile
 import msgspec
 
 from cetcd.campaign.journal import Decided, decision_position
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 
 LEAST_LAG = 100
 LAG_FADE = 0.995

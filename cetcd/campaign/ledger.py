@@ -13,7 +13,7 @@ from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Rewarded
 from cetcd.campaign.leases import Leases
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.timeline import Timeline
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase, Round, Standing
 from cetcd.strategies.tally import NOTHING, Tallies, Tally, add
 
@@ -25,7 +25,8 @@ class Turn(msgspec.Struct, frozen=True):
     memory: bytes = b""
     news: Tallies = {}
     pending: dict[Items, int] = {}
-    revised: bool = False  # whether the campaign has been changed since the last round
+    # Whether the campaign has been changed since the last round.
+    changed: bool = msgspec.field(default=False, name="revised")
 
 
 class Ledger(msgspec.Struct):
@@ -75,7 +76,7 @@ class Ledger(msgspec.Struct):
             case Changed():
                 self.changes.append((self.total.plays, entry))
                 if entry.change.action not in ("pause", "resume"):
-                    self._revise()
+                    self._replace_round()
 
     def begin(self, round: Round, memory: bytes) -> None:
         self.rounds += 1
@@ -130,15 +131,15 @@ class Ledger(msgspec.Struct):
         if not held and not self.strict and not self.turn:
             self._end_round()  # Workers have run out of work, and the strategy can find more.
 
-    def _revise(self) -> None:
+    def _replace_round(self) -> None:
         """The round, or the thinking about one, may no longer fit. A new turn replaces it."""
         if self.turn:
             for items, tally in self.turn.news.items():
                 add(self.unread, items, tally)
             self.memory = self.turn.memory
         self.rounds += 1
-        self._end_round(revised=True)
+        self._end_round(changed=True)
 
-    def _end_round(self, *, revised: bool = False) -> None:
-        self.turn = Turn(self.rounds, self.memory, self.unread, self.leases.pending(), revised)
+    def _end_round(self, *, changed: bool = False) -> None:
+        self.turn = Turn(self.rounds, self.memory, self.unread, self.leases.pending(), changed)
         self.owed, self.unread, self.memory, self.awaited = {}, {}, b"", False

@@ -1,45 +1,31 @@
-"""What a campaign is: checked once when it is made, and compared when it is resumed."""
+"""What a campaign is, as it is stored. A `Settings` that exists makes sense."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import msgspec
 
-from cetcd.catalogue import Catalogue
+from cetcd import defaults
 from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
-from cetcd.plugin.solver import PATIENCE, choose_solver
-from cetcd.problem import Constraint, Item, Items
+from cetcd.plugin.solver import choose_solver
+from cetcd.plugin.specs import World
+from cetcd.plugin.world import build_world
+from cetcd.problem.catalogue import Catalogue
+from cetcd.problem.constraint import Constraint
+from cetcd.problem.items import Item, Items
 from cetcd.strategies.guided.strategy import MOST_ITEMS
 from cetcd.strategies.learner import STRATEGIES
 from cetcd.strategies.rounds import Baseline, Task
 from cetcd.strategies.schedule import obstacle
 
-DEFAULT_NAME = "default"
 NAME = re.compile(r"\w[\w.-]{0,63}")
 NAME_RULE = "use up to 64 letters, digits, '_', '-' and '.'"
 _TOPIC_FILTER = re.compile(r"((\+|[^/+#\0]*)/)*([+#]|[^/+#\0]*)")
 LONGEST_HORIZON = 10**15
 WIDEST_REWARD = 1e100
-
-# A restart may change these.
-ADJUSTABLE = frozenset(
-    {
-        "clip",
-        "plugin_timeout",
-        "wait",
-        "default_reward",
-        "stream",
-        "allow_changes",
-        "keep",
-        "incumbent_share",
-        "half_life",
-    }
-)
 
 
 class Simulation(msgspec.Struct, frozen=True):
@@ -48,6 +34,9 @@ class Simulation(msgspec.Struct, frozen=True):
     environment: str
     options: dict[str, str] = {}
     seed: int = 0
+
+    def world(self, registry: Registry, n: int | None = None) -> World:
+        return build_world(registry.environment(self.environment), self.options, self.seed, n)
 
 
 class Stream(msgspec.Struct, frozen=True):
@@ -67,26 +56,26 @@ class Stream(msgspec.Struct, frozen=True):
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
-    name: str = DEFAULT_NAME
+    name: str = defaults.NAME
     items: tuple[Item, ...]
     constraint: Constraint = Constraint()
-    plugin: str = "greedy_max"
+    plugin: str = defaults.PLUGIN
     options: dict[str, str] = {}
-    strategy: str = "etc"
+    strategy: str = defaults.STRATEGY
     horizon: int | None = None
     seed: int = 0
-    reward_range: tuple[float, float] = (0.0, 1.0)
+    reward_range: tuple[float, float] = defaults.REWARD_RANGE
     clip: bool = False
     baseline: Baseline = None
-    plugin_timeout: float = PATIENCE
-    wait: float = 60.0
+    plugin_timeout: float = defaults.PLUGIN_TIMEOUT
+    wait: float = defaults.WAIT
     default_reward: float | None = None
     stream: Stream | None = None
     allow_changes: bool = False
     keep: int | None = None
     half_life: int | None = None
     incumbent: tuple[str, ...] | None = None
-    incumbent_share: float = 0.01
+    incumbent_share: float = defaults.INCUMBENT_SHARE
     simulation: Simulation | None = None
 
     # Only changes set these.
@@ -143,48 +132,3 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
             raise InputError(cause)
         if self.strategy == "guided" and len(self.items) > MOST_ITEMS:
             raise InputError(f"guided takes at most {MOST_ITEMS:,} items; shorten the list")
-
-    def resumed_with(self, given: Mapping[str, Any], today: Settings) -> Settings:
-        """These first settings under what the user gave again, which must agree with them or with
-        those that changes have led to."""
-        kept = tuple(item for n, item in enumerate(today.items) if n not in today.retired)
-        versions = self, today, msgspec.structs.replace(today, items=kept)
-        differences = [
-            difference
-            for name, wanted in given.items()
-            if name not in ADJUSTABLE
-            and all(_difference(name, getattr(version, name), wanted) for version in versions)
-            and (difference := _difference(name, getattr(today, name), wanted))
-        ]
-        if differences:
-            raise InputError(
-                f"the stored campaign {self.name!r} differs: {'; '.join(differences)}. "
-                "Give the stored settings to resume it, `cetcd change` it, or use another --state"
-            )
-        return msgspec.structs.replace(self, **{k: given[k] for k in ADJUSTABLE & given.keys()})
-
-
-def _difference(name: str, stored: Any, wanted: Any) -> str | None:
-    if name == "items":
-        return _item_difference(stored, wanted)
-    if stored == wanted:
-        return None
-    if name == "constraint":
-        return f"it has {stored}, not {wanted}"
-    return (
-        f"its {name.replace('_', ' ')} is {'not set' if stored is None else stored}, not {wanted}"
-    )
-
-
-def _item_difference(stored: Sequence[Item], wanted: Sequence[Item]) -> str | None:
-    """The first difference that matters. Order and labels do not."""
-    known = {item.id: item for item in stored}
-    for item in wanted:
-        old = known.pop(item.id, None)
-        if old is None:
-            return f"it has no item {item.id!r}"
-        if old.cost != item.cost:
-            return f"its item {item.id!r} costs {old.cost}, not {item.cost}"
-        if old.group != item.group:
-            return f"its item {item.id!r} is in the group {old.group!r}, not {item.group!r}"
-    return f"it also has the item {next(iter(known))!r}" if known else None

@@ -6,8 +6,8 @@ import math
 
 import msgspec
 
-from cetcd.campaign.campaign import Campaign
-from cetcd.problem import Items
+from cetcd.campaign.running import RunningCampaign
+from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase
 from cetcd.strategies.tally import Tally
 
@@ -52,7 +52,7 @@ class Status(msgspec.Struct, frozen=True):
     error: str | None
 
 
-def status(campaign: Campaign, error: str | None) -> Status:
+def status(campaign: RunningCampaign, error: str | None) -> Status:
     settings, ledger = campaign.settings, campaign.ledger
     ranking = [
         _estimate(campaign, items, ledger.with_latest(items)) for items in campaign.ranking()
@@ -86,7 +86,7 @@ def status(campaign: Campaign, error: str | None) -> Status:
     )
 
 
-def _estimate(campaign: Campaign, items: Items, tally: Tally) -> Estimate:
+def _estimate(campaign: RunningCampaign, items: Items, tally: Tally) -> Estimate:
     bounds = interval(tally, campaign.settings.reward_range)
     return Estimate(
         campaign.catalogue.ids(items), tally.mean if tally.plays else None, tally.plays, bounds

@@ -6,7 +6,7 @@ import heapq
 
 import msgspec
 
-from cetcd.campaign.campaign import Campaign
+from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.status import Status, status
 from cetcd.campaign.timeline import Stretch
 
@@ -41,7 +41,7 @@ class View(msgspec.Struct, frozen=True):
     changes: list[ChangeView]
 
 
-def view(campaign: Campaign, error: str | None, rejected: int) -> View:
+def view(campaign: RunningCampaign, error: str | None, rejected: int) -> View:
     settings, ledger = campaign.settings, campaign.ledger
     gains = dict(enumerate(ledger.standing.contributions))
     shown = set().union(*campaign.ranking(), ledger.decision.items if ledger.decision else ())

@@ -1,23 +1,10 @@
-"""The `cetcd` command. Commands import what they need when they run, so that help is quick."""
+"""The `cetcd` command."""
 
 import io
 import sys
 
-import typer
-
-from cetcd.cli import lab, lifecycle, managing, overview, records, setup
+from cetcd.cli.application import app
 from cetcd.errors import CetcdError, InputError, first_error
-
-app = typer.Typer(
-    help="Learn the best set of items within a budget from a stream of noisy rewards.",
-    epilog="Example: cetcd demo",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-)
-for group in (lifecycle, overview, setup, lab, managing, records):
-    app.add_typer(group.app)
 
 
 def main() -> None:

@@ -1,1 +1,1 @@
-"""Joins campaigns, the store and MQTT on one event loop."""
+"""The engine on an event loop, with MQTT for its messages."""

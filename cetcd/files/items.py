@@ -9,7 +9,7 @@ from pathlib import Path
 
 from cetcd.errors import InputError
 from cetcd.files.table import Row, read_table
-from cetcd.problem import LONGEST_ID, Item
+from cetcd.problem.items import LONGEST_ID, Item
 
 MOST_ITEMS = 1_000_000
 

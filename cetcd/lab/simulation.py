@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cetcd.plugin.specs import World
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies import ogo
 from cetcd.strategies.learner import STRATEGIES, Learner, Strategy
 from cetcd.strategies.rounds import Task

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cetcd.campaign.messages import Decision
 from cetcd.errors import CetcdError
 from cetcd.lab.worlds import without_best_item
 from cetcd.mqtt.client import AsyncClient
-from cetcd.mqtt.messages import Decision
 from cetcd.mqtt.outbox import BATCH
 from cetcd.plugin.specs import World
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 
 MOST_UNCONFIRMED = 100
 

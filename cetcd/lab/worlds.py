@@ -6,16 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
+import msgspec
 import numpy as np
 
-from cetcd.campaign.settings import Simulation
-from cetcd.catalogue import Catalogue
+from cetcd.campaign.settings import Settings, Simulation
 from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import Solver
 from cetcd.plugin.specs import World
-from cetcd.plugin.world import build_world
-from cetcd.problem import Items
+from cetcd.problem.catalogue import Catalogue
+from cetcd.problem.items import Items
+from cetcd.settings.building import new_settings, simulation
+from cetcd.settings.configuration import Configuration
 
 MOST_ENUMERATED = 20_000
 
@@ -29,15 +31,17 @@ class Reference:
     optimal: bool
 
 
-def world_for(registry: Registry, simulation: Simulation, n: int | None = None) -> World:
-    environment = registry.environment(simulation.environment)
-    return build_world(environment, simulation.options, simulation.seed, n)
+def simulated(config: Configuration, registry: Registry) -> tuple[Settings, World]:
+    """A campaign that is simulated whether or not it has the user's items, and its world."""
+    source = simulation(config, registry)
+    settings = msgspec.structs.replace(new_settings(config, registry), simulation=source)
+    return settings, matched_world(registry, source, [item.id for item in settings.items])
 
 
-def matched_world(registry: Registry, simulation: Simulation, ids: Sequence[str]) -> World:
+def matched_world(registry: Registry, source: Simulation, ids: Sequence[str]) -> World:
     """The world cut to a campaign's items: those of the same ids, or else in the same places."""
     for n in (None, len(ids)):
-        world = world_for(registry, simulation, n)
+        world = source.world(registry, n)
         numbers = {item.id: number for number, item in enumerate(world.items)}
         if ids == list(numbers):
             return world

@@ -1,1 +1,1 @@
-"""Everything that knows of MQTT: topics, messages, the connection, a broker and a client."""
+"""Everything that knows of MQTT: topics, decoding, the connection, a broker and a client."""

@@ -7,10 +7,10 @@ import threading
 from collections.abc import Coroutine, Iterable
 from typing import Any, Self, TypeVar
 
+from cetcd import defaults
+from cetcd.campaign.messages import Decision
 from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.client import AsyncClient
-from cetcd.mqtt.messages import Decision
-from cetcd.mqtt.topics import PREFIX
 
 T = TypeVar("T")
 
@@ -20,10 +20,10 @@ class Client:
 
     def __init__(
         self,
-        campaign: str = "default",
-        broker: str | Broker = "mqtt://127.0.0.1:1883",
+        campaign: str = defaults.NAME,
+        broker: str | Broker = defaults.BROKER,
         *,
-        prefix: str = PREFIX,
+        prefix: str = defaults.PREFIX,
         timeout: float = 30.0,
     ) -> None:
         self._client = AsyncClient(campaign, broker, prefix=prefix, timeout=timeout)

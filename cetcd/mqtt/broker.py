@@ -7,6 +7,7 @@ import ssl
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from cetcd import defaults
 from cetcd.errors import InputError
 
 PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -22,14 +23,14 @@ class Broker:
 
     def __init__(
         self,
-        url: str = "mqtt://127.0.0.1:1883",
+        url: str = defaults.BROKER,
         *,
         username: str | None = None,
         password: str | None = None,
         ca_file: str | os.PathLike[str] | None = None,
         cert_file: str | os.PathLike[str] | None = None,
         key_file: str | os.PathLike[str] | None = None,
-        version: str = "3.1.1",
+        version: str = defaults.MQTT_VERSION,
     ) -> None:
         try:
             parts = urlsplit(url if "://" in url else f"mqtt://{url}")

@@ -14,15 +14,15 @@ from typing import Self
 import msgspec
 from msgspec.json import decode
 
+from cetcd import defaults
+from cetcd.campaign.messages import MOST_VALUES, Answer, Decision, ProblemMessage, Receipt
 from cetcd.campaign.status import Status
 from cetcd.errors import CetcdError, InputError
 from cetcd.mqtt.broker import Broker
-from cetcd.mqtt.decoding import MOST_VALUES
-from cetcd.mqtt.link import Delivery, Link
-from cetcd.mqtt.messages import OFFLINE, Answer, Decision, ProblemMessage, Receipt
+from cetcd.mqtt.connection import Connection, Delivery
 from cetcd.mqtt.outbox import RESEND_AFTER, Outbox
-from cetcd.mqtt.topics import PREFIX, Topics
-from cetcd.problem import LONGEST_ID
+from cetcd.mqtt.topics import OFFLINE, Topics
+from cetcd.problem.items import LONGEST_ID
 
 LINGER = 0.005
 
@@ -39,10 +39,10 @@ class AsyncClient:
 
     def __init__(
         self,
-        campaign: str = "default",
-        broker: str | Broker = "mqtt://127.0.0.1:1883",
+        campaign: str = defaults.NAME,
+        broker: str | Broker = defaults.BROKER,
         *,
-        prefix: str = PREFIX,
+        prefix: str = defaults.PREFIX,
         timeout: float = 30.0,
     ) -> None:
         self._broker = Broker(broker) if isinstance(broker, str) else broker
@@ -50,7 +50,9 @@ class AsyncClient:
         self._name, self._timeout = secrets.token_hex(8), timeout
         heard = topics.receipt, topics.presence, topics.status, topics.problem, topics.decision
         subscriptions = [topics.answer(self._name), *heard]
-        self._link = Link(self._broker, subscriptions, self._receive, self._greet, log.warning)
+        self._connection = Connection(
+            self._broker, subscriptions, self._receive, self._on_connect, log.warning
+        )
         self._outbox = Outbox()
         self._answers: dict[str, asyncio.Future[Answer]] = {}
         self._changed = asyncio.Event()
@@ -62,7 +64,7 @@ class AsyncClient:
         self._unplayed = 0.0  # plays of that decision that this client has yet to report
 
     async def __aenter__(self) -> Self:
-        self._tasks = [asyncio.create_task(job) for job in (self._link.run(), self._resend())]
+        self._tasks = [asyncio.create_task(job) for job in (self._connection.run(), self._resend())]
         self._tasks[0].add_done_callback(lambda _: self._changed.set())
         try:
             if not await self._until(self._introduced, self._timeout):
@@ -116,7 +118,7 @@ class AsyncClient:
         try:
             self._send()
             while not (answer.done() or self._away) and (left := deadline - time.monotonic()) > 0:
-                self._link.publish(self._topics.ask, payload)
+                self._connection.publish(self._topics.ask, payload)
                 await asyncio.wait([answer], timeout=min(left, RESEND_AFTER))
         finally:
             del self._answers[request]
@@ -151,7 +153,7 @@ class AsyncClient:
 
     @property
     def _away(self) -> bool:
-        return not (self._daemon_online and self._link.connected.is_set())
+        return not (self._daemon_online and self._connection.connected.is_set())
 
     def _introduced(self) -> object:
         return (
@@ -190,7 +192,7 @@ class AsyncClient:
         self._sending = None
         self._publish(self._outbox.fresh(time.monotonic()))
 
-    def _greet(self) -> None:
+    def _on_connect(self) -> None:
         self._publish(self._outbox.overdue(time.monotonic(), everything=True))
 
     async def _resend(self) -> None:
@@ -200,7 +202,7 @@ class AsyncClient:
 
     def _publish(self, rewards: Iterable[bytes]) -> None:
         for payload in rewards:
-            self._link.publish(self._topics.reward, payload)
+            self._connection.publish(self._topics.reward, payload)
 
     async def _close(self) -> None:
         for task in self._tasks:
@@ -208,7 +210,7 @@ class AsyncClient:
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
     def _receive(self, delivery: Delivery) -> None:
-        self._link.ack([delivery])
+        self._connection.ack([delivery])
         with suppress(msgspec.DecodeError, UnicodeDecodeError):
             self._hear(delivery.topic, delivery.payload)
         self._changed.set()

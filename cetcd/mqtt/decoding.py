@@ -4,49 +4,16 @@ from __future__ import annotations
 
 import math
 import re
-from typing import Any, TypeAlias
-
-import msgspec
+from typing import Any
 
 from cetcd.campaign.changes import Change, action_named
+from cetcd.campaign.messages import MOST_VALUES, Ask, ChangeMessage, Rejection, Reward
 from cetcd.campaign.settings import NAME, NAME_RULE, Stream
 from cetcd.errors import InputError
-from cetcd.mqtt.messages import Rejection
 from cetcd.mqtt.payload import parse, salvage_id
-from cetcd.problem import LONGEST_ID, exact
-
-MOST_VALUES = 10_000
+from cetcd.problem.items import LONGEST_ID, exact
 
 _DECIMAL = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
-
-
-class Reward(msgspec.Struct, frozen=True):
-    """Finite values for a decision, or else for the items, or else for the current decision."""
-
-    id: str | None
-    values: list[float]
-    decision: str | None
-    items: list[str] | None
-
-
-class Ask(msgspec.Struct, frozen=True):
-    """`client` is safe as a level of a topic. With a `fault`, that is to be the answer."""
-
-    client: str
-    id: str | None
-    plays: int
-    fault: str | None = None
-
-
-class Wish(msgspec.Struct, frozen=True):
-    """A change, or else the fault in the message."""
-
-    id: str | None
-    change: Change | None
-    fault: str | None = None
-
-
-Message: TypeAlias = Reward | Ask | Wish | Rejection
 
 
 def read_reward(payload: bytes) -> Reward | Rejection:
@@ -97,7 +64,7 @@ def read_ask(payload: bytes) -> Ask | Rejection:
         return Ask(client, name, 0, str(error)) if client else Rejection(None, str(error))
 
 
-def read_wish(payload: bytes) -> Wish:
+def read_change(payload: bytes) -> ChangeMessage:
     name = None
     try:
         fields = _object(parse(payload))
@@ -105,9 +72,9 @@ def read_wish(payload: bytes) -> Wish:
         item, label, group = (_text(fields.get(key), key) for key in ("item", "label", "group"))
         amount = None if value is None else exact(str(value)[:100], "the value")
         action = action_named(fields.get("action"))
-        return Wish(name, Change(action, item, amount, label or "", group or ""))
+        return ChangeMessage(name, Change(action, item, amount, label or "", group or ""))
     except InputError as error:
-        return Wish(name, None, str(error))
+        return ChangeMessage(name, None, str(error))
 
 
 def _refuse(name: object, error: InputError) -> Rejection:

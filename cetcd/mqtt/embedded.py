@@ -13,11 +13,11 @@ import amqtt.broker
 import structlog
 from amqtt.session import Session
 
+from cetcd.defaults import PORT
 from cetcd.errors import InputError
 from cetcd.mqtt.broker import Broker
 
 HOST = "127.0.0.1"
-USUAL_PORT = 1883
 
 log = structlog.get_logger()
 
@@ -58,11 +58,11 @@ async def embedded_broker(port: int | None) -> AsyncIterator[Broker]:
 
 def _listen(port: int | None) -> socket.socket:
     try:
-        listener = socket.create_server((HOST, USUAL_PORT if port is None else port))
+        listener = socket.create_server((HOST, PORT if port is None else port))
     except (OSError, OverflowError) as error:
         if port is not None:
             raise InputError(f"cannot listen on port {port} ({error}); give another") from None
-        log.warning(f"port {USUAL_PORT} is taken; to use a broker that runs there, give --broker")
+        log.warning(f"port {PORT} is taken; to use a broker that runs there, give --broker")
         return _listen(0)
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

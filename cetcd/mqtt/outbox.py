@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import msgspec
 
-from cetcd.mqtt.messages import Receipt, Rejection
+from cetcd.campaign.messages import Receipt, Rejection
 
 BATCH = 1000
 WINDOW = 200

@@ -5,7 +5,9 @@ from __future__ import annotations
 from cetcd.campaign.settings import NAME, NAME_RULE
 from cetcd.errors import InputError
 
-PREFIX = "cetcd"
+# The payloads of `presence`.
+ONLINE = b'{"state":"online"}'
+OFFLINE = b'{"state":"offline"}'
 
 
 class Topics:

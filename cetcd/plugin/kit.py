@@ -18,10 +18,10 @@ from cetcd.plugin.registry import discover, read_options
 from cetcd.plugin.solver import Solver
 from cetcd.plugin.specs import Algorithm, Environment, World
 from cetcd.plugin.world import build_world
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 
 PUZZLES = 120
-PATIENCE = 10.0
+TIMEOUT = 10.0
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def _cases(algorithm: Algorithm, options: Mapping[str, str]) -> Iterator[Case]:
     for number in range(PUZZLES):
         kind = algorithm.constraints[number % len(algorithm.constraints)]
         puzzle = make_puzzle(kind, algorithm.monotone, rng)
-        solver = Solver(algorithm, puzzle.catalogue, values, PATIENCE)
+        solver = Solver(algorithm, puzzle.catalogue, values, TIMEOUT)
         for oracle in puzzle.oracles(rng):
             yield Case(solver, puzzle, *oracle)
 

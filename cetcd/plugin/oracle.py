@@ -9,7 +9,8 @@ import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
-from cetcd.problem import Items, Problem
+from cetcd.problem.items import Items
+from cetcd.problem.problem import Problem
 
 Source: TypeAlias = Callable[[list[Items]], Sequence[float]]
 

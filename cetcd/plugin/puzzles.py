@@ -10,8 +10,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from cetcd.catalogue import Catalogue
-from cetcd.problem import Constraint, ConstraintKind, Item, Items
+from cetcd.problem.catalogue import Catalogue
+from cetcd.problem.constraint import Constraint, ConstraintKind
+from cetcd.problem.items import Item, Items
 
 Values: TypeAlias = dict[Items, float]
 _Function: TypeAlias = Callable[[NDArray[np.bool_]], float]

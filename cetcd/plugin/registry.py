@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
@@ -66,6 +67,20 @@ def discover() -> Registry:
         except (Exception, SystemExit) as error:
             registry.broken.append(Broken(entry.name, f"{type(error).__name__}: {error}"))
     return registry
+
+
+def find_plugins() -> Registry:
+    """`discover`, with a warning for each plugin that is broken."""
+    registry = discover()
+    for broken in registry.broken:
+        fields = {"plugin": broken.name, "cause": broken.error}
+        logging.getLogger("cetcd").warning("a plugin is broken", extra={"fields": fields})
+    return registry
+
+
+def own_options(algorithm: Algorithm, options: Mapping[str, str]) -> dict[str, str]:
+    """Those of the options, given for several algorithms, that this one has."""
+    return {o.name: options[o.name] for o in algorithm.options if o.name in options}
 
 
 def read_options(owner: Algorithm | Environment, given: Mapping[str, str]) -> dict[str, Any]:

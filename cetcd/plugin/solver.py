@@ -15,15 +15,16 @@ from typing import Any
 
 import numpy as np
 
-from cetcd.catalogue import Catalogue
+from cetcd import defaults
 from cetcd.errors import CetcdError, InputError, PluginError
 from cetcd.plugin.oracle import InfeasibleSet, Oracle, Source, feasible
-from cetcd.plugin.registry import Registry, read_options
+from cetcd.plugin.registry import Registry, own_options, read_options
 from cetcd.plugin.specs import Algorithm, Guarantee
 from cetcd.plugin.worker import Raised, Returned, Worker
-from cetcd.problem import ConstraintKind, Items, Problem
-
-PATIENCE = 60.0
+from cetcd.problem.catalogue import Catalogue
+from cetcd.problem.constraint import ConstraintKind
+from cetcd.problem.items import Items
+from cetcd.problem.problem import Problem
 
 _Run = Worker[list[Items], Sequence[float], Items]
 
@@ -34,12 +35,12 @@ class Solver:
         algorithm: Algorithm,
         catalogue: Catalogue,
         options: Mapping[str, Any],
-        patience: float = PATIENCE,
+        timeout: float = defaults.PLUGIN_TIMEOUT,
     ) -> None:
         self.algorithm = algorithm
         self.catalogue = catalogue
         self._options = options
-        self._patience = patience
+        self._timeout = timeout
 
     @cached_property
     def guarantee(self) -> Guarantee:
@@ -56,7 +57,7 @@ class Solver:
 
     def without(self, items: Items) -> Solver:
         catalogue = replace(self.catalogue, withheld=self.catalogue.withheld | items)
-        return Solver(self.algorithm, catalogue, self._options, self._patience)
+        return Solver(self.algorithm, catalogue, self._options, self._timeout)
 
     def solve(self, source: Source, rng: np.random.Generator) -> Items:
         """Run the algorithm on values that are at hand."""
@@ -82,10 +83,10 @@ class Solver:
     def _wait(self, run: _Run) -> list[Items] | Items:
         name = self.algorithm.name
         try:
-            event = run.wait(self._patience)
+            event = run.wait(self._timeout)
         except TimeoutError:
             raise PluginError(
-                f"plugin {name} neither asked nor answered for {self._patience:g} seconds; "
+                f"plugin {name} neither asked nor answered for {self._timeout:g} seconds; "
                 "if it is only slow, raise --plugin-timeout"
             ) from None
         if isinstance(event, Raised):
@@ -98,7 +99,7 @@ def choose_solver(
     name: str,
     catalogue: Catalogue,
     options: Mapping[str, str],
-    patience: float = PATIENCE,
+    timeout: float = defaults.PLUGIN_TIMEOUT,
 ) -> Solver:
     """The algorithm that the user named, if it handles the problem."""
     algorithm = registry.algorithm(name)
@@ -109,7 +110,17 @@ def choose_solver(
             f"{name} cannot solve a problem with {catalogue.constraint}; "
             f"{advice}choose a --plugin that can: {', '.join(fitting) or 'none is installed'}"
         )
-    return Solver(algorithm, catalogue, read_options(algorithm, options), patience)
+    return Solver(algorithm, catalogue, read_options(algorithm, options), timeout)
+
+
+def all_that_fit(
+    registry: Registry, catalogue: Catalogue, options: Mapping[str, str]
+) -> list[Solver]:
+    return [
+        choose_solver(registry, name, catalogue, own_options(algorithm, options))
+        for name, algorithm in registry.algorithms.items()
+        if handles(algorithm, catalogue.problem)
+    ]
 
 
 def handles(algorithm: Algorithm, problem: Problem) -> bool:

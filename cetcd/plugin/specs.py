@@ -10,7 +10,8 @@ import numpy as np
 import pluggy
 from numpy.typing import NDArray
 
-from cetcd.problem import Constraint, ConstraintKind, Item, Items
+from cetcd.problem.constraint import Constraint, ConstraintKind
+from cetcd.problem.items import Item, Items
 
 hookspec = pluggy.HookspecMarker("cetcd")
 hookimpl = pluggy.HookimplMarker("cetcd")

@@ -47,9 +47,9 @@ class Worker(Generic[Question, Answer, Result]):
     def __exit__(self, *_: object) -> None:
         self._answers.put(Abandoned())
 
-    def wait(self, patience: float) -> Question | Returned[Result] | Raised:
+    def wait(self, timeout: float) -> Question | Returned[Result] | Raised:
         try:
-            return self._events.get(timeout=patience)
+            return self._events.get(timeout=timeout)
         except Empty:
             # Python cannot kill a thread, but it can make one raise, which ends an endless loop
             # that would otherwise take the interpreter from every other campaign.

@@ -12,7 +12,7 @@ from cetcd.errors import CetcdError, PluginError
 from cetcd.plugin.registry import read_options
 from cetcd.plugin.solver import blame
 from cetcd.plugin.specs import Environment, World
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 
 
 def build_world(

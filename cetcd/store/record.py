@@ -14,9 +14,9 @@ from typing import TypeVar
 
 import msgspec
 
-from cetcd.campaign.campaign import Campaign
 from cetcd.campaign.journal import Changed, Decided, Entry, Rewarded, decision_position
 from cetcd.campaign.ledger import Ledger
+from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status, status
 from cetcd.campaign.view import View, view
@@ -61,7 +61,7 @@ class Record:
     def set_error(self, error: str | None) -> None:
         self.database.run("UPDATE campaigns SET error = ? WHERE id = ?", error, self.number)
 
-    def load(self) -> Campaign:
+    def load(self) -> RunningCampaign:
         rows = self.database.run("SELECT ledger FROM checkpoints WHERE campaign = ?", self.number)
         ledger = self._unpack(_ledgers, rows[0][0]) if rows else Ledger()
         settings = self.settings()
@@ -70,12 +70,12 @@ class Record:
             if position != ledger.position:
                 raise self._damaged(f"entry {ledger.position} of its journal is missing")
             ledger.apply(entry)
-        return Campaign(settings, ledger)
+        return RunningCampaign(settings, ledger)
 
     def status(self) -> Status:
         return status(self.load(), self.error())
 
-    def view(self, campaign: Campaign) -> View:
+    def view(self, campaign: RunningCampaign) -> View:
         query = "SELECT error, rejected FROM campaigns WHERE id = ?"
         return view(campaign, *self.database.run(query, self.number)[0])
 
@@ -112,7 +112,7 @@ class Record:
         keys = {_ask_key(*ask): ask for ask in asks}
         return {keys[key]: self._decision_at(at) for key, at in self._positions(keys).items()}
 
-    def append(self, campaign: Campaign) -> None:
+    def append(self, campaign: RunningCampaign) -> None:
         """Move the campaign's unsaved entries into the journal."""
         entries, campaign.unsaved = campaign.unsaved, []
         placed = list(enumerate(entries, campaign.ledger.position - len(entries)))

@@ -67,6 +67,11 @@ def state_exists(state: str) -> bool:
     return is_shared(state) or (Path(state) / FILE).is_file()
 
 
+def log_file(state: str) -> Path:
+    """Where a detached daemon writes."""
+    return Path("cetcd.log") if is_shared(state) else Path(state) / "daemon.log"
+
+
 @contextmanager
 def open_store(state: str | Path, *, create: bool = False) -> Iterator[Store]:
     with closing(_database(str(state), create)) as database:

@@ -14,7 +14,7 @@ from typing import NoReturn
 
 import msgspec
 
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies.measuring import Measurements, OutOfPlays
 from cetcd.strategies.rounds import RANKED, Standing, Task, play
 from cetcd.strategies.schedule import first_epoch, plays_per_query
@@ -27,7 +27,7 @@ MOST_COMPARED = 500
 class Memory(msgspec.Struct):
     spent: int = 0
     tallies: Tallies = {}
-    revised: int = 0  # the play at which the campaign was last changed
+    changed_at: int = msgspec.field(default=0, name="revised")  # the play of the last change
     epoch: int = 0
     answers: dict[Items, float] = {}
     committed: Items | None = None
@@ -38,9 +38,9 @@ class Memory(msgspec.Struct):
             add(self.tallies, items, tally)
             self.spent += tally.plays
 
-    def revise(self) -> None:
+    def note_change(self) -> None:
         """Run the algorithm again. The plays so far still count, for the most played sets."""
-        self.revised, self.answers, self.committed, self.leader = self.spent, {}, None, None
+        self.changed_at, self.answers, self.committed, self.leader = self.spent, {}, None, None
         self.tallies = dict(
             heapq.nlargest(MOST_KEPT, self.tallies.items(), key=lambda pair: pair[1].plays)
         )
@@ -51,7 +51,7 @@ async def explore_then_commit(task: Task, memory: Memory) -> NoReturn:
         length, end = _epoch(task, memory.epoch)
         if memory.committed is None:
             plays = plays_per_query(
-                task.solver.guarantee, max(1, min(length, end - memory.revised))
+                task.solver.guarantee, max(1, min(length, end - memory.changed_at))
             )
             memory.committed = memory.leader = await _explore(task, memory, plays, end)
 

@@ -8,7 +8,7 @@ from typing import Any, NoReturn, Protocol
 
 import msgspec
 
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies import etc
 from cetcd.strategies.guided.memory import Memory as GuidedMemory
 from cetcd.strategies.guided.strategy import guided
@@ -17,7 +17,7 @@ from cetcd.strategies.tally import Tallies
 
 
 class Memory(Protocol):
-    def revise(self) -> None: ...
+    def note_change(self) -> None: ...
 
     def learn(self, news: Tallies, pending: dict[Items, int]) -> None: ...
 
@@ -44,15 +44,15 @@ class Learner:
         self._coroutine: Coroutine[Round, None, NoReturn] | None = None
 
     def advance(
-        self, news: Tallies, pending: dict[Items, int] | None = None, *, revised: bool = False
+        self, news: Tallies, pending: dict[Items, int] | None = None, *, changed: bool = False
     ) -> Round:
         """Learn the rewards that came since the last round began, and choose the next.
 
-        `revised` tells a new learner that its task is not the one that its memory was made on.
+        `changed` tells a new learner that its task is not the one that its memory was made on.
         """
         self._memory.learn(news, pending or {})
-        if revised:
-            self._memory.revise()
+        if changed:
+            self._memory.note_change()
         self._coroutine = self._coroutine or self._strategy.run(self._task, self._memory)
         return self._coroutine.send(None)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Standing, Task, play
 from cetcd.strategies.tally import NOTHING, Tallies
 

@@ -16,7 +16,7 @@ from typing import NoReturn
 import msgspec
 import numpy as np
 
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Standing, Task, play
 from cetcd.strategies.tally import Tallies
 
@@ -26,7 +26,7 @@ UPDATES = 500
 class Memory(msgspec.Struct):
     news: Tallies = {}
 
-    def revise(self) -> None:
+    def note_change(self) -> None:
         raise NotImplementedError("ogo runs only in simulations, which are never changed")
 
     def learn(self, news: Tallies, pending: dict[Items, int]) -> None:

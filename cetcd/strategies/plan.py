@@ -23,7 +23,7 @@ class Plan(msgspec.Struct, frozen=True):
     warnings: list[str]
 
 
-def plan(solver: Solver, horizon: int | None, span: float) -> Plan:
+def plan_etc(solver: Solver, horizon: int | None, span: float) -> Plan:
     """Without a horizon, the plan is for the first epoch."""
     guarantee, warnings = solver.guarantee, []
     alpha, delta, queries = guarantee.alpha, guarantee.delta, guarantee.queries

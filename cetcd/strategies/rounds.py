@@ -15,9 +15,9 @@ from typing import Literal, TypeAlias
 import msgspec
 import numpy as np
 
-from cetcd.catalogue import Catalogue
 from cetcd.plugin.solver import Solver
-from cetcd.problem import Items
+from cetcd.problem.catalogue import Catalogue
+from cetcd.problem.items import Items
 from cetcd.strategies.tally import Tallies
 
 Phase: TypeAlias = Literal["explore", "commit"]

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 
 
 class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):

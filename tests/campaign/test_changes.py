@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cetcd import Constraint, InputError
-from cetcd.campaign.campaign import Campaign
 from cetcd.campaign.changes import Change, changed
 from cetcd.campaign.journal import Changed, Rewarded
 from cetcd.campaign.ledger import Ledger
+from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
 from cetcd.strategies.learner import STRATEGIES, Learner
 from tests.support.problems import items
@@ -29,7 +29,7 @@ def shop(strategy):
     first = Settings(
         items=items(1, 1, 2, 3), constraint=Constraint(3), horizon=5000, strategy=strategy
     )
-    return Campaign(first, Ledger())
+    return RunningCampaign(first, Ledger())
 
 
 def play(campaign, registry, rng):
@@ -38,7 +38,7 @@ def play(campaign, registry, rng):
         learner = Learner(
             STRATEGIES[campaign.settings.strategy], campaign.settings.task(registry), turn.memory
         )
-        round = learner.advance(turn.news, revised=turn.revised)
+        round = learner.advance(turn.news, changed=turn.changed)
         campaign.begin(round, learner.saved(), 0)
     decision = campaign.ledger.decision
     mean = sum(WORTH[name] for name in campaign.catalogue.ids(decision.items))

@@ -1,10 +1,10 @@
 import pytest
 
 from cetcd import InputError
-from cetcd.campaign import campaign as rules
-from cetcd.campaign.campaign import Campaign
+from cetcd.campaign import running as rules
 from cetcd.campaign.journal import Rewarded
 from cetcd.campaign.ledger import Ledger
+from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
 from cetcd.strategies.rounds import Round, Standing
 from cetcd.strategies.tally import Tally
@@ -14,7 +14,7 @@ TRIED, LEADER = frozenset({0}), frozenset({1})
 
 
 def running(*, strict=True):
-    campaign = Campaign(Settings(items=items(1, 1), wait=10), Ledger())
+    campaign = RunningCampaign(Settings(items=items(1, 1), wait=10), Ledger())
     campaign.begin(Round({TRIED: 3}, "explore", Standing({LEADER: Tally()}), strict), b"", 0)
     return campaign
 

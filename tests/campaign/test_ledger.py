@@ -4,10 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cetcd import Constraint, InputError, Item
-from cetcd.campaign.campaign import Campaign
 from cetcd.campaign.journal import Rewarded
 from cetcd.campaign.ledger import Ledger
+from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
+from cetcd.settings.resuming import resumed_with
 from cetcd.strategies.rounds import Round, Standing
 from tests.support.problems import items
 
@@ -16,7 +17,7 @@ SETTINGS = Settings(items=items(1, 1, 2), constraint=Constraint(budget=3), horiz
 
 
 def running(**changes):
-    campaign = Campaign(msgspec.structs.replace(SETTINGS, **changes), Ledger())
+    campaign = RunningCampaign(msgspec.structs.replace(SETTINGS, **changes), Ledger())
     campaign.begin(Round({A: 2, B: 3}, "explore", Standing(), True), b"", 0)
     return campaign
 
@@ -78,11 +79,11 @@ def test_a_checkpoint_and_the_entries_after_it_give_the_same_ledger(rewards):
 )
 def test_settings_that_contradict_the_stored_ones_are_named(given_again, difference):
     with pytest.raises(InputError, match=difference):
-        SETTINGS.resumed_with(given_again, SETTINGS)
+        resumed_with(given_again, SETTINGS, SETTINGS)
 
 
 def test_resorting_the_items_file_contradicts_nothing():
-    assert SETTINGS.resumed_with({"items": SETTINGS.items[::-1]}, SETTINGS) == SETTINGS
+    assert resumed_with({"items": SETTINGS.items[::-1]}, SETTINGS, SETTINGS) == SETTINGS
 
 
 def test_the_timeline_stays_short_and_keeps_every_reward():

@@ -1,14 +1,14 @@
 import pytest
 
+from cetcd.campaign.messages import Reward
 from cetcd.campaign.settings import Settings
-from cetcd.daemon.desk import Deposed, Desk, Work
-from cetcd.mqtt.decoding import Reward
+from cetcd.engine.engine import Batch, Engine, TakenOver
 from cetcd.store.database import Unavailable
 from cetcd.store.store import open_store
 from tests.support.failover import failover
 from tests.support.problems import items
 
-WORK = Work([Reward(None, [0.5], None, ["a"])], with_status=True)
+BATCH = Batch([Reward(None, [0.5], None, ["a"])], with_status=True)
 
 
 async def test_three_daemons_lose_nothing_through_kills_a_freeze_and_a_database_crash(
@@ -20,25 +20,25 @@ async def test_three_daemons_lose_nothing_through_kills_a_freeze_and_a_database_
 def test_an_owner_whose_session_was_ended_can_commit_nothing(postgres, registry):
     state = postgres.new_database()
     with open_store(state, create=True) as old, open_store(state) as new:
-        desk = Desk(record := old.create(Settings(items=items(1))), registry)
-        desk.confirm()
+        engine = Engine(record := old.create(Settings(items=items(1))), registry)
+        engine.confirm()
         assert new.database.hold(record.number) is None
         [(session,)] = old.database.run("SELECT pg_backend_pid()")
         new.database.run("SELECT pg_terminate_backend(?, 10000)", session)
         assert new.database.hold(record.number)
-        for refusal in (Unavailable, Deposed):
+        for refusal in (Unavailable, TakenOver):
             with pytest.raises(refusal), old.database.transaction(write=True):
-                desk.handle(WORK)
+                engine.handle(BATCH)
         assert new.record(None).status().rewards == 0
 
 
 def test_a_commit_whose_reply_was_lost_is_not_made_again(state, registry):
     with open_store(state, create=True) as store:
-        desk = Desk(store.create(Settings(items=items(1))), registry)
+        engine = Engine(store.create(Settings(items=items(1))), registry)
         for _ in range(2):
             with store.database.transaction(write=True):
-                desk.handle(WORK)
-            desk.forget()
+                engine.handle(BATCH)
+            engine.forget()
         assert store.record(None).status().rewards == 1
 
 

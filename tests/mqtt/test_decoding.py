@@ -1,7 +1,7 @@
 import pytest
 
-from cetcd.mqtt.decoding import Reward, read_reward
-from cetcd.mqtt.messages import Rejection
+from cetcd.campaign.messages import Rejection, Reward
+from cetcd.mqtt.decoding import read_reward
 
 
 @pytest.mark.parametrize(

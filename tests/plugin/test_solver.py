@@ -56,7 +56,7 @@ def test_an_endless_loop_is_reported_and_ended():
             ended.set()
 
     with pytest.raises(PluginError, match="mine neither asked nor answered"):
-        solve(solver_of(spin, patience=0.2))
+        solve(solver_of(spin, timeout=0.2))
     assert ended.wait(30)
 
 

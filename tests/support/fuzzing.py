@@ -1,14 +1,15 @@
-"""A desk on a real store that is fed arbitrary bytes, and must change only as its receipt says."""
+"""An engine on a real store that is fed any bytes, and must change only as its receipt says."""
 
 import json
 
 from msgspec.json import encode
 
 from cetcd import Constraint
+from cetcd.campaign.messages import Reward
 from cetcd.campaign.settings import Settings, Stream
-from cetcd.daemon.desk import Desk, Work
-from cetcd.daemon.thinker import Thought
-from cetcd.mqtt.decoding import Reward, read_ask, read_reward, read_streamed
+from cetcd.engine.engine import Batch, Engine
+from cetcd.engine.thinking import Choice
+from cetcd.mqtt.decoding import read_ask, read_reward, read_streamed
 from cetcd.strategies.rounds import Round, Standing
 from tests.support.problems import items
 
@@ -24,11 +25,11 @@ PIECES = [
 
 class Target:
     def __init__(self, store):
-        self._desk = Desk(
+        self._engine = Engine(
             store.create(Settings(items=items(1, 1), constraint=Constraint(k=1))), None
         )
         round = Round({frozenset({0}): 10**9}, "explore", Standing(), True)
-        self._last = self._desk.handle(Work([], Thought(0, round, b""), True))
+        self._last = self._engine.handle(Batch([], Choice(0, round, b""), True))
         self.accepted = 0
 
     def samples(self):
@@ -44,7 +45,7 @@ class Target:
 
     def feed(self, payload):
         for message in (read_reward(payload), read_streamed(payload, STREAM), read_ask(payload)):
-            outcome = self._desk.handle(Work([message], None, True))
+            outcome = self._engine.handle(Batch([message], None, True))
             encode([outcome.receipt, outcome.answers, outcome.status])
             refused = outcome.receipt and (outcome.receipt.rejected or outcome.receipt.duplicate)
             if isinstance(message, Reward) and not refused:

@@ -3,8 +3,8 @@
 import numpy as np
 
 import cetcd
-from cetcd.catalogue import Catalogue
 from cetcd.plugin.solver import Solver
+from cetcd.problem.catalogue import Catalogue
 
 WORTH = {"a": 0.3, "b": 0.1, "c": 0.5, "d": 0.6}
 
@@ -17,9 +17,9 @@ def catalogue(*costs, **constraint):
     return Catalogue(items(*costs), cetcd.Constraint(**constraint))
 
 
-def solver_of(solve, patience=30, queries=4):
+def solver_of(solve, timeout=30, queries=4):
     algorithm = cetcd.Algorithm("mine", solve, lambda _: cetcd.Guarantee(0.5, 2, queries))
-    return Solver(algorithm, catalogue(1, 1, 2, 3, budget=3), {}, patience)
+    return Solver(algorithm, catalogue(1, 1, 2, 3, budget=3), {}, timeout)
 
 
 def rewards(ids, plays, rng):

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import msgspec
 
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies.measuring import Measurements, OutOfPlays
 from cetcd.strategies.rounds import Standing, Task
 from cetcd.strategies.schedule import MOST_QUERIES, ideal_plays

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies.guided.model import Floats, Model
 
 BY_LOSS = {0.5: 1.0, 1.5: 0.65}  # optimism, by the share of its allowance that trying has lost

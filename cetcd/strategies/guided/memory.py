@@ -5,7 +5,7 @@ from __future__ import annotations
 import msgspec
 import numpy as np
 
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies.guided.audit import Audit
 from cetcd.strategies.guided.drift import Watch
 from cetcd.strategies.guided.model import Model, Shape
@@ -47,12 +47,12 @@ class Memory(msgspec.Struct):
             self.spent += tally.plays
             self.audit.since += tally
 
-    def revise(self) -> None:
+    def note_change(self) -> None:
         """Keep what is known of the rewards, but no opinion, and begin a new allowance."""
         self.standing, self.rest_until, self.lost, self.audit = Standing(), 0, None, Audit()
 
     def start_over(self) -> None:
-        self.revise()
+        self.note_change()
         self.drifts = [*self.drifts, self.spent][-MOST_DRIFTS:]
         self.tallies, self.seen, self.shape, self.watch = {}, set(), None, Watch()
         self.lost, self.censored = 0.0, False

@@ -17,7 +17,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies.tally import NOTHING, Tallies
 
 Floats: TypeAlias = NDArray[np.float64]

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from cetcd.plugin.solver import Solver
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies.guided.hope import Hope
 from cetcd.strategies.guided.model import Floats
 

@@ -17,7 +17,7 @@ import msgspec
 import numpy as np
 import threadpoolctl
 
-from cetcd.problem import Items
+from cetcd.problem.items import Items
 from cetcd.strategies.guided import trials
 from cetcd.strategies.guided.hope import Hope, optimism, overspent
 from cetcd.strategies.guided.memory import Memory

@@ -9,8 +9,8 @@ from itertools import islice
 
 import numpy as np
 
-from cetcd.catalogue import Catalogue
-from cetcd.problem import Items
+from cetcd.problem.catalogue import Catalogue
+from cetcd.problem.items import Items
 from cetcd.strategies.guided.hope import Hope
 from cetcd.strategies.guided.model import Model
 

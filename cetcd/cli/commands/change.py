@@ -1,0 +1,69 @@
+"""`cetcd change`, and the two changes that are commands too: `pause` and `resume`."""
+
+from typing import Annotated
+
+import typer
+
+from cetcd.cli.flags import takes
+from cetcd.errors import InputError
+from cetcd.settings import declared
+from cetcd.settings.configuration import Configuration, read
+
+
+@takes(declared.State, declared.Name)
+def change(
+    config: Configuration,
+    words: Annotated[list[str], typer.Argument(metavar="ACTION [ITEM] [VALUE]")],
+    label: Annotated[str, typer.Option(help="An added item's label.")] = "",
+    group: Annotated[str, typer.Option(help="An added item's group.")] = "",
+) -> None:
+    """Change a campaign's items or limits. What it has learned stays.
+
+    \b
+    add ITEM COST, reprice ITEM COST, retire ITEM
+    suspend ITEM, restore ITEM, pin ITEM, unpin ITEM
+    budget COST, k N, horizon PLAYS
+
+    Example: cetcd change reprice banner 2.5
+    """
+    _change(config, words, label, group)
+
+
+@takes(declared.State, declared.Name)
+def pause(config: Configuration) -> None:
+    """Make no further decision. Rewards are still counted.
+
+    Example: cetcd pause --name shop
+    """
+    _change(config, ["pause"])
+
+
+@takes(declared.State, declared.Name)
+def resume(config: Configuration) -> None:
+    """Go on deciding after a pause.
+
+    Example: cetcd resume --name shop
+    """
+    _change(config, ["resume"])
+
+
+def _change(config: Configuration, words: list[str], label: str = "", group: str = "") -> None:
+    from cetcd.campaign.changes import ON_ITEMS, Change, action_named
+    from cetcd.cli.terminal.output import printable
+    from cetcd.engine.routing import carry_out
+    from cetcd.plugin.registry import find_plugins
+    from cetcd.store.requests import Request
+    from cetcd.store.store import open_store
+
+    action, rest = action_named(words[0]), words[1:]
+    item = rest.pop(0) if rest and action in ON_ITEMS else None
+    if len(rest) > 1:
+        raise InputError(f"{action} takes no more than one value; see `cetcd change --help`")
+    value = read("budget", rest, "the value") if rest else None
+    wanted = Change(action, item, value, label, group)
+    with open_store(config.state) as store:
+        record = store.record(config.name)
+        if record.name not in store.names():
+            raise InputError(f"{record.name} has been removed; `cetcd add` brings it back")
+        carry_out(record, Request(change=wanted), find_plugins())
+    print(printable(f"Changed {record.name}: {wanted}"))

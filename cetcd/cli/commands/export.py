@@ -1,0 +1,83 @@
+"""`cetcd export`"""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TextIO
+
+import typer
+
+from cetcd.cli.flags import takes
+from cetcd.errors import InputError
+from cetcd.settings import declared
+from cetcd.settings.configuration import Configuration
+
+if TYPE_CHECKING:
+    from cetcd.campaign.history import Line
+
+
+@takes(declared.State, declared.Name)
+def export(
+    config: Configuration,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: print it]")] = None,
+    format: Annotated[
+        str | None, typer.Option(metavar="csv|jsonl", help="[default: as --out ends, or csv]")
+    ] = None,
+) -> None:
+    """Write a campaign's decisions and rewards, as `import` reads them.
+
+    Example: cetcd export --out rewards.csv
+    """
+    from cetcd.campaign.history import export_lines
+    from cetcd.store.store import open_store
+
+    format = format or ("jsonl" if out and out.suffix in (".jsonl", ".ndjson", ".json") else "csv")
+    if format not in ("csv", "jsonl"):
+        raise InputError(f"--format must be csv or jsonl, but is {format!r}")
+    # Without the mark, Excel takes UTF-8 for a code page.
+    write, encoding = (_write_csv, "utf-8-sig") if format == "csv" else (_write_json_lines, "utf-8")
+    with open_store(config.state) as store, store.database.transaction(write=False):
+        record = store.record(config.name)
+        campaign = record.load()
+        if campaign.ledger.pruned:
+            warnings.warn(
+                "the oldest rewards are not in this export, because of --keep", stacklevel=1
+            )
+        lines = export_lines((entry for _, entry in record.entries()), campaign.catalogue)
+        try:
+            with (
+                out.open("w", newline="", encoding=encoding)
+                if out
+                else nullcontext(sys.stdout) as file
+            ):
+                write(lines, file)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise InputError(f"cannot write {out}: {error.strerror}; check --out") from None
+
+
+def _write_csv(lines: Iterable["Line"], file: TextIO) -> None:
+    import csv
+    import json
+
+    from msgspec.structs import astuple
+
+    from cetcd.campaign.history import Line
+    from cetcd.files.table import as_text
+
+    table = csv.writer(file)
+    table.writerow(Line.__struct_encode_fields__)
+    for line in lines:
+        # A JSON list is text to a spreadsheet, which would make 007 a number and =a a formula.
+        items = json.dumps(line.items, ensure_ascii=False)
+        cells = astuple(line)
+        table.writerow([*cells[:3], items, *cells[4:-1], as_text(line.message or "")])
+
+
+def _write_json_lines(lines: Iterable["Line"], file: TextIO) -> None:
+    from msgspec.json import encode
+
+    file.writelines(f"{encode(line).decode()}\n" for line in lines)

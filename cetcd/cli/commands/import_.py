@@ -1,0 +1,52 @@
+"""`cetcd import`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cetcd.cli.flags import takes
+from cetcd.errors import InputError
+from cetcd.settings import declared
+from cetcd.settings.configuration import Configuration
+
+
+@takes(declared.State, declared.Name, *declared.LIVE)
+def import_(
+    config: Configuration,
+    file: Annotated[Path, typer.Argument(help="A table with the columns items and reward.")],
+    items_column: Annotated[str, typer.Option(help="The column that holds the sets.")] = "items",
+    reward_column: Annotated[str, typer.Option(help="The column with the rewards.")] = "reward",
+) -> None:
+    """Learn from old logs: all of the file or none, and only once.
+
+    With the flags of `start`, it creates the campaign first.
+
+    Example: cetcd import last-year.csv
+    """
+    from cetcd.campaign.history import read_history
+    from cetcd.engine.opening import open_campaigns
+    from cetcd.engine.routing import carry_out
+    from cetcd.files.table import read_table
+    from cetcd.plugin.registry import find_plugins
+    from cetcd.progress import progress
+    from cetcd.store.requests import Request
+
+    required = {"items": [items_column], "reward": [reward_column]}
+    if reward_column == "reward":
+        required["reward"].append("value")
+    optional = {"kind": ["kind"], "message": ["cetcd_message"]}
+    rows = read_table(file, required, optional, encoding=config.values.get("encoding"))
+    registry = find_plugins()
+    with open_campaigns(config, registry, claim=False) as store:
+        record = store.record(config.name)
+        with store.database.transaction(write=False):
+            settings = record.load().settings
+        with progress("Importing", None) as advance:
+            if not (history := read_history(rows, settings, advance)).rewards:
+                raise InputError(f"{file} has a header but no rewards")
+            imported = carry_out(record, Request(history=history), registry).imported
+    known = sum(len(reward.values) for reward in history.rewards) - imported
+    print(
+        f"Imported {imported:,} rewards" + (f"; {known:,} were counted before." if known else ".")
+    )

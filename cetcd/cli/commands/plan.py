@@ -1,0 +1,60 @@
+"""`cetcd plan`"""
+
+from typing import TYPE_CHECKING
+
+from cetcd.cli.flags import Json, takes
+from cetcd.settings import declared
+from cetcd.settings.configuration import Configuration
+
+if TYPE_CHECKING:
+    from cetcd.strategies.plan import Plan
+
+HEADER = ("algorithm", "α", "δ", "queries", "plays per query", "exploration", "α-regret bound")
+
+
+@takes(declared.Name, *declared.CAMPAIGN)
+def plan(config: Configuration, json: Json = False) -> None:
+    """Show what etc would spend on exploring, and what it promises.
+
+    Without --plugin, it shows every algorithm that fits the problem.
+
+    Example: cetcd plan --items items.csv --budget 6 --horizon 100000
+    """
+    from msgspec.structs import asdict
+
+    from cetcd.cli.terminal.output import print_json, print_table
+    from cetcd.plugin.registry import find_plugins
+    from cetcd.plugin.solver import all_that_fit
+    from cetcd.settings.building import new_settings
+    from cetcd.strategies.plan import plan_etc
+
+    registry = find_plugins()
+    if name := config.name or next(iter(config.campaigns), None):
+        config = config.for_campaign(name)
+    settings = new_settings(config, registry)
+    if "plugin" in config.values:
+        solvers = [settings.task(registry).solver]
+    else:
+        solvers = all_that_fit(registry, settings.catalogue, settings.options)
+    horizon, (low, high) = settings.horizon, settings.reward_range
+    plans = [plan_etc(solver, horizon, high - low) for solver in solvers]
+    problem = settings.catalogue.problem
+    total = sum(item.cost for item in problem.items)
+    if json:
+        about = {"items": problem.n, "total_cost": float(total), "horizon": horizon}
+        print_json(about | asdict(plans[0]) | {"algorithms": plans})
+        return
+    length = f"{horizon:,} plays" if horizon else "the first epoch of an endless run"
+    print(
+        f"{problem.n:,} items costing {total} in all, under {settings.constraint}, for {length}.\n"
+    )
+    print_table(map(_row, plans), HEADER)
+    for each in plans:
+        for warning in each.warnings:
+            print(f"\n{each.plugin}: {warning}.")
+
+
+def _row(plan: "Plan") -> list[str]:
+    counts = plan.queries, plan.plays_per_query, plan.exploration, plan.regret_bound
+    shown = ["none" if n is None else f"{n:,.0f}" if n < 1e12 else f"{n:.3g}" for n in counts]
+    return [plan.plugin, f"{plan.alpha:.3g}", f"{plan.delta:.4g}", *shown]

@@ -1,0 +1,18 @@
+"""`cetcd remove`"""
+
+from cetcd.cli.flags import takes
+from cetcd.settings import declared
+from cetcd.settings.configuration import Configuration
+
+
+@takes(declared.State, declared.Name)
+def remove(config: Configuration) -> None:
+    """Stop serving a campaign. Its records stay, and `cetcd add` brings it back.
+
+    Example: cetcd remove --name spring
+    """
+    from cetcd.store.store import open_store
+
+    with open_store(config.state) as store:
+        (record := store.record(config.name)).remove()
+    print(f"Removed {record.name}; its records stay in the state.")

@@ -1,0 +1,16 @@
+"""What a setting is when it is not given. This imports nothing, so help can quote it cheaply."""
+
+STATE = "cetcd-state"
+NAME = "default"
+PLUGIN = "greedy_max"
+PLUGIN_TIMEOUT = 60.0
+STRATEGY = "etc"
+REWARD_RANGE = (0.0, 1.0)
+WAIT = 60.0
+INCUMBENT_SHARE = 0.01
+ENVIRONMENT = "coverage"
+PORT = 1883
+BROKER = f"mqtt://127.0.0.1:{PORT}"
+PREFIX = "cetcd"
+MQTT_VERSION = "3.1.1"
+CONFIG = "cetcd.toml"

@@ -1,0 +1,54 @@
+"""Counts rewards: each message at most once, and for the set that it was earned by."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from cetcd.campaign.journal import Rewarded
+from cetcd.campaign.messages import Receipt, Rejection, Reward
+from cetcd.campaign.running import RunningCampaign
+from cetcd.errors import InputError
+from cetcd.problem.items import Items
+from cetcd.store.record import Record
+
+
+def count_all(
+    record: Record, campaign: RunningCampaign, messages: Sequence[Reward | Rejection], now: float
+) -> Receipt:
+    receipt = Receipt()
+    seen = record.seen({message.id for message in messages if message.id is not None})
+    for message in messages:
+        if message.id is not None and message.id in seen:
+            receipt.duplicate.append(message.id)
+            continue
+        try:
+            if isinstance(message, Rejection):
+                raise InputError(message.reason)
+            _count(record, campaign, message, now)
+        except InputError as refusal:
+            receipt.rejected.append(Rejection(message.id, str(refusal)))
+            continue
+        if message.id is not None:
+            seen.add(message.id)
+            receipt.accepted.append(message.id)
+    if receipt.rejected:
+        record.count_rejected(len(receipt.rejected))
+    return receipt
+
+
+def _count(record: Record, campaign: RunningCampaign, reward: Reward, now: float) -> None:
+    items = _played(record, campaign, reward)
+    campaign.reward(Rewarded(now, items, reward.values, reward.id, reward.decision))
+
+
+def _played(record: Record, campaign: RunningCampaign, reward: Reward) -> Items:
+    if reward.items is not None:
+        return campaign.catalogue.numbers(reward.items)
+    current, name = campaign.ledger.decision, reward.decision
+    if current and name in (None, current.id):
+        return current.items
+    if name is None:
+        raise InputError("there is no decision yet")
+    if known := campaign.ledger.leases.current.get(name) or record.decision(name):
+        return known.items
+    raise InputError(f"unknown decision {name!r}")

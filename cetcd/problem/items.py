@@ -1,0 +1,39 @@
+"""Items, and their exact costs. Inside cetcd a set is `Items`: the numbers of its items."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from typing import TypeAlias
+
+import msgspec
+
+from cetcd.errors import InputError
+
+Items: TypeAlias = frozenset[int]
+
+LONGEST_ID = 200
+
+
+class Item(msgspec.Struct, frozen=True, omit_defaults=True):
+    """Something that can be picked."""
+
+    id: str
+    cost: Decimal = Decimal(1)
+    label: str = ""
+    group: str = ""
+
+    def __post_init__(self) -> None:
+        msgspec.structs.force_setattr(self, "cost", exact(self.cost, f"the cost of {self.id!r}"))
+
+
+def exact(amount: Decimal | float | str, what: str) -> Decimal:
+    """An amount as the decimal that a person would have written for it."""
+    try:
+        number = Decimal(str(amount))
+    except ArithmeticError:
+        raise InputError(f"{what} must be a number, but is {amount!r}") from None
+    if not number.is_finite() or number < 0:
+        raise InputError(f"{what} must be a number that is not negative, but is {amount}")
+    if number and not -30 <= number.adjusted() <= 30:
+        raise InputError(f"{what} must lie between 1e-30 and 1e30, but is {amount}")
+    return number

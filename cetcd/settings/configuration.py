@@ -1,0 +1,84 @@
+"""The settings that the user gave, in layers: flags, then CETCD_* variables, then cetcd.toml."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, TypeAlias, cast
+
+from cetcd import defaults
+from cetcd.errors import InputError
+from cetcd.settings.declared import SETTINGS, Values, settings_of
+
+Layer: TypeAlias = Mapping[str, Any]
+
+# Either of these, given in one layer, sets aside the other in the layers below it.
+RIVALS = {"budget": "k", "k": "budget"}
+
+
+class Configuration:
+    """`campaigns` are the tables of cetcd.toml. Each comes just before the rest of that file."""
+
+    def __init__(
+        self, typed: Layer, file: Mapping[str, Any] = {}, campaigns: Mapping[str, Layer] = {}
+    ) -> None:
+        self._typed, self._file, self.campaigns = typed, file, campaigns
+
+    @cached_property
+    def values(self) -> Values:
+        """Those that were given. An empty text or table is as good as none."""
+        merged = overlay(self._typed, self._file).items()
+        return cast(Values, {name: value for name, value in merged if value not in ("", {})})
+
+    @property
+    def state(self) -> str:
+        return str(self.values.get("state", defaults.STATE))
+
+    @property
+    def name(self) -> str | None:
+        return self.values.get("name")
+
+    def of(self, *groups: type) -> dict[str, Any]:
+        """The values that were given in these groups of settings."""
+        names = settings_of(*groups)
+        return {name: value for name, value in self.values.items() if name in names}
+
+    def with_defaults(self, **values: object) -> Configuration:
+        return Configuration(self._typed, overlay(self._file, values), self.campaigns)
+
+    def for_campaign(self, name: str) -> Configuration:
+        file = overlay(self.campaigns.get(name, {}), self._file)
+        return Configuration({**self._typed, "name": name}, file)
+
+
+def overlay(upper: Layer, lower: Layer) -> Layer:
+    return {k: v for k, v in lower.items() if RIVALS.get(k) not in upper} | dict(upper)
+
+
+def read(name: str, texts: list[str], source: str) -> Any:
+    """A setting's value. `source` is how to speak of it to the user."""
+    setting, values = SETTINGS[name], []
+    for text in texts:
+        try:
+            values.append(setting.parse(text.strip()))
+        except ValueError as rule:
+            raise InputError(f"{source} must be {rule}, but is {text!r:.80}") from None
+    return dict(values) if setting.repeated else values[0]
+
+
+def read_entry(name: str, entry: object, source: str) -> Any:
+    """A setting that is not text is read as if it had been typed after its flag."""
+    if isinstance(entry, Mapping):
+        entry = [f"{key}={value}" for key, value in entry.items()]
+    texts = [str(each) for each in entry] if isinstance(entry, list) else [str(entry)]
+    return read(name, texts if SETTINGS[name].repeated else [",".join(texts)], source)
+
+
+def read_variables(names: Iterable[str]) -> Layer:
+    layer = {}
+    for name in names:
+        if text := os.environ.get(variable := f"CETCD_{name.upper()}"):
+            texts = text.split(",") if SETTINGS[name].repeated else [text]
+            layer[name] = read(name, texts, variable)
+    return layer

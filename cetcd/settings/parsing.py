@@ -1,0 +1,95 @@
+"""Turns the text of a setting into its value. A ValueError completes the words "it must be"."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Literal
+
+_THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+")
+
+
+def or_off(parse: Callable[[str], object]) -> Callable[[str], object]:
+    """Also takes the word that ends a setting which a stored campaign would otherwise keep."""
+    return lambda text: None if text == "off" else parse(text)
+
+
+def amount(text: str) -> Decimal:
+    try:
+        value = Decimal(text)
+    except ArithmeticError:
+        raise ValueError("a number, like 6 or 0.25") from None
+    if not value.is_finite() or abs(value.adjusted()) > 100:
+        raise ValueError("a finite number")
+    return value
+
+
+def number(text: str) -> float:
+    return float(amount(text))
+
+
+def positive(text: str) -> float:
+    if not 0 < (value := number(text)) < math.inf:
+        raise ValueError("above 0")
+    return value
+
+
+def whole(text: str) -> int:
+    """Also reads 100,000, 100_000 and 1e5."""
+    value = amount(text.replace(",", "") if _THOUSANDS.fullmatch(text) else text)
+    if value < 0 or value != int(value):
+        raise ValueError("a whole number that is not negative")
+    return int(value)
+
+
+def count(text: str) -> int:
+    if (value := whole(text)) < 1:
+        raise ValueError("at least 1")
+    return value
+
+
+def switch(text: str) -> bool:
+    if text.lower() in ("true", "yes", "on", "1"):
+        return True
+    if text.lower() in ("false", "no", "off", "0"):
+        return False
+    raise ValueError("true or false")
+
+
+def interval(text: str) -> tuple[float, float]:
+    ends = re.split(r"\s*(?:\.\.|[,:])\s*", text)
+    if len(ends) != 2:
+        raise ValueError("two numbers, like 0,100")
+    return number(ends[0]), number(ends[1])
+
+
+def baseline(text: str) -> float | Literal["measure"]:
+    try:
+        return "measure" if text == "measure" else number(text)
+    except ValueError:
+        raise ValueError("a number, or the word measure") from None
+
+
+def pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise ValueError("of the form NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def limit(text: str) -> tuple[str, int]:
+    name, value = pair(text)
+    return name, whole(value)
+
+
+def ids(text: str) -> tuple[str, ...]:
+    return tuple(sorted({name.strip() for name in text.split(",")}))
+
+
+def address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not (port.isascii() and port.isdigit() and int(port) < 65536):
+        raise ValueError("a port, or a host and port like 127.0.0.1:8080")
+    return host.strip("[]") or "127.0.0.1", int(port)
