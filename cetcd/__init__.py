@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from cetcd.campaign.messages import Decision
+    from cetcd.campaign.status import Estimate, Status
     from cetcd.errors import CetcdError, InputError, PluginError
     from cetcd.files.edges import read_edges
     from cetcd.files.table import Row, read_table
+    from cetcd.library.campaign import Campaign
+    from cetcd.library.optimize import optimize
     from cetcd.mqtt.blocking import Client
     from cetcd.mqtt.broker import Broker
     from cetcd.mqtt.client import AsyncClient
@@ -21,15 +24,19 @@ if TYPE_CHECKING:
     from cetcd.problem.items import Item
     from cetcd.problem.problem import Problem
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Algorithm",
     "AsyncClient",
     "Broker",
+    "Campaign",
     "CetcdError",
     "Client",
     "Constraint",
     "Decision",
     "Environment",
+    "Estimate",
     "Guarantee",
     "InputError",
     "Item",
@@ -38,22 +45,27 @@ __all__ = [
     "PluginError",
     "Problem",
     "Row",
+    "Status",
     "World",
     "check",
     "hookimpl",
+    "optimize",
     "read_edges",
     "read_table",
 ]
 
-# Each name is loaded on first use, so that help needs no numpy and a plugin no MQTT.
+# Each name is loaded on first use, so that help needs no numpy, and only a client MQTT.
 _HOMES = {
+    "cetcd.campaign.messages": ("Decision",),
+    "cetcd.campaign.status": ("Estimate", "Status"),
     "cetcd.errors": ("CetcdError", "InputError", "PluginError"),
     "cetcd.files.edges": ("read_edges",),
     "cetcd.files.table": ("Row", "read_table"),
+    "cetcd.library.campaign": ("Campaign",),
+    "cetcd.library.optimize": ("optimize",),
     "cetcd.mqtt.blocking": ("Client",),
     "cetcd.mqtt.broker": ("Broker",),
     "cetcd.mqtt.client": ("AsyncClient",),
-    "cetcd.campaign.messages": ("Decision",),
     "cetcd.plugin.kit": ("check",),
     "cetcd.plugin.oracle": ("Oracle",),
     "cetcd.plugin.specs": ("Algorithm", "Environment", "Guarantee", "Option", "World", "hookimpl"),

@@ -1,7 +1,9 @@
 """What a setting is when it is not given. This imports nothing, so help can quote it cheaply."""
 
+CONFIG = "cetcd.toml"
 STATE = "cetcd-state"
 NAME = "default"
+
 PLUGIN = "greedy_max"
 PLUGIN_TIMEOUT = 60.0
 STRATEGY = "etc"
@@ -9,8 +11,13 @@ REWARD_RANGE = (0.0, 1.0)
 WAIT = 60.0
 INCUMBENT_SHARE = 0.01
 ENVIRONMENT = "coverage"
+
+# A campaign that Python or `cetcd ask` creates has this strategy, and with it no bounds. These ends
+# stand for none: JSON has no infinity, and sums of their squares are still finite.
+DIRECT_STRATEGY = "guided"
+ANY_REWARD = (-1e100, 1e100)
+
 PORT = 1883
 BROKER = f"mqtt://127.0.0.1:{PORT}"
 PREFIX = "cetcd"
 MQTT_VERSION = "3.1.1"
-CONFIG = "cetcd.toml"

@@ -43,7 +43,7 @@ spec:
             matchLabels: { app: cetcd }
       containers:
         - name: cetcd
-          image: cetcd:0.1.0 # Built from deploy/Dockerfile.
+          image: cetcd:0.2.0 # Built from deploy/Dockerfile.
           envFrom:
             - secretRef: { name: cetcd }
           env:

@@ -10,6 +10,7 @@ import cetcd
 from cetcd.campaign import history, messages, status
 from cetcd.campaign.changes import Action
 from cetcd.cli import app
+from cetcd.library.keywords import KEYWORDS
 from cetcd.mqtt.topics import Topics
 from cetcd.store.database import Daemon
 from cetcd.strategies.plan import Plan
@@ -45,7 +46,7 @@ def python():
         value = getattr(cetcd, name)
         if name == "hookimpl" or name.endswith("Error"):
             continue
-        if name not in ("Oracle", "Row"):
+        if name not in ("Oracle", "Row", "Estimate", "Status"):
             yield from (f"{name}({place}: {each})" for place, each in enumerate(signature(value)))
         if inspect.isclass(value):
             fields = (
@@ -71,6 +72,7 @@ def commands(command=None, path="cetcd"):
 
 def surface(registry):
     yield from (f"python {line}" for line in python())
+    yield from (f"keyword {name}" for name in KEYWORDS)
     for path, command in commands():
         yield path
         yield from (f"{path} {flag}" for p in command.params for flag in p.opts if flag[0] == "-")

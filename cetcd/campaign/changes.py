@@ -13,12 +13,13 @@ from msgspec.structs import replace
 
 from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
+from cetcd.formatting import from_to
 from cetcd.problem.constraint import Constraint
 from cetcd.problem.items import LONGEST_ID, Item
 
 Action: TypeAlias = Literal[
     "add", "retire", "suspend", "restore", "reprice", "pin", "unpin",
-    "budget", "k", "horizon", "pause", "resume", "import",
+    "budget", "k", "horizon", "reward-range", "pause", "resume", "import",
 ]  # fmt: skip
 ON_ITEMS = ("add", "retire", "suspend", "restore", "reprice", "pin", "unpin")
 KINDS = {"budget": ("budget",), "k": ("size", "groups")}
@@ -33,11 +34,11 @@ class Change(msgspec.Struct, frozen=True, omit_defaults=True):
     value: Decimal | None = None
     label: str = ""
     group: str = ""
+    reward_range: tuple[float, float] | None = None
 
     def __str__(self) -> str:
-        return " ".join(
-            str(word) for word in (self.action, self.item, self.value) if word is not None
-        )
+        words = self.action, self.item, self.value, self.reward_range and from_to(self.reward_range)
+        return " ".join(str(word) for word in words if word is not None)
 
 
 def action_named(word: object) -> Action:
@@ -67,12 +68,27 @@ def changed(settings: Settings, change: Change) -> Settings:
             return replace(settings, constraint=Constraint(k=_whole(change), group_limits=limits))
         case "horizon":
             return replace(settings, horizon=_whole(change))
+        case "reward-range":
+            return _widened(settings, change.reward_range)
         case "import":
             return replace(settings, imported=settings.imported + _whole(change))
         case "add":
             return _added(settings, change)
         case _:
             return _item_changed(settings, change)
+
+
+def _widened(settings: Settings, wanted: tuple[float, float] | None) -> Settings:
+    """A narrower range could leave out rewards that have been counted."""
+    if wanted is None:
+        raise InputError("reward-range needs a value: LOW,HIGH or any")
+    widened, (low, high) = replace(settings, reward_range=wanted), settings.reward_range
+    if wanted[0] > low or wanted[1] < high:
+        raise InputError(
+            f"the --reward-range of {settings.name!r} is {from_to(settings.reward_range)}, and can "
+            "only be widened; keep it, or start anew with another --name or --state"
+        )
+    return widened
 
 
 def _added(settings: Settings, change: Change) -> Settings:

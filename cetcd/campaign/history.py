@@ -13,7 +13,7 @@ from unicodedata import normalize
 import msgspec
 
 from cetcd.campaign.journal import Decided, Entry, Rewarded
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.settings import Settings, out_of_range
 from cetcd.errors import InputError
 from cetcd.files.table import Row
 from cetcd.problem.catalogue import Catalogue
@@ -54,7 +54,7 @@ def read_history(
 
     @lru_cache(1 << 16)
     def numbers(cell: str) -> Items:
-        names = _ids(normalize("NFC", cell), spelled)
+        names = ids_in(normalize("NFC", cell), spelled)
         return catalogue.numbers(spelled.get(name, name) for name in names)
 
     digest = hashlib.sha256()
@@ -69,7 +69,7 @@ def read_history(
         truth = {"true": 1, "false": 0}.get(row.text("reward").lower())
         value = float(row.number("reward") if truth is None else truth)
         if not (settings.clip or low <= value <= high):
-            raise row.error(f"the reward {value:g} is out of the range {low:g} to {high:g}")
+            raise row.error(out_of_range(value, settings.reward_range))
         try:
             key = numbers(row.text("items")), row.text("message")
         except InputError as error:
@@ -100,7 +100,7 @@ def export_lines(entries: Iterable[Entry], catalogue: Catalogue) -> Iterator[Lin
                 yield Line(time, "reward", entry.decision, ids, None, None, value, entry.id)
 
 
-def _ids(cell: str, known: Container[str]) -> list[str]:
+def ids_in(cell: str, known: Container[str]) -> list[str]:
     """A JSON list, one id, or ids with bars, semicolons, commas or spaces between them."""
     if not cell:
         raise InputError("the items are missing; write [] for the empty set")

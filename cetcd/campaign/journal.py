@@ -13,6 +13,9 @@ from cetcd.campaign.changes import Change
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase
 
+# The client behind the asks of Python and the shell. No client of a broker can have this name.
+LOCAL = "(local)"
+
 
 class _Entry(msgspec.Struct, frozen=True, array_like=True):
     at: float

@@ -2,6 +2,7 @@
 
 A lease is *overdue* once it is twice as old, in journal entries, as the slowest recent reward was.
 It is then presumed lost, so that one lost reward does not hold up a round for the whole wait.
+A *local* one, of Python or the shell, stays open all the same.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from itertools import chain, takewhile
 
 import msgspec
 
-from cetcd.campaign.journal import Decided, decision_position
+from cetcd.campaign.journal import LOCAL, Decided, decision_position
 from cetcd.problem.items import Items
 
 LEAST_LAG = 100
@@ -25,20 +26,29 @@ class Lease(msgspec.Struct, array_like=True):
     items: Items
     plays: int
     held: bool  # whether it stands in for plays that the present round is owed
+    local: bool = False
 
 
 class Leases(msgspec.Struct):
     current: dict[str, Lease] = {}
-    overdue: dict[str, Lease] = {}  # kept only where they will get a default reward
+    overdue: dict[str, Lease] = {}  # kept only if local, or due a default reward
     held: dict[Items, int] = {}
     lag: float | None = None
 
     def __len__(self) -> int:
         return len(self.current) + len(self.overdue)
 
+    def get(self, decision: str) -> Lease | None:
+        return self.current.get(decision) or self.overdue.get(decision)
+
+    def local(self) -> dict[str, Lease]:
+        leases = chain(self.overdue.items(), self.current.items())
+        return {name: lease for name, lease in leases if lease.local}
+
     def grant(self, decision: Decided, position: int, *, held: bool) -> None:
         items, plays = decision.items, decision.plays
-        self.current[decision.id] = Lease(decision.at, position, items, plays, held)
+        local = decision.client == LOCAL
+        self.current[decision.id] = Lease(decision.at, position, items, plays, held, local)
         if held:
             self.held[items] = self.held.get(items, 0) + plays
 
@@ -74,7 +84,7 @@ class Leases(msgspec.Struct):
             self._release(lease, lease.plays)
             lease.held = False
             del self.current[name]
-            if keep_overdue:
+            if keep_overdue or lease.local:
                 self.overdue[name] = lease
 
     def new_round(self) -> None:

@@ -16,7 +16,10 @@ MOST_VALUES = 10_000
 
 
 class Reward(msgspec.Struct, frozen=True):
-    """Finite values for a decision, or else for the items, or else for the current decision."""
+    """Finite values for a decision, or else for the items.
+
+    With neither they are for the published decision, or, from the shell, for the one that is open.
+    """
 
     id: str | None
     values: list[float]
@@ -100,3 +103,4 @@ class ProblemMessage(msgspec.Struct, frozen=True):
     group_limits: dict[str, int]
     reward_range: tuple[float, float]
     clip: bool
+    minimize: bool = False

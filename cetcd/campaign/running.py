@@ -12,17 +12,21 @@ from itertools import islice
 
 import msgspec
 
+from cetcd import defaults
 from cetcd.campaign.changes import changed
 from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Rewarded, decision_id
 from cetcd.campaign.ledger import Ledger
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.messages import Decision
+from cetcd.campaign.settings import Settings, out_of_range
 from cetcd.errors import InputError
+from cetcd.formatting import braces
 from cetcd.plugin.registry import Registry
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase, Round
 
 MOST_LEASES = 50_000
+PAUSED = "the campaign is paused; `cetcd resume` ends that"
 SIDE_BY_SIDE = 64  # how many of a round's sets are handed out at a time
 
 
@@ -46,6 +50,17 @@ class RunningCampaign:
             if latest and (self.ledger.awaited or self.catalogue.fits(latest.items))
             else None
         )
+
+    def shown(self, decided: Decided) -> Decision:
+        return Decision(decided.id, self.catalogue.ids(decided.items), decided.phase, decided.plays)
+
+    def open_decisions(self) -> list[str]:
+        """Those of Python and the shell that wait for rewards, in words, the oldest first."""
+        return [
+            f"{name} {braces(self.catalogue.ids(lease.items))}"
+            + (f" for {lease.plays:,} plays" if lease.plays > 1 else "")
+            for name, lease in self.ledger.leases.local().items()
+        ]
 
     def change(self, entry: Changed, registry: Registry | None = None) -> None:
         """With a registry, a change after which the plugin could not go on is refused."""
@@ -75,9 +90,12 @@ class RunningCampaign:
         """
         ledger = self.ledger
         if self.settings.paused:
-            raise InputError("the campaign is paused")
+            raise InputError(PAUSED)
         if len(ledger.leases) >= MOST_LEASES:
-            raise InputError(f"{MOST_LEASES:,} answers are waiting for rewards, which is the limit")
+            raise InputError(
+                f"{MOST_LEASES:,} decisions are waiting for rewards, which is the limit; "
+                "report them, or give up on them sooner with --wait"
+            )
         if needed := list(islice((s for s in ledger.owed if ledger.unleased(s) > 0), SIDE_BY_SIDE)):
             items = min(needed, key=lambda items: ledger.leases.held.get(items, 0))
             plays = min(plays, ledger.unleased(items))
@@ -91,10 +109,12 @@ class RunningCampaign:
         self._record(decision)
         return decision
 
-    def expire(self, now: float) -> None:
-        """End the leases that have outlasted the wait."""
-        default = self.settings.default_reward
-        for name, lease in list(self.ledger.leases.granted_before(now - self.settings.wait)):
+    def expire(self, now: float, *, only_local: bool = False) -> None:
+        """End the leases that have outlasted the wait. Local ones have none unless it was set."""
+        wait, default = self.settings.wait, self.settings.default_reward
+        for name, lease in list(self.ledger.leases.granted_before(now - (wait or defaults.WAIT))):
+            if wait is None if lease.local else only_local:
+                continue
             plays = lease.plays
             self._record(Expired(now, name, plays))
             if default is not None:
@@ -106,7 +126,9 @@ class RunningCampaign:
         if ranked := list(filter(self.catalogue.fits, ledger.standing.ranking)):
             return ranked
         played = ledger.unread | (ledger.turn.news if ledger.turn else {})
-        best = sorted(played, key=lambda items: -played[items].mean)
+        best = sorted(
+            played, key=lambda items: played[items].mean, reverse=not self.settings.minimize
+        )
         return list(islice(filter(self.catalogue.fits, best), 1))
 
     def _with_incumbent(self, round: Round) -> Round:
@@ -129,7 +151,7 @@ class RunningCampaign:
             return reward
         if not self.settings.clip:
             stray = least if least < low else most
-            raise InputError(f"the value {stray} is out of the range {low:g} to {high:g}")
+            raise InputError(out_of_range(stray, (low, high)))
         clipped = [min(max(value, low), high) for value in reward.values]
         return msgspec.structs.replace(reward, values=clipped)
 

@@ -9,6 +9,7 @@ import msgspec
 
 from cetcd import defaults
 from cetcd.errors import InputError
+from cetcd.formatting import from_to, in_full
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import choose_solver
 from cetcd.plugin.specs import World
@@ -18,14 +19,13 @@ from cetcd.problem.constraint import Constraint
 from cetcd.problem.items import Item, Items
 from cetcd.strategies.guided.strategy import MOST_ITEMS
 from cetcd.strategies.learner import STRATEGIES
-from cetcd.strategies.rounds import Baseline, Task
+from cetcd.strategies.rounds import Baseline, Task, is_bounded
 from cetcd.strategies.schedule import obstacle
 
 NAME = re.compile(r"\w[\w.-]{0,63}")
 NAME_RULE = "use up to 64 letters, digits, '_', '-' and '.'"
 _TOPIC_FILTER = re.compile(r"((\+|[^/+#\0]*)/)*([+#]|[^/+#\0]*)")
 LONGEST_HORIZON = 10**15
-WIDEST_REWARD = 1e100
 
 
 class Simulation(msgspec.Struct, frozen=True):
@@ -65,10 +65,11 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     horizon: int | None = None
     seed: int = 0
     reward_range: tuple[float, float] = defaults.REWARD_RANGE
+    minimize: bool = False
     clip: bool = False
     baseline: Baseline = None
     plugin_timeout: float = defaults.PLUGIN_TIMEOUT
-    wait: float = defaults.WAIT
+    wait: float | None = None
     default_reward: float | None = None
     stream: Stream | None = None
     allow_changes: bool = False
@@ -88,27 +89,31 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def __post_init__(self) -> None:
         low, high = self.reward_range
         if not NAME.fullmatch(self.name):
-            raise InputError(f"{self.name!r:.80} cannot name a campaign; {NAME_RULE}")
+            raise InputError(f"{self.name!r:.80} cannot name a campaign; for --name, {NAME_RULE}")
         if self.strategy == "ogo":
             raise InputError("ogo keeps the budget only on average; only `cetcd compare` runs it")
         if self.strategy not in STRATEGIES:
             choices = " or ".join(STRATEGIES)
-            raise InputError(f"a campaign cannot use the strategy {self.strategy!r}; use {choices}")
+            raise InputError(f"--strategy must be {choices}, but is {self.strategy!r:.80}")
         if self.horizon is not None and not 1 <= self.horizon <= LONGEST_HORIZON:
-            raise InputError(f"the horizon must be from 1 to 1e15 plays, but is {self.horizon}")
+            raise InputError(f"--horizon must be from 1 to 1e15 plays, but is {self.horizon}")
         if not 0 <= self.seed < 2**63:
-            raise InputError(f"the seed must be from 0 to 2^63, but is {self.seed}")
-        if not -WIDEST_REWARD <= low < high <= WIDEST_REWARD:
-            raise InputError(f"the reward range must go from low to high, not {low:g} to {high:g}")
-        for what, value in (("baseline", self.baseline), ("default reward", self.default_reward)):
-            if isinstance(value, float) and not low <= value <= high:
-                raise InputError(f"the {what} {value:g} lies outside the reward range")
+            raise InputError(f"--seed must be from 0 to 2^63, but is {self.seed}")
+        if not defaults.ANY_REWARD[0] <= low < high <= defaults.ANY_REWARD[1]:
+            raise InputError(
+                f"--reward-range must go from low to high, not {from_to(self.reward_range)}"
+            )
+        if self.strategy == "etc" and not is_bounded(self.reward_range):
+            raise InputError(
+                "etc needs bounds on the rewards; give --reward-range LOW,HIGH, "
+                "or start a campaign with --strategy guided, which needs none"
+            )
         if self.half_life is not None and (self.strategy != "guided" or self.half_life < 100):
-            raise InputError("a half-life needs the strategy guided, and at least 100 plays")
+            raise InputError("--half-life needs --strategy guided, and at least 100 plays")
         if not 0 <= self.incumbent_share <= 0.5:
-            raise InputError("the incumbent's share of the plays must be from 0 to 0.5")
+            raise InputError("--incumbent-share must be from 0 to 0.5")
         if not 0 < self.plugin_timeout < 1e9:
-            raise InputError("the plugin timeout must be from 0 to 1e9 seconds")
+            raise InputError("--plugin-timeout must be from 0 to 1e9 seconds")
 
     @cached_property
     def catalogue(self) -> Catalogue:
@@ -123,12 +128,38 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
             registry, self.plugin, self.catalogue, self.options, self.plugin_timeout
         )
         end = self.horizon and self.horizon + self.imported  # Old logs use up none of the horizon.
-        return Task(solver, end, self.seed, self.reward_range, self.baseline, self.half_life)
+        return Task(
+            solver, end, self.seed, self.reward_range, self.baseline, self.half_life, self.minimize
+        )
 
     def check(self, registry: Registry) -> None:
         """Refuse a campaign that could not be carried out, before a play is spent on it."""
+        self.check_rewards()
         task = self.task(registry)
         if self.strategy == "etc" and (cause := obstacle(task.solver, self.horizon)):
             raise InputError(cause)
         if self.strategy == "guided" and len(self.items) > MOST_ITEMS:
             raise InputError(f"guided takes at most {MOST_ITEMS:,} items; shorten the list")
+
+    def check_rewards(self) -> None:
+        """For today's settings only: the first ones may have a range that has been widened."""
+        low, high = self.reward_range
+        for flag, value in (
+            ("--baseline", self.baseline),
+            ("--default-reward", self.default_reward),
+        ):
+            if isinstance(value, float) and not low <= value <= high:
+                raise InputError(
+                    f"{flag} {in_full(value)} lies outside --reward-range, "
+                    f"which is {from_to(self.reward_range)}"
+                )
+
+
+def out_of_range(value: float, reward_range: tuple[float, float]) -> str:
+    """Why a reward is refused, and how to have such ones taken."""
+    if not defaults.ANY_REWARD[0] <= value <= defaults.ANY_REWARD[1]:
+        return f"the value {value} is out of the range -1e100 to 1e100 that any reward must keep"
+    return (
+        f"the value {in_full(value)} is out of the range {from_to(reward_range)}; widen "
+        "--reward-range, also with `cetcd change reward-range LOW,HIGH`"
+    )

@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+import html
 import math
+from collections.abc import Iterator
 
 import msgspec
 
 from cetcd.campaign.running import RunningCampaign
+from cetcd.campaign.settings import Settings
+from cetcd.formatting import amount, braces, counted, printable, with_interval
 from cetcd.problem.items import Items
-from cetcd.strategies.rounds import Phase
-from cetcd.strategies.tally import Tally
+from cetcd.strategies.rounds import Phase, is_bounded
+from cetcd.strategies.tally import NOTHING, Tally
+
+BY_LUCK = {
+    "guided": "A better average can be luck: the ranking also weighs how often each set was "
+    "played, and what similar sets did.",
+    "etc": "A better average can be luck: the best is what the algorithm chose while exploring.",
+}
 
 
 class Estimate(msgspec.Struct, frozen=True):
@@ -23,15 +33,23 @@ class Estimate(msgspec.Struct, frozen=True):
     plays: int
     interval: tuple[float, float]
 
+    def __repr__(self) -> str:
+        if self.mean is None:
+            return f"{braces(self.items)}, not played yet"
+        mean = with_interval(self.mean, self.interval)
+        return f"{braces(self.items)} averages {mean} over {counted(self.plays, 'play')}"
+
 
 class Gain(msgspec.Struct, frozen=True):
-    """What the leader earns a play beyond the incumbent, with a 95% interval."""
+    """By how much a play of the leader is better than one of the incumbent, with a 95% interval."""
 
     mean: float
     interval: tuple[float, float]
 
 
 class Status(msgspec.Struct, frozen=True):
+    """Where a campaign stands. docs/messages.md explains each field."""
+
     name: str
     phase: Phase
     rewards: int
@@ -50,6 +68,15 @@ class Status(msgspec.Struct, frozen=True):
     drifts: list[int]
     changes: int
     error: str | None
+    minimize: bool = False
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{title:<10} {printable(text)}" for title, text in summary(self))
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align: left">{1}</{0}>'.format
+        rows = (cell("th", title) + cell("td", html.escape(text)) for title, text in summary(self))
+        return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
 
 
 def status(campaign: RunningCampaign, error: str | None) -> Status:
@@ -68,7 +95,7 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
         mean=ledger.total.mean if ledger.total.plays else None,
         best=ranking[0] if ranking else None,
         incumbent=incumbent,
-        gain=_gain(ranking[0], incumbent) if ranking and incumbent else None,
+        gain=_gain(ranking[0], incumbent, settings) if ranking and incumbent else None,
         runners_up=ranking[1:],
         contributions={
             item.id: gain
@@ -83,17 +110,18 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
         drifts=ledger.standing.drifts,
         changes=len(ledger.changes),
         error=error,
+        minimize=settings.minimize,
     )
 
 
 def _estimate(campaign: RunningCampaign, items: Items, tally: Tally) -> Estimate:
-    bounds = interval(tally, campaign.settings.reward_range)
+    bounds = interval(tally, campaign.settings.reward_range, campaign.ledger.total)
     return Estimate(
         campaign.catalogue.ids(items), tally.mean if tally.plays else None, tally.plays, bounds
     )
 
 
-def _gain(leader: Estimate, incumbent: Estimate) -> Gain | None:
+def _gain(leader: Estimate, incumbent: Estimate, settings: Settings) -> Gain | None:
     if leader.mean is None or incumbent.mean is None:
         return None
     if leader.items == incumbent.items:
@@ -101,17 +129,54 @@ def _gain(leader: Estimate, incumbent: Estimate) -> Gain | None:
     gain = leader.mean - incumbent.mean
     below = math.hypot(leader.mean - leader.interval[0], incumbent.interval[1] - incumbent.mean)
     above = math.hypot(leader.interval[1] - leader.mean, incumbent.mean - incumbent.interval[0])
+    if settings.minimize:
+        return Gain(-gain, (-gain - above, -gain + below))
     return Gain(gain, (gain - below, gain + above))
 
 
-def interval(tally: Tally, reward_range: tuple[float, float]) -> tuple[float, float]:
+def interval(
+    tally: Tally, reward_range: tuple[float, float], total: Tally = NOTHING
+) -> tuple[float, float]:
     """From the set's own plays, and no model. It reaches 2.5 standard errors and not 2, and more
-    for few plays, because the sets that are shown are those that have been lucky."""
+    for few plays, because the sets that are shown are those that have been lucky.
+
+    Without bounds, how far a reward may stray is taken from the `total` of all sets.
+    """
     low, high = reward_range
-    if tally.plays < 2:
+    span = high - low if is_bounded(reward_range) else math.sqrt(total.scatter)
+    if tally.plays < 2 or not (span > 0 or tally.scatter):
         return reward_range
     # Rewards that are all alike do not rule out a rare, different one: the rule of three.
-    reach = (2.5 + 8 / (tally.plays - 1) ** 0.75) * tally.standard_error or 3 * (
-        high - low
-    ) / tally.plays
+    reach = (2.5 + 8 / (tally.plays - 1) ** 0.75) * tally.standard_error or 3 * span / tally.plays
     return max(low, tally.mean - reach), min(high, tally.mean + reach)
+
+
+def summary(status: Status) -> Iterator[tuple[str, str]]:
+    """Rows of a title and a text, the same for a terminal, a Python shell and a notebook."""
+    aim = "; lower is better" if status.minimize else ""
+    yield "campaign", f"{status.name} ({status.strategy} with {status.plugin}{aim})"
+    yield "phase", status.phase + (", paused" if status.paused else "")
+    horizon = f" of {status.horizon:,}" if status.horizon else ""
+    imported = f", and {status.imported:,} imported" if status.imported else ""
+    yield "rewards", f"{status.rewards - status.imported:,}{horizon}{imported}"
+    if status.drifts:
+        yield "drift", f"rewards changed at about play {status.drifts[-1]:,}"
+    if status.playing is not None:
+        yield "playing", braces(status.playing)
+    if status.best:
+        yield "best", str(status.best)
+    if status.incumbent:
+        yield "incumbent", str(status.incumbent)
+    if status.gain:
+        way = "lower" if status.minimize else "higher"
+        yield "gain", f"{with_interval(status.gain.mean, status.gain.interval)} {way} a play"
+    yield from (("runner-up", str(estimate)) for estimate in status.runners_up)
+    sign = -1 if status.minimize else 1
+    means = [sign * e.mean for e in (status.best, *status.runners_up) if e and e.mean is not None]
+    if means and max(means) > means[0]:
+        yield "", BY_LUCK[status.strategy]
+    if gains := sorted(status.contributions.items(), key=lambda pair: -sign * pair[1])[:8]:
+        shown = (f"{name} {'+' * (gain > 0)}{amount(gain)}" for name, gain in gains)
+        yield "cuts most" if status.minimize else "adds most", ", ".join(shown)
+    if status.error:
+        yield "stopped", status.error

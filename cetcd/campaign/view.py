@@ -44,11 +44,12 @@ class View(msgspec.Struct, frozen=True):
 def view(campaign: RunningCampaign, error: str | None, rejected: int) -> View:
     settings, ledger = campaign.settings, campaign.ledger
     gains = dict(enumerate(ledger.standing.contributions))
+    sign = -1 if settings.minimize else 1
     shown = set().union(*campaign.ranking(), ledger.decision.items if ledger.decision else ())
     numbers = heapq.nlargest(
         max(MOST_ITEMS, len(shown)),
         range(len(settings.items)),
-        key=lambda number: (number in shown, gains.get(number) or 0),
+        key=lambda number: (number in shown, sign * (gains.get(number) or 0)),
     )
     items = [
         ItemView(item.id, item.label, float(item.cost), settings.state_of(n), gains.get(n))

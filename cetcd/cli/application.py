@@ -1,13 +1,15 @@
-"""The list of commands. The last paragraph of a command's docstring is its example."""
+"""The commands, in the groups that help shows. A command's docstring ends with its example."""
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
+import cetcd
 from cetcd.cli.commands import (
     add,
+    ask,
     backup,
     change,
     compare,
@@ -15,6 +17,7 @@ from cetcd.cli.commands import (
     export,
     import_,
     init,
+    logs,
     plan,
     plugins,
     remove,
@@ -24,28 +27,40 @@ from cetcd.cli.commands import (
     start,
     status,
     stop,
+    tell,
 )
+from cetcd.cli.help import Command, Commands
 
-COMMANDS: list[Callable[..., None]] = [
-    start.start,
-    stop.stop,
-    status.status,
-    report.report,
-    plan.plan,
-    init.init,
-    demo.demo,
-    simulate.simulate,
-    solve.solve,
-    compare.compare,
-    add.add,
-    remove.remove,
-    change.change,
-    change.pause,
-    change.resume,
-    backup.backup,
-    import_.import_,
-    export.export,
-]
+LAB = "Algorithms and simulations"
+GROUPS: dict[str, list[Callable[..., None]]] = {
+    "Begin": [demo.demo, init.init],
+    "Play from the shell": [ask.ask, tell.tell],
+    "Serve a live stream": [start.start, stop.stop, logs.logs],
+    "See what was learned": [status.status, report.report],
+    "Change campaigns": [add.add, remove.remove, change.change, change.pause, change.resume],
+    "Move records": [import_.import_, export.export, backup.backup],
+    LAB: [plan.plan, simulate.simulate, solve.solve, compare.compare],
+}
+# These take numbers, and -5 is not a flag.
+WITH_NUMBERS = (tell.tell, change.change)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cetcd {cetcd.__version__}")
+        raise typer.Exit
+
+
+def _cetcd(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Learn the best set of items within a budget from a stream of noisy rewards.
+
+    Example: cetcd demo
+    """
 
 
 def _described(command: Callable[..., None]) -> dict[str, Any]:
@@ -53,16 +68,29 @@ def _described(command: Callable[..., None]) -> dict[str, Any]:
     return {"help": text, "epilog": example}
 
 
-app = typer.Typer(
-    help="Learn the best set of items within a budget from a stream of noisy rewards.",
-    epilog="Example: cetcd demo",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-)
-for _command in COMMANDS:
-    app.command(_command.__name__.rstrip("_"), **_described(_command))(_command)
-_plugins = typer.Typer(callback=plugins.plugins, invoke_without_command=True)
-_plugins.command(**_described(plugins.check))(plugins.check)
-app.add_typer(_plugins, name="plugins", **_described(plugins.plugins))
+def _application() -> typer.Typer:
+    app = typer.Typer(
+        cls=Commands,
+        callback=_cetcd,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        **_described(_cetcd),
+    )
+    for title, commands in GROUPS.items():
+        for command in commands:
+            app.command(
+                command.__name__.rstrip("_"),
+                cls=Command,
+                rich_help_panel=title,
+                context_settings={"ignore_unknown_options": command in WITH_NUMBERS},
+                **_described(command),
+            )(command)
+    inner = typer.Typer(callback=plugins.plugins, invoke_without_command=True)
+    inner.command(**_described(plugins.check))(plugins.check)
+    app.add_typer(inner, name="plugins", rich_help_panel=LAB, **_described(plugins.plugins))
+    return app
+
+
+app = _application()

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from cetcd import defaults
+from cetcd.errors import InputError
 from cetcd.settings import parsing
 from cetcd.settings.configuration import Configuration, Layer, overlay, read, read_variables
 from cetcd.settings.declared import Setting, flag_of, settings_of
@@ -23,8 +25,13 @@ _CONFIG = typer.Option(
 )
 
 
-def takes(*groups: type) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command the flags of these groups, gathered into its first parameter."""
+def takes(
+    *groups: type, usual: Mapping[str, object] = {}
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the flags of these groups, gathered into its first parameter.
+
+    `usual` is what its help says of defaults that are the command's own.
+    """
     settings = settings_of(*groups)
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
@@ -39,13 +46,24 @@ def takes(*groups: type) -> Callable[[Callable[..., None]], Callable[..., None]]
             command(Configuration(typed, *read_file(config)), **arguments)
 
         own = list(inspect.signature(command).parameters.values())[1:]
-        flags = [_flag(name, setting) for name, setting in settings.items()]
+        flags = [
+            _flag(name, setting, setting.described(usual.get(name)), group.__doc__)
+            for group in groups
+            for name, setting in settings_of(group).items()
+        ]
         parameters = [*own, *flags, _parameter("config", Path | None, _CONFIG)]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return run
 
     return decorate
+
+
+def refuse_flags(words: list[str], command: str) -> None:
+    """For a command whose arguments may be negative numbers, so that Typer lets any word by."""
+    for word in words:
+        if word.startswith("--") and "--" not in sys.argv:
+            raise InputError(f"{command} has no flag {word:.60}; see `cetcd {command} --help`")
 
 
 def _read_flags(texts: Mapping[str, Any]) -> Layer:
@@ -56,12 +74,14 @@ def _read_flags(texts: Mapping[str, Any]) -> Layer:
     }
 
 
-def _flag(name: str, setting: Setting) -> inspect.Parameter:
-    flag, help = flag_of(name), setting.described()
+def _flag(name: str, setting: Setting, help: str, group: str | None) -> inspect.Parameter:
+    flag = flag_of(name)
     if setting.parse is parsing.switch:
-        option = typer.Option(f"{flag}/--no-{flag[2:]}", help=help, show_default=False)
+        option = typer.Option(
+            f"{flag}/--no-{flag[2:]}", help=help, show_default=False, rich_help_panel=group
+        )
         return _parameter(name, bool | None, option)
-    option = typer.Option(flag, metavar=setting.metavar, help=help)
+    option = typer.Option(flag, metavar=setting.metavar, help=help, rich_help_panel=group)
     return _parameter(name, list[str] | None if setting.repeated else str | None, option)
 
 

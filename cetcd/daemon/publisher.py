@@ -75,6 +75,8 @@ class Publisher:
             self._connection.publish(topic, encode(message), retain=True)
 
     def _log_news(self, old: Status | None, new: Status) -> None:
+        if new.paused != bool(old and old.paused):
+            self._log.info("paused" if new.paused else "resumed", rewards=new.rewards)
         if new.error and (old is None or old.error != new.error):
             self._log.error("campaign stopped; rewards are still counted", cause=new.error)
         elif old and old.drifts != new.drifts:
@@ -101,4 +103,5 @@ def _describe(settings: Settings) -> ProblemMessage:
         limit.group_limits,
         settings.reward_range,
         settings.clip,
+        settings.minimize,
     )

@@ -14,6 +14,7 @@ from functools import partial
 
 import structlog
 
+from cetcd import defaults
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.view import View
 from cetcd.daemon.committer import Committer
@@ -110,7 +111,7 @@ class Service:
 
     def _prepare(self, settings: Settings) -> None:
         topics = Topics(self._resources.prefix, settings.name)
-        self._wait = settings.wait
+        self._wait = settings.wait or defaults.WAIT
         self._subscriptions = Subscriptions(settings, topics)
         self._connection = Connection(
             self._resources.broker,
@@ -128,7 +129,13 @@ class Service:
         count = min(len(self._inbox), MOST_PER_COMMIT)
         taken = [self._inbox.popleft() for _ in range(count)]
         messages = [message for message in map(self._subscriptions.decode, taken) if message]
-        batch = Batch(messages, self._choice, with_status, self._requested, self._has_listened())
+        batch = Batch(
+            messages,
+            choice=self._choice,
+            with_status=with_status,
+            with_requests=self._requested,
+            expire="all" if self._has_listened() else None,
+        )
         self._choice, self._requested = None, False
         if self._inbox:
             self._wake.set()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from cetcd.campaign.journal import Decided
-from cetcd.campaign.messages import Answer, Ask, Decision
+from cetcd.campaign.messages import Answer, Ask
 from cetcd.campaign.running import RunningCampaign
 from cetcd.errors import InputError
 from cetcd.store.record import Record
@@ -31,7 +31,7 @@ class Answerer:
         for ask in asks:
             try:
                 if decision := _decide(campaign, ask, given, now):
-                    answers.append((ask.client, Answer(ask.id, published(campaign, decision))))
+                    answers.append((ask.client, Answer(ask.id, campaign.shown(decision))))
                 elif error or len(self._held) >= MOST_HELD:
                     raise InputError(error or "there is no decision yet")
                 else:
@@ -39,11 +39,6 @@ class Answerer:
             except InputError as refusal:
                 answers.append((ask.client, Answer(ask.id, None, str(refusal))))
         return answers
-
-
-def published(campaign: RunningCampaign, decision: Decided) -> Decision:
-    items = campaign.catalogue.ids(decision.items)
-    return Decision(decision.id, items, decision.phase, decision.plays)
 
 
 def _decide(

@@ -1,13 +1,14 @@
 """One campaign on one store: a batch of messages in, journal entries and replies out.
 
-`handle` runs inside its caller's transaction. Its `Outcome` may be acted on only after the commit;
-if that fails, `forget` drops what never reached the disk.
+It runs inside its caller's transaction. What it returns may be acted on only after the commit; if
+that fails, `forget` drops what never reached the disk.
 """
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
+from typing import Literal
 
 import msgspec
 
@@ -26,14 +27,15 @@ from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status, status
 from cetcd.campaign.view import View
-from cetcd.engine.asks import Addressed, Answerer, published
-from cetcd.engine.changes import import_history, make_change
+from cetcd.engine.asks import Addressed, Answerer
+from cetcd.engine.changes import make_change
+from cetcd.engine.requests import carry_out
 from cetcd.engine.rewards import count_all
 from cetcd.engine.thinking import Choice, Failure
-from cetcd.errors import CetcdError
+from cetcd.errors import CetcdError, InputError, PluginError
 from cetcd.plugin.registry import Registry
 from cetcd.store.record import Record
-from cetcd.store.requests import Reply, Requests
+from cetcd.store.requests import Reply, Request, Requests
 
 # A restart replays at most about this many rewards and answers.
 CHECKPOINT_EVERY = 20_000
@@ -44,13 +46,17 @@ class TakenOver(CetcdError):
 
 
 class Batch(msgspec.Struct, frozen=True):
-    """All that goes into one commit."""
+    """All that goes into one commit: `messages` from the broker, and the strategy's `choice`.
+
+    `with_requests` also answers those that commands have left in the store. Only a daemon that is
+    listening may `expire` all leases: for any other, workers' rewards may be waiting at the broker.
+    """
 
     messages: Sequence[Message] = ()
     choice: Choice | Failure | None = None
     with_status: bool = False
     with_requests: bool = False
-    may_expire: bool = False
+    expire: Literal["all", "local"] | None = None
 
 
 class Outcome(msgspec.Struct, frozen=True):
@@ -81,9 +87,10 @@ class Engine:
         self, record: Record, registry: Registry, clock: Callable[[], float] = time.time
     ) -> None:
         self._record, self._registry, self._clock = record, registry, clock
-        self._campaign: RunningCampaign | None = None
-        self._error: str | None = None
+        self.loaded: RunningCampaign | None = None
+        self.error: str | None = None  # why the strategy has stopped
         self._answerer = Answerer(record)
+        self._postponed = False  # whether a stored ask waits for the strategy
         self._checkpointed = (0, 0)
         self._session: int | None = None
         self._last: _Attempt | None = None
@@ -103,8 +110,15 @@ class Engine:
         self._last = _Attempt(batch, position, now, self._apply(campaign, batch, now))
         return self._last.outcome
 
+    def carry_out(self, request: Request) -> Reply:
+        """The same for one request of this process. A refusal is raised."""
+        campaign = self._open()
+        reply = carry_out(self._record, campaign, request, self._registry, self._clock())
+        self._save(campaign)
+        return reply
+
     def forget(self) -> None:
-        self._campaign = None
+        self.loaded = None
 
     def confirm(self) -> None:
         """Raise TakenOver unless this process owns the campaign."""
@@ -125,13 +139,13 @@ class Engine:
             self._begin(campaign, batch.choice, now)
         turn = ledger.turn
         replies = [make_change(record, campaign, each, self._registry, now) for each in changes]
-        if batch.with_requests:
+        if batch.with_requests or (batch.choice and self._postponed):
             self._answer_requests(campaign, now)
-        if self._error and ledger.turn is not turn:
+        if self.error and ledger.turn is not turn:
             self._set_error(None)  # A change has brought a new turn, which the plugin may manage.
-        if batch.may_expire:
-            campaign.expire(now)
-        answers = self._answerer.answer(campaign, asks, now, self._error)
+        if batch.expire:
+            campaign.expire(now, only_local=batch.expire == "local")
+        answers = self._answerer.answer(campaign, asks, now, self.error)
 
         self._save(campaign)
         with_status = batch.with_status or campaign.settings is not settings
@@ -140,9 +154,9 @@ class Engine:
             change_replies=replies,
             receipt=receipt,
             answers=answers,
-            decision=published(campaign, campaign.decision) if campaign.decision else None,
-            turn=None if self._error else ledger.turn,
-            status=status(campaign, self._error) if with_status else None,
+            decision=campaign.shown(campaign.decision) if campaign.decision else None,
+            turn=None if self.error else ledger.turn,
+            status=status(campaign, self.error) if with_status else None,
             advanced=bool(batch.choice or ledger.position > position),
             leased=bool(ledger.leases),
         )
@@ -156,29 +170,35 @@ class Engine:
                 campaign.begin(choice.round, choice.memory, now)
 
     def _answer_requests(self, campaign: RunningCampaign, now: float) -> None:
+        """An ask waits for a strategy that is thinking, so it gets what it would with no daemon."""
         record, requests = self._record, Requests(self._record.database)
+        self._postponed = False
         for ticket, request in requests.unanswered(record.number):
-            if request.history:
-                count = import_history(record, campaign, request.history, now)
-                requests.answer(ticket, Reply(imported=count))
+            if request.ask and self.error:
+                requests.answer(ticket, Reply(self.error, stopped=True))
+            elif request.ask and campaign.ledger.turn:
+                self._postponed = True
             else:
-                message = ChangeMessage(None, request.change)
-                made = make_change(record, campaign, message, self._registry, now)
-                requests.answer(ticket, Reply(made.error))
+                try:
+                    reply = carry_out(record, campaign, request, self._registry, now)
+                except (InputError, PluginError) as refusal:
+                    reply = Reply(str(refusal))
+                record.append(campaign)  # so that the next request's id is known if it is the same
+                requests.answer(ticket, reply)
 
     def _set_error(self, error: str | None) -> None:
-        self._error = error
+        self.error = error
         self._record.set_error(error)
 
     def _open(self) -> RunningCampaign:
         if (session := self._record.database.hold(self._record.number)) is None:
             raise TakenOver(f"{self._record.name} has moved to another daemon")
-        if self._campaign is None or session != self._session:
+        if self.loaded is None or session != self._session:
             self._session = session
-            self._campaign = self._record.load()
-            self._set_error(self._error)
+            self.loaded = self._record.load()
+            self._set_error(self.error)
             self._checkpointed = (-1, 0)
-        return self._campaign
+        return self.loaded
 
     def _save(self, campaign: RunningCampaign) -> None:
         """A round exists only in the checkpoint, so each new one is checkpointed."""

@@ -1,30 +1,61 @@
-"""Has a campaign changed: by its daemon if one is running, and otherwise here."""
+"""Takes a command's requests to the campaign's owner: its daemon, or else this process."""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator, Sequence
 
-from cetcd.engine.engine import Batch, Engine
+from cetcd.engine.direct import DirectEngine
 from cetcd.errors import CetcdError, InputError
 from cetcd.plugin.registry import Registry
 from cetcd.store.record import Record
 from cetcd.store.requests import Reply, Request, Requests
 
-POLL = 0.05
-PATIENCE = 300
+POLL = 0.02
+WAIT_FOR_OWNERSHIP = 5.0
+WAIT_FOR_DAEMON = 300.0
 
 
-def carry_out(record: Record, wanted: Request, registry: Registry) -> Reply:
-    database, requests = record.database, Requests(record.database)
-    ticket, deadline = requests.submit(record.number, wanted), time.monotonic() + PATIENCE
-    while not (reply := requests.collect(ticket)):
-        if database.hold(record.number):
-            with database.transaction(write=True):
-                Engine(record, registry).handle(Batch(with_requests=True))
-        elif time.monotonic() > deadline:
-            raise CetcdError("the daemon has not answered; it will carry this out when it can")
-        else:
-            time.sleep(POLL)
-    if reply.error:
-        raise InputError(reply.error)
-    return reply
+def send(record: Record, requests: Sequence[Request], registry: Registry) -> Iterator[Reply]:
+    """Each reply comes after its commit. A refusal is raised."""
+    if take_ownership(record):
+        return map(DirectEngine(record, registry).send, requests)
+    return _through_daemon(record, requests, registry)
+
+
+def take_ownership(record: Record) -> bool:
+    """Own the campaign until its store is closed, unless a daemon runs. Other commands own it
+    only for a moment, so those are waited for."""
+    database, deadline = record.database, time.monotonic() + WAIT_FOR_OWNERSHIP
+    while not database.hold(record.number):
+        if database.daemons():
+            return False
+        if time.monotonic() > deadline:
+            raise InputError(
+                f"{record.name} is in use by a long command or an open cetcd.Campaign; "
+                "try again when that has ended or been closed"
+            )
+        time.sleep(POLL)
+    return True
+
+
+def _through_daemon(
+    record: Record, requests: Sequence[Request], registry: Registry
+) -> Iterator[Reply]:
+    table, deadline = Requests(record.database), time.monotonic() + WAIT_FOR_DAEMON
+    tickets = table.submit(record.number, requests)
+    try:
+        for ticket in tickets:
+            while not (reply := table.collect(ticket)):
+                if record.database.hold(record.number):  # The daemon has gone.
+                    DirectEngine(record, registry).think()
+                elif time.monotonic() > deadline:
+                    raise CetcdError("the daemon has not answered; it will do this when it can")
+                else:
+                    time.sleep(POLL)
+            if reply.error:
+                raise (CetcdError if reply.stopped else InputError)(reply.error)
+            yield reply
+    except (KeyboardInterrupt, InputError):
+        table.withdraw(tickets)  # Whoever gives up will try again, and must not count twice.
+        raise

@@ -8,14 +8,16 @@ from decimal import Decimal
 from pathlib import Path
 
 from cetcd.errors import InputError
-from cetcd.files.table import Row, read_table
+from cetcd.files.frame import Frame, frame_grid
+from cetcd.files.grid import grids
+from cetcd.files.table import MissingColumns, Row, find_table
 from cetcd.problem.items import LONGEST_ID, Item
 
 MOST_ITEMS = 1_000_000
 
 
 def read_items(
-    path: Path,
+    source: Path | Frame,
     *,
     need_costs: bool,
     encoding: str | None = None,
@@ -28,7 +30,13 @@ def read_items(
     required = {name: columns[name] for name in columns if name in needed}
     lines: dict[str, int] = {}
     items: list[Item] = []
-    for row in read_table(path, required, columns, encoding=encoding):
+    path = str(source) if isinstance(source, Path) else "the frame"
+    cells = grids(source, encoding) if isinstance(source, Path) else [frame_grid(source)]
+    try:
+        rows = find_table(path, cells, required, columns)
+    except MissingColumns as error:
+        raise error.with_flags() from None
+    for row in rows:
         item = _item(row, need_costs)
         if lines.setdefault(item.id, row.line) != row.line:
             raise row.error(f"the id {item.id!r} is on line {lines[item.id]} already")

@@ -26,9 +26,20 @@ _BLANKS = " \t\n\u200b\u202f\u3000"
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(['=+@-].*)""", re.DOTALL)
 
 
+class MissingColumns(InputError):
+    def __init__(self, cause: str, names: Sequence[str] = ()) -> None:
+        super().__init__(cause)
+        self._names = names
+
+    def with_flags(self) -> InputError:
+        """For a table whose columns the user can name."""
+        flags = " and ".join(f"--{name}-column" for name in self._names)
+        return InputError(f"{self}. Name yours with {flags}")
+
+
 @dataclass
 class _Table:
-    path: Path
+    source: str
     grid: Grid
     line: int
     header: list[str]
@@ -83,7 +94,7 @@ class Row:
 
     def error(self, cause: str) -> InputError:
         """An error to raise, which names this row's file and line."""
-        return InputError(f"{self._table.path}, {self._table.grid.unit} {self.line}: {cause}")
+        return InputError(f"{self._table.source}, {self._table.grid.unit} {self.line}: {cause}")
 
 
 def read_table(
@@ -94,21 +105,26 @@ def read_table(
     Each column is a name for it, and the titles that it may have in the file, best first. Titles
     match whatever their case, spaces, underscores and hyphens, and may end in a unit in brackets.
     """
-    columns = {**required, **(optional or {})}
-    tables = [table for grid in grids(path, encoding) for table in _readings(path, grid, columns)]
+    return find_table(str(path), grids(path, encoding), required, optional or {})
+
+
+def find_table(
+    source: str, grids: list[Grid], required: Columns, optional: Columns
+) -> Iterator[Row]:
+    """`source` is how to speak of where the grids came from."""
+    columns = {**required, **optional}
+    tables = [table for grid in grids for table in _readings(source, grid, columns)]
     if not tables:
-        raise InputError(f"{path} is empty")
+        raise InputError(f"{source} is empty")
     table = max(tables, key=lambda t: (len(t.places.keys() & required), len(t.places), -t.line))
-    if missing := [required[name][0] for name in required if name not in table.places]:
-        raise InputError(
-            f"{path}, line {table.line}: the header has no column {' or '.join(missing)}; "
-            f"it has: {', '.join(table.header)!r:.200}"
-        )
+    header = f"{source}, line {table.line}" if table.line >= 0 else source
+    if missing := [name for name in required if name not in table.places]:
+        titles = " or ".join(required[name][0] for name in missing)
+        cause = f"the header has no column {titles}; it has: {', '.join(table.header)!r:.200}"
+        raise MissingColumns(f"{header}: {cause}", missing)
     for place in table.places.values():
         if [_key(title) for title in table.header].count(_key(table.header[place])) > 1:
-            raise InputError(
-                f"{path}, line {table.line}: two columns are named {table.header[place]}"
-            )
+            raise InputError(f"{header}: two columns are named {table.header[place]}")
     return table.rows()
 
 
@@ -117,7 +133,7 @@ def as_text(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "'")) else text
 
 
-def _readings(path: Path, grid: Grid, columns: Columns) -> Iterator[_Table]:
+def _readings(source: str, grid: Grid, columns: Columns) -> Iterator[_Table]:
     """The table that each of the first lines would head."""
     with suppress(InputError):  # Under the wrong delimiter, good quoting looks broken.
         for line, cells in islice(grid.lines(), HEADER_WITHIN):
@@ -129,7 +145,7 @@ def _readings(path: Path, grid: Grid, columns: Columns) -> Iterator[_Table]:
                     for title in reversed(accepted)
                     if _key(title) in titles
                 }
-                yield _Table(path, grid, line, cells, found)
+                yield _Table(source, grid, line, cells, found)
 
 
 def _key(title: str) -> str:

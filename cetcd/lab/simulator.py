@@ -19,6 +19,7 @@ from cetcd.mqtt.client import AsyncClient
 from cetcd.mqtt.outbox import BATCH
 from cetcd.plugin.specs import World
 from cetcd.problem.items import Items
+from cetcd.strategies.rounds import is_bounded
 
 MOST_UNCONFIRMED = 100
 
@@ -90,8 +91,14 @@ class Simulator(AsyncClient):
         self._outbox.add(decision.id, values, name)
 
     def stretched(self, shares: list[float]) -> list[float]:
+        """A world's rewards, which are from 0 to 1 and best when high, as this campaign's."""
         assert self._problem
         low, high = self._problem.reward_range
+        if not is_bounded((low, high)):
+            low = min(max(low, 0), high - 1)
+            high = low + 1
+        if self._problem.minimize:
+            shares = [1 - share for share in shares]
         return [min(high, low + (high - low) * share) for share in shares]
 
 

@@ -34,6 +34,11 @@ class Reference:
 def simulated(config: Configuration, registry: Registry) -> tuple[Settings, World]:
     """A campaign that is simulated whether or not it has the user's items, and its world."""
     source = simulation(config, registry)
+    # cetcd.toml may describe the user's own rewards. A world's are from 0 to 1, and best when high.
+    own = {"reward_range", "minimize", "default_reward"}
+    if own & config.values.keys() and config.values.get("baseline") != "measure":
+        own.add("baseline")
+    config = config.without(own)
     settings = msgspec.structs.replace(new_settings(config, registry), simulation=source)
     return settings, matched_world(registry, source, [item.id for item in settings.items])
 

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 
 from cetcd import defaults
 from cetcd.campaign.messages import Decision
+from cetcd.campaign.status import Estimate, Status
 from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.client import AsyncClient
 
@@ -58,6 +59,12 @@ class Client:
 
     def flush(self, wait: float = 30.0) -> None:
         self._run(self._client.flush(wait))
+
+    def status(self, wait: float = 2.0) -> Status:
+        return self._run(self._client.status(wait))
+
+    def best(self, wait: float = 2.0) -> Estimate | None:
+        return self._run(self._client.best(wait))
 
     def _run(self, call: Coroutine[Any, Any, T]) -> T:
         return asyncio.run_coroutine_threadsafe(call, self._loop).result()

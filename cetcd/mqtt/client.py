@@ -15,14 +15,15 @@ import msgspec
 from msgspec.json import decode
 
 from cetcd import defaults
+from cetcd.campaign.arguments import checked_decision, checked_id, checked_plays, checked_values
 from cetcd.campaign.messages import MOST_VALUES, Answer, Decision, ProblemMessage, Receipt
-from cetcd.campaign.status import Status
+from cetcd.campaign.settings import out_of_range
+from cetcd.campaign.status import Estimate, Status
 from cetcd.errors import CetcdError, InputError
 from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.connection import Connection, Delivery
 from cetcd.mqtt.outbox import RESEND_AFTER, Outbox
 from cetcd.mqtt.topics import OFFLINE, Topics
-from cetcd.problem.items import LONGEST_ID
 
 LINGER = 0.005
 
@@ -59,6 +60,7 @@ class AsyncClient:
         self._sending: asyncio.TimerHandle | None = None
         self._daemon_online = False
         self._status: Status | None = None
+        self._status_behind = False  # whether rewards of ours have been accepted since it came
         self._problem: ProblemMessage | None = None
         self._decision: Decision | None = None
         self._unplayed = 0.0  # plays of that decision that this client has yet to report
@@ -110,10 +112,9 @@ class AsyncClient:
 
         With no answer within `wait` seconds, it is the last decision that was published to all.
         """
-        if not 1 <= plays <= MOST_VALUES:
-            raise InputError(f"plays must be from 1 to {MOST_VALUES:,}, but is {plays}")
+        plays = checked_plays(plays)
         request, deadline = secrets.token_hex(8), time.monotonic() + wait
-        payload = msgspec.json.encode({"client": self._name, "id": request, "plays": int(plays)})
+        payload = msgspec.json.encode({"client": self._name, "id": request, "plays": plays})
         answer = self._answers[request] = asyncio.Future[Answer]()
         try:
             self._send()
@@ -134,9 +135,8 @@ class AsyncClient:
 
         Give an `id` of your own if your program may report the same play again after a crash.
         """
-        name = decision if isinstance(decision, str) else decision.id
-        values = [*map(float, value)] if isinstance(value, Iterable) else [float(value)]
-        self._check(values, id)
+        name, values = checked_decision(decision), checked_values(value)
+        self._check(values, checked_id(id))
         self._outbox.add(name, values, id)
         if self._decision and self._decision.id == name:
             self._unplayed -= len(values)
@@ -150,6 +150,20 @@ class AsyncClient:
             raise CetcdError(
                 f"{len(self._outbox)} reward messages have no receipt; is the daemon up?"
             )
+
+    async def status(self, wait: float = 2.0) -> Status:
+        """Where the campaign stands, as the daemon last said.
+
+        This waits up to `wait` seconds for a status that counts all that this client has reported.
+        """
+        self._send()
+        await self._until(lambda: self._away or not (self._outbox or self._status_behind), wait)
+        assert self._status
+        return self._status
+
+    async def best(self, wait: float = 2.0) -> Estimate | None:
+        """The best set in that status, or None before there is one."""
+        return (await self.status(wait)).best
 
     @property
     def _away(self) -> bool:
@@ -168,13 +182,9 @@ class AsyncClient:
         low, high = (-1e300, 1e300) if self._problem.clip else self._problem.reward_range
         for value in values:
             if not low <= value <= high:
-                raise InputError(f"the value {value} is out of the range {low:g} to {high:g}")
-        if name is not None and not (
-            isinstance(name, str) and 0 < len(name) <= LONGEST_ID and 0 < len(values) <= MOST_VALUES
-        ):
-            raise InputError(
-                f"an id is text of 1 to {LONGEST_ID} characters, for 1 to {MOST_VALUES:,} values"
-            )
+                raise InputError(out_of_range(value, (low, high)))
+        if name is not None and not 0 < len(values) <= MOST_VALUES:
+            raise InputError(f"one id is for 1 to {MOST_VALUES:,} values, not {len(values):,}")
 
     async def _until(self, condition: Callable[[], object], wait: float | None) -> bool:
         with suppress(TimeoutError):
@@ -218,7 +228,9 @@ class AsyncClient:
     def _hear(self, topic: str, payload: bytes) -> None:
         topics = self._topics
         if topic == topics.receipt:
-            for rejection in self._outbox.confirm(decode(payload, type=Receipt)):
+            receipt = decode(payload, type=Receipt)
+            self._status_behind |= any(map(self._outbox.awaits, receipt.accepted))
+            for rejection in self._outbox.confirm(receipt):
                 log.error("the daemon rejected the reward %s: %s", rejection.id, rejection.reason)
             self._send()
         elif topic == topics.decision:
@@ -227,7 +239,7 @@ class AsyncClient:
         elif topic == topics.presence:
             self._daemon_online = payload != OFFLINE
         elif topic == topics.status:
-            self._status = decode(payload, type=Status)
+            self._status, self._status_behind = decode(payload, type=Status), False
         elif topic == topics.problem:
             self._problem = decode(payload, type=ProblemMessage)
         else:

@@ -12,6 +12,7 @@ from cetcd.campaign.settings import NAME, NAME_RULE, Stream
 from cetcd.errors import InputError
 from cetcd.mqtt.payload import parse, salvage_id
 from cetcd.problem.items import LONGEST_ID, exact
+from cetcd.settings.configuration import read_entry
 
 _DECIMAL = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
 
@@ -70,8 +71,11 @@ def read_change(payload: bytes) -> ChangeMessage:
         fields = _object(parse(payload))
         name, value = _text(fields.get("id"), "id"), fields.get("value")
         item, label, group = (_text(fields.get(key), key) for key in ("item", "label", "group"))
-        amount = None if value is None else exact(str(value)[:100], "the value")
         action = action_named(fields.get("action"))
+        if action == "reward-range" and value is not None:
+            wanted = read_entry("reward_range", value, "the value")
+            return ChangeMessage(name, Change(action, item, reward_range=wanted))
+        amount = None if value is None else exact(str(value)[:100], "the value")
         return ChangeMessage(name, Change(action, item, amount, label or "", group or ""))
     except InputError as error:
         return ChangeMessage(name, None, str(error))

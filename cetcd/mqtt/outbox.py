@@ -41,6 +41,9 @@ class Outbox:
     def __len__(self) -> int:
         return len(self._waiting) + len(self._sent)
 
+    def awaits(self, name: str) -> bool:
+        return name in self._sent
+
     def add(self, decision: str, values: list[float], name: str | None) -> None:
         if name is not None:
             self._waiting.append(_Message(name, decision, values))

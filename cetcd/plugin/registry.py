@@ -56,7 +56,10 @@ class Registry:
         if name in known:
             return known[name]
         broken = "".join(f". Plugin {b.name!r} failed to load: {b.error}" for b in self.broken)
-        raise InputError(f"no {kind} is named {name!r}; choose from {', '.join(known)}{broken}")
+        flag = "--plugin" if kind == "algorithm" else "--environment"
+        raise InputError(
+            f"no {kind} is named {name!r}; for {flag}, choose from {', '.join(known)}{broken}"
+        )
 
 
 def discover() -> Registry:

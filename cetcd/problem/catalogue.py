@@ -35,7 +35,7 @@ class Catalogue:
         if self.pinned and not (self.fits(self.pinned) and self.pickable):
             raise InputError(f"the pinned items leave nothing to choose within {self.constraint}")
         if not self.pickable:
-            raise InputError(f"no item fits {self.constraint}; raise the limit")
+            raise InputError(f"no item fits {self.constraint}; raise --budget or the limit")
 
     @cached_property
     def index(self) -> dict[str, int]:

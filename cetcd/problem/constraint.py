@@ -24,7 +24,9 @@ class Constraint(msgspec.Struct, frozen=True, omit_defaults=True):
         if self.budget is not None:
             msgspec.structs.force_setattr(self, "budget", exact(self.budget, "the budget"))
             if self.k is not None or self.group_limits:
-                raise InputError("a budget cannot be combined with --k or limits per group")
+                raise InputError(
+                    "--budget cannot be combined with --k, --per-group or --group-limit"
+                )
         if self.k is not None and self.k < 0:
             raise InputError(f"k must not be negative, but is {self.k}")
         if any(limit < 0 for limit in self.group_limits.values()):

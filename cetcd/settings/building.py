@@ -10,13 +10,12 @@ from typing import Any
 from cetcd import defaults
 from cetcd.campaign.settings import Settings, Simulation, Stream
 from cetcd.errors import InputError
-from cetcd.files.items import read_items
 from cetcd.plugin.registry import Registry
 from cetcd.problem.constraint import Constraint
 from cetcd.problem.items import Item
-from cetcd.progress import progress
 from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
+from cetcd.settings.items import given_items
 
 log = logging.getLogger("cetcd")
 
@@ -35,7 +34,7 @@ def new_settings(config: Configuration, registry: Registry) -> Settings:
     catalogue = settings.catalogue
     if settings.incumbent and not catalogue.fits(catalogue.numbers(settings.incumbent)):
         raise InputError(
-            f"the incumbent does not fit {settings.constraint}, so it cannot be played"
+            f"the --incumbent does not fit {settings.constraint}, so it cannot be played"
         )
     if dear := frozenset(range(len(settings.items))).difference(catalogue.pickable):
         log.warning(
@@ -43,6 +42,13 @@ def new_settings(config: Configuration, registry: Registry) -> Settings:
             extra={"fields": {"items": catalogue.ids(dear)[:10]}},
         )
     return settings
+
+
+def with_direct_defaults(config: Configuration) -> Configuration:
+    """For a campaign that Python or `cetcd ask` creates."""
+    if config.values.get("strategy", defaults.DIRECT_STRATEGY) != defaults.DIRECT_STRATEGY:
+        return config
+    return config.with_defaults(strategy=defaults.DIRECT_STRATEGY, reward_range=defaults.ANY_REWARD)
 
 
 def simulation(config: Configuration, registry: Registry) -> Simulation:
@@ -68,7 +74,7 @@ def given_fields(config: Configuration, registry: Registry) -> dict[str, Any]:
     if stream := config.of(declared.Stream):
         fields["stream"] = _stream(stream)
     if "items" in fields:
-        fields["items"] = _items(config)
+        fields["items"] = given_items(config)
     return fields
 
 
@@ -77,11 +83,12 @@ def given_constraint(config: Configuration, items: Sequence[Item]) -> dict[str, 
     given, groups = config.of(declared.Limits), sorted({item.group for item in items} - {""})
     limits = dict.fromkeys(groups, given["per_group"]) if "per_group" in given else {}
     if "per_group" in given and not groups:
-        raise InputError("--per-group needs a column named group in the items file")
+        raise InputError("--per-group needs a column named group in the items, or --group-column")
     for group, limit in given.get("group_limit", {}).items():
         if group not in groups:
             raise InputError(
-                f"no item is in the group {group!r}; there are: {', '.join(groups):.200}"
+                f"--group-limit: no item is in the group {group!r}; "
+                f"there are: {', '.join(groups):.200}"
             )
         limits[group] = limit
     constraint = Constraint(given.get("budget"), given.get("k"), limits)
@@ -94,16 +101,3 @@ def _stream(given: dict[str, Any]) -> Stream | None:
     if given["stream_topic"] is None:
         return None
     return Stream(**{name.removeprefix("stream_"): value for name, value in given.items()})
-
-
-def _items(config: Configuration) -> tuple[Item, ...]:
-    titles = config.of(declared.Columns)
-    encoding = titles.pop("encoding", None)
-    with progress("Reading items", None) as advance:
-        return read_items(
-            config.values["items"],
-            need_costs="budget" in config.values,
-            encoding=encoding,
-            titles={name.removesuffix("_column"): title for name, title in titles.items()},
-            advance=advance,
-        )

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any, TypeAlias, cast
 
 from cetcd import defaults
 from cetcd.errors import InputError
+from cetcd.settings import parsing
 from cetcd.settings.declared import SETTINGS, Values, settings_of
 
 Layer: TypeAlias = Mapping[str, Any]
@@ -27,9 +28,9 @@ class Configuration:
 
     @cached_property
     def values(self) -> Values:
-        """Those that were given. An empty text or table is as good as none."""
+        """Those that were given. An empty text is as good as none."""
         merged = overlay(self._typed, self._file).items()
-        return cast(Values, {name: value for name, value in merged if value not in ("", {})})
+        return cast(Values, {k: v for k, v in merged if not isinstance(v, str) or v})
 
     @property
     def state(self) -> str:
@@ -46,6 +47,9 @@ class Configuration:
 
     def with_defaults(self, **values: object) -> Configuration:
         return Configuration(self._typed, overlay(self._file, values), self.campaigns)
+
+    def without(self, names: Collection[str]) -> Configuration:
+        return Configuration({k: v for k, v in self.values.items() if k not in names})
 
     def for_campaign(self, name: str) -> Configuration:
         file = overlay(self.campaigns.get(name, {}), self._file)
@@ -71,8 +75,20 @@ def read_entry(name: str, entry: object, source: str) -> Any:
     """A setting that is not text is read as if it had been typed after its flag."""
     if isinstance(entry, Mapping):
         entry = [f"{key}={value}" for key, value in entry.items()]
-    texts = [str(each) for each in entry] if isinstance(entry, list) else [str(entry)]
+    texts = [str(each) for each in entry] if isinstance(entry, list | tuple) else [str(entry)]
+    if SETTINGS[name].parse is parsing.ids and isinstance(entry, list | tuple):
+        return tuple(sorted(set(texts)))  # An id may hold a comma.
     return read(name, texts if SETTINGS[name].repeated else [",".join(texts)], source)
+
+
+def setting_named(key: str, known: Collection[str], source: str) -> str:
+    if (name := key.lower().replace("-", "_")) in known:
+        return name
+    from difflib import get_close_matches
+
+    close = get_close_matches(name, known, 1)
+    hint = f"did you mean {close[0]}?" if close else "see `cetcd start --help`"
+    raise InputError(f"{source}there is no setting {key!r}; {hint}")
 
 
 def read_variables(names: Iterable[str]) -> Layer:

@@ -1,15 +1,18 @@
 """Every setting, declared once. Each is a flag, a CETCD_* variable and a key of cetcd.toml.
 
-A group's docstring is its heading in help.
+Those in `Keywords` are keywords of `Campaign` too. A group's docstring is its heading in help.
 """
 
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, TypedDict
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypedDict
 
 from cetcd import defaults
 from cetcd.settings import parsing
+
+if TYPE_CHECKING:
+    from cetcd.plugin.specs import Algorithm
 
 
 class Setting(NamedTuple):
@@ -23,10 +26,15 @@ class Setting(NamedTuple):
     repeated: bool = False
     adjustable: bool = False
 
-    def described(self) -> str:
-        if self.default is None:
+    @property
+    def can_be_off(self) -> bool:
+        return isinstance(self.parse, parsing.OrOff)
+
+    def described(self, default: object = None) -> str:
+        """Its help, with its own default or with this one."""
+        if (default := default or self.default) is None:
             return self.help
-        parts = self.default if isinstance(self.default, tuple) else [self.default]
+        parts = default if isinstance(default, tuple) else [default]
         shown = ",".join(f"{part:g}" if isinstance(part, float) else str(part) for part in parts)
         return f"{self.help} [default: {shown}]"
 
@@ -91,7 +99,8 @@ class Solving(TypedDict, total=False):
     """Learning"""
 
     plugin: Annotated[
-        str, Setting("NAME", "The algorithm; see `cetcd plugins`.", default=defaults.PLUGIN)
+        "str | Algorithm",
+        Setting("NAME", "The algorithm; see `cetcd plugins`.", default=defaults.PLUGIN),
     ]
     option: Annotated[
         Mapping[str, Any],
@@ -114,18 +123,27 @@ class Rewards(TypedDict, total=False):
     """Rewards"""
 
     reward_range: Annotated[
-        tuple[float, float],
+        tuple[float, float] | Literal["any"],
         Setting(
-            "LOW,HIGH", "The rewards that are possible.", parsing.interval, defaults.REWARD_RANGE
+            "LOW,HIGH",
+            "The rewards that are possible, or `any`. It can be widened later.",
+            parsing.interval,
+            defaults.REWARD_RANGE,
         ),
     ]
+    minimize: Annotated[bool, Setting("", "Lower is better, as with a loss.", parsing.switch)]
     clip: Annotated[
         bool,
         Setting("", "Clip rewards to the range, and reject none.", parsing.switch, adjustable=True),
     ]
     baseline: Annotated[
         float | Literal["measure"],
-        Setting("VALUE", "What the empty set earns, or `measure`.", parsing.baseline, 0),
+        Setting(
+            "VALUE",
+            "What the empty set earns, or `measure`.",
+            parsing.baseline,
+            "0; to minimize, HIGH",
+        ),
     ]
     wait: Annotated[
         float,
@@ -142,7 +160,7 @@ class Rewards(TypedDict, total=False):
         Setting(
             "VALUE",
             "What such a play earns, in place of being handed out again.",
-            parsing.or_off(parsing.number),
+            parsing.OrOff(parsing.number),
             adjustable=True,
         ),
     ]
@@ -151,7 +169,7 @@ class Rewards(TypedDict, total=False):
         Setting(
             "PLAYS",
             "Under guided, forget old rewards: by half after so many plays.",
-            parsing.or_off(parsing.count),
+            parsing.OrOff(parsing.count),
             adjustable=True,
         ),
     ]
@@ -180,7 +198,7 @@ class Stream(TypedDict, total=False):
 
     stream_topic: Annotated[
         str | None,
-        Setting("TOPIC", "A further topic of rewards, in a form of its own.", parsing.or_off(str)),
+        Setting("TOPIC", "A further topic of rewards, in a form of its own.", parsing.OrOff(str)),
     ]
     stream_value: Annotated[str, Setting("FIELD", "Its field with the reward, like order.total.")]
     stream_id: Annotated[str, Setting("FIELD", "Its field with the message's id.")]
@@ -199,7 +217,7 @@ class Upkeep(TypedDict, total=False):
         Setting(
             "N",
             "Keep only so many journal entries.",
-            parsing.or_off(parsing.count),
+            parsing.OrOff(parsing.count),
             "all",
             adjustable=True,
         ),
@@ -281,3 +299,10 @@ def flag_of(name: str) -> str:
 
 
 SETTINGS = settings_of(*ALL)
+
+# What help says instead for `cetcd ask` and Python.
+DIRECT_DEFAULTS: dict[str, object] = {
+    "strategy": defaults.DIRECT_STRATEGY,
+    "reward_range": f"any under {defaults.DIRECT_STRATEGY}",
+    "wait": "as long as it takes",
+}

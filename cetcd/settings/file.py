@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 from cetcd.defaults import CONFIG
 from cetcd.errors import InputError
 from cetcd.files.text import read_text
-from cetcd.settings.configuration import Layer, read_entry
+from cetcd.settings.configuration import Layer, read_entry, setting_named
 from cetcd.settings.declared import CAMPAIGN, SETTINGS, settings_of
 
 
@@ -43,11 +42,7 @@ def read_file(path: Path | None) -> tuple[Layer, dict[str, Layer]]:
 def _layer(table: Mapping[str, Any], path: Path) -> Layer:
     layer = {}
     for key, entry in table.items():
-        name = key.lower().replace("-", "_")
-        if name not in SETTINGS:
-            close = difflib.get_close_matches(name, SETTINGS, 1)
-            hint = f"did you mean {close[0]}?" if close else "see `cetcd start --help`"
-            raise InputError(f"{path}: there is no setting {key!r}; {hint}")
+        name = setting_named(key, SETTINGS, f"{path}: ")
         value = read_entry(name, entry, f"{path}: {key}")
         if isinstance(value, Path):
             value = path.parent / value.expanduser()

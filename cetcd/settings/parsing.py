@@ -8,12 +8,19 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Literal
 
+from cetcd.defaults import ANY_REWARD
+
 _THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+")
 
 
-def or_off(parse: Callable[[str], object]) -> Callable[[str], object]:
+class OrOff:
     """Also takes the word that ends a setting which a stored campaign would otherwise keep."""
-    return lambda text: None if text == "off" else parse(text)
+
+    def __init__(self, parse: Callable[[str], object]) -> None:
+        self._parse = parse
+
+    def __call__(self, text: str) -> object:
+        return None if text == "off" else self._parse(text)
 
 
 def amount(text: str) -> Decimal:
@@ -59,10 +66,15 @@ def switch(text: str) -> bool:
 
 
 def interval(text: str) -> tuple[float, float]:
+    """An end without a bound is inf, and any is both of those."""
+    if text.lower() == "any":
+        return ANY_REWARD
     ends = re.split(r"\s*(?:\.\.|[,:])\s*", text)
     if len(ends) != 2:
-        raise ValueError("two numbers, like 0,100")
-    return number(ends[0]), number(ends[1])
+        raise ValueError("two numbers, like 0,100, or the word any")
+    unbounded = dict(zip(("-inf", "inf"), ANY_REWARD, strict=True))
+    low, high = (unbounded.get(end.lower()) or number(end) for end in ends)
+    return low, high
 
 
 def baseline(text: str) -> float | Literal["measure"]:

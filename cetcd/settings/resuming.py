@@ -3,61 +3,70 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 from msgspec.structs import replace
 
+from cetcd.campaign.changes import Change, changed
 from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
 from cetcd.problem.items import Item
 from cetcd.settings.building import given_constraint, given_fields
 from cetcd.settings.configuration import Configuration
-from cetcd.settings.declared import SETTINGS
+from cetcd.settings.declared import SETTINGS, flag_of
 
 ADJUSTABLE = {"stream", *(name for name, setting in SETTINGS.items() if setting.adjustable)}
+CHANGEABLE = {"items", "constraint", "horizon"}
 
 
-def resumed_settings(
+def resume(
     config: Configuration, registry: Registry, first: Settings, today: Settings
-) -> Settings:
+) -> tuple[Settings, list[Change]]:
+    """The first settings with those that may be adjusted, and the changes that are called for."""
     given = given_fields(config, registry) | given_constraint(config, first.items)
-    return resumed_with(given, first, today)
+    wanted = given.pop("reward_range", first.reward_range)
+    known = wanted in (first.reward_range, today.reward_range)
+    changes = [] if known else [Change("reward-range", reward_range=wanted)]
+    check_agreement(given, first, today)
+    adjustments = {name: given[name] for name in ADJUSTABLE & given.keys()}
+    reduce(changed, changes, replace(today, **adjustments)).check_rewards()
+    return replace(first, **adjustments), changes
 
 
-def resumed_with(given: Mapping[str, Any], first: Settings, today: Settings) -> Settings:
-    """The first settings under the given ones, which must agree with them or with those that
-    changes have led to."""
+def check_agreement(given: Mapping[str, Any], first: Settings, today: Settings) -> None:
+    """Each setting must be as it was at first, or as changes have made it."""
     kept = tuple(item for n, item in enumerate(today.items) if n not in today.retired)
     versions = first, today, replace(today, items=kept)
-    differences = [
-        difference
+    differences = {
+        name: _difference(name, getattr(today, name), wanted)
         for name, wanted in given.items()
         if name not in ADJUSTABLE
         and all(_difference(name, getattr(version, name), wanted) for version in versions)
-        and (difference := _difference(name, getattr(today, name), wanted))
-    ]
+    }
     if differences:
+        changing = " use `cetcd change` to alter it," if differences.keys() <= CHANGEABLE else ""
         raise InputError(
-            f"the stored campaign {first.name!r} differs: {'; '.join(differences)}. "
-            "Give the stored settings to resume it, `cetcd change` it, or use another --state"
+            f"the stored campaign {first.name!r} differs: {'; '.join(differences.values())}. "
+            f"Leave that out to resume it,{changing} or start anew with another --name or --state"
         )
-    return replace(first, **{name: given[name] for name in ADJUSTABLE & given.keys()})
 
 
-def _difference(name: str, stored: Any, wanted: Any) -> str | None:
+def _difference(name: str, stored: Any, wanted: Any) -> str:
     if name == "items":
         return _item_difference(stored, wanted)
     if stored == wanted:
-        return None
+        return ""
     if name == "constraint":
         return f"it has {stored}, not {wanted}"
-    return (
-        f"its {name.replace('_', ' ')} is {'not set' if stored is None else stored}, not {wanted}"
-    )
+    flag = flag_of({"options": "option", "simulation": "environment"}.get(name, name))
+    if isinstance(stored, bool):
+        return f"it was made {'with' if stored else 'without'} {flag}"
+    return f"its {flag} is {'not set' if stored is None else stored}, not {wanted}"
 
 
-def _item_difference(stored: Sequence[Item], wanted: Sequence[Item]) -> str | None:
+def _item_difference(stored: Sequence[Item], wanted: Sequence[Item]) -> str:
     """The first difference that matters. Order and labels do not."""
     known = {item.id: item for item in stored}
     for item in wanted:
@@ -68,4 +77,4 @@ def _item_difference(stored: Sequence[Item], wanted: Sequence[Item]) -> str | No
             return f"its item {item.id!r} costs {old.cost}, not {item.cost}"
         if old.group != item.group:
             return f"its item {item.id!r} is in the group {old.group!r}, not {item.group!r}"
-    return f"it also has the item {next(iter(known))!r}" if known else None
+    return f"it also has the item {next(iter(known))!r}" if known else ""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from cetcd.errors import InputError
 from cetcd.store.record import Record
+from cetcd.store.schema import migrate, version_of
 from cetcd.store.store import Store
 
 PAGE = 500
@@ -12,7 +13,13 @@ PAGED = {"journal": ("position", -1), "seen": ("id", b"")}
 
 
 def copy_campaigns(source: Store, target: Store, name: str | None) -> list[str]:
-    """Copy the named campaign, or all. The source may be in use."""
+    """Copy the named campaign, or all. The source may be in use.
+
+    A new target gets the source's format, so that the release that wrote it can open the copy.
+    """
+    version = max(version_of(source.database), version_of(target.database))
+    for store in (source, target):
+        migrate(store.database, version)
     with (
         source.database.transaction(write=False),
         target.database.transaction(write=True, alone=True),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from itertools import chain
 from typing import Any, Protocol
@@ -38,6 +38,10 @@ class Daemon(msgspec.Struct, frozen=True):
 class Database(Protocol):
     """Every method raises Unavailable or Damaged in place of its driver's errors."""
 
+    @property
+    def dialect(self) -> Mapping[str, str]:
+        """Its words for those that the schema leaves open."""
+
     def run(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]: ...
 
     def insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None: ...
@@ -49,7 +53,7 @@ class Database(Protocol):
         """
 
     def claim(self) -> None:
-        """Raise InputError if this state has room for no further daemon."""
+        """Raise InputError if this state has room for no further owner."""
 
     def hold(self, campaign: int) -> int | None:
         """Own a campaign, unless another process does. The number changes if it was ever lost."""

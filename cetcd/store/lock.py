@@ -1,8 +1,9 @@
-"""One daemon to a state folder. The kernel holds the lock, so it cannot outlive the process."""
+"""One owner to a state folder. The kernel holds the lock, so it cannot outlive the process."""
 
 from __future__ import annotations
 
 import fcntl
+import os
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ from cetcd.store.database import Daemon
 class FolderLock:
     def __init__(self, folder: Path) -> None:
         self._path = folder / "daemon.lock"
+        self._owner = os.getpid()
         self._held: BinaryIO | None = None
 
     def take(self) -> bool:
@@ -36,10 +38,14 @@ class FolderLock:
             if self.take():
                 return
             time.sleep(0.025)
-        holder = self.holder()
+        if holder := self.holder():
+            raise InputError(
+                f"a daemon (process {holder.pid}) is already running on {self._path.parent}; "
+                "use `cetcd add` or `cetcd stop`, or give another --state"
+            )
         raise InputError(
-            f"a daemon{f' (process {holder.pid})' if holder else ''} is already running on "
-            f"{self._path.parent}; use `cetcd add` or `cetcd stop`, or give another --state"
+            f"{self._path.parent} is in use by an open cetcd.Campaign, a command, or a daemon that "
+            "is starting; close or end that first, or give another --state"
         )
 
     def announce(self, daemon: Daemon) -> None:
@@ -57,8 +63,12 @@ class FolderLock:
             return None
 
     def release(self) -> None:
+        """A process that was forked meanwhile shares the lock, but not the right to end it."""
         if self._held:
+            if self._owner == os.getpid():
+                fcntl.flock(self._held, fcntl.LOCK_UN)
             self._held.close()
+            self._held = None
 
 
 def _try_lock(file: BinaryIO, kind: int) -> bool:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from types import MappingProxyType
 from typing import Any
 
 import msgspec
@@ -18,9 +19,8 @@ from psycopg.conninfo import conninfo_to_dict
 
 from cetcd.errors import InputError
 from cetcd.store.database import Daemon, Damaged, Unavailable, insert_statements
-from cetcd.store.schema import upgrade
+from cetcd.store.schema import prepare
 
-DIALECT = {"blob": "BYTEA", "clustered": ""}
 SILENCE = "12s"
 CONNECTION = {
     "application_name": "cetcd",
@@ -38,6 +38,8 @@ LOCKS = (
 
 
 class Postgres:
+    dialect = MappingProxyType({"blob": "BYTEA", "clustered": ""})
+
     def __init__(self, url: str) -> None:
         try:
             self._settings: dict[str, Any] = CONNECTION | conninfo_to_dict(url)
@@ -57,7 +59,7 @@ class Postgres:
         if not rows and not create:
             database.close()
             raise InputError(f"there is no state in {database}; check --state")
-        upgrade(database, [name for (name,) in rows], DIALECT)
+        prepare(database, [name for (name,) in rows])
         database.run("CREATE TABLE IF NOT EXISTS daemons (pid INTEGER PRIMARY KEY, about BYTEA)")
         database.run("SELECT pg_advisory_unlock(?, 0)", SETUP)
         return database

@@ -115,11 +115,14 @@ class Record:
     def append(self, campaign: RunningCampaign) -> None:
         """Move the campaign's unsaved entries into the journal."""
         entries, campaign.unsaved = campaign.unsaved, []
-        placed = list(enumerate(entries, campaign.ledger.position - len(entries)))
-        rows = [(self.number, at, _pack(entry), _lasting(entry)) for at, entry in placed]
+        rows, keys = [], []
+        for position, entry in enumerate(entries, campaign.ledger.position - len(entries)):
+            rows.append((self.number, position, _pack(entry), _lasting(entry)))
+            if key := _key(entry):
+                keys.append((self.number, key, position))
         self.database.insert("journal", rows)
-        keys = [(self.number, key, at) for at, entry in placed if (key := _key(entry))]
-        self.database.insert("seen", keys)
+        if keys:
+            self.database.insert("seen", keys)
 
     def prune(self, ledger: Ledger, keep: int) -> None:
         """Drop all but the last entries. The same transaction must checkpoint the ledger."""

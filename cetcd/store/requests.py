@@ -4,35 +4,52 @@ needs no way to the daemon but the state, and a request outlives a crash of eith
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import msgspec
 
 from cetcd.campaign.changes import Change
 from cetcd.campaign.history import History
+from cetcd.campaign.messages import Decision, Reward
 from cetcd.store.database import Database
 
 
 class Request(msgspec.Struct, frozen=True):
+    """One of these. `ask` is the most plays that are wanted."""
+
     change: Change | None = None
     history: History | None = None
+    reward: Reward | None = None
+    ask: int | None = None
 
 
 class Reply(msgspec.Struct, frozen=True):
+    """`counted` leaves out rewards that were counted before. An `error` is the request's own
+    fault, unless the campaign has `stopped`."""
+
     error: str | None = None
-    imported: int = 0
+    stopped: bool = False
+    counted: int = 0
+    decision: Decision | None = None
 
 
 @dataclass(frozen=True)
 class Requests:
     database: Database
 
-    def submit(self, campaign: int, request: Request) -> int:
-        ticket = time.time_ns()
-        self.database.insert(
-            "requests", [(ticket, campaign, msgspec.msgpack.encode(request), None)]
-        )
-        return ticket
+    def submit(self, campaign: int, requests: Sequence[Request]) -> range:
+        """Their tickets."""
+        with self.database.transaction(write=True, alone=True):
+            [(last,)] = self.database.run("SELECT max(ticket) FROM requests")
+            first = max(time.time_ns(), (last or 0) + 1)
+            blobs = enumerate(map(msgspec.msgpack.encode, requests), first)
+            self.database.insert("requests", [(n, campaign, blob, None) for n, blob in blobs])
+        return range(first, first + len(requests))
+
+    def withdraw(self, tickets: range) -> None:
+        delete = "DELETE FROM requests WHERE ticket >= ? AND ticket < ?"
+        self.database.run(delete, tickets.start, tickets.stop)
 
     def waiting(self) -> set[int]:
         """The campaigns that have requests to answer."""

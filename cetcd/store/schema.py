@@ -5,7 +5,7 @@ A released migration never changes. A change to the tables, or to their blobs, i
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 from cetcd.errors import InputError
 from cetcd.store.database import Database
@@ -44,24 +44,46 @@ MIGRATIONS = (
             reply {blob}
         )""",
     ),
+    # Format 2 has what format 1's readers would misread, such as rewards that are to be minimised.
+    # It also tells a wait that was set from none, where format 1 stored the usual one for both.
+    ("""UPDATE campaigns SET settings = replace(settings, '"wait":60.0,', '"wait":null,')""",),
 )
 VERSION = len(MIGRATIONS)
 
 
-def upgrade(database: Database, tables: Collection[str], dialect: Mapping[str, str]) -> None:
+def prepare(database: Database, tables: Collection[str]) -> None:
+    """Give an empty database the first format, and refuse one that cannot be read."""
     if tables and "cetcd_schema" not in tables:
         raise InputError(f"{database} holds something other than a cetcd state; check --state")
-    if tables and _version(database) == VERSION:
+    if tables:
+        version_of(database)
         return
     with database.transaction(write=True):
-        database.run("CREATE TABLE IF NOT EXISTS cetcd_schema (version INTEGER PRIMARY KEY)")
-        for version in range(_version(database), VERSION):
-            for statement in MIGRATIONS[version]:
-                database.run(statement.format_map(dialect))
-            database.insert("cetcd_schema", [(version + 1,)])
+        database.run("CREATE TABLE cetcd_schema (version INTEGER PRIMARY KEY)")
+        _apply(database, 0)
 
 
-def _version(database: Database) -> int:
+def migrate(database: Database, to: int = VERSION) -> None:
+    """Any format can be read as it is, but only today's may be written."""
+    if version_of(database) >= to:
+        return
+    with database.transaction(write=True, alone=True):
+        if (version := version_of(database)) < to and database.daemons():
+            raise InputError(
+                f"a daemon of an older cetcd is running on {database}; "
+                "end it with `cetcd stop`, and start this one"
+            )
+        for step in range(version, to):
+            _apply(database, step)
+
+
+def _apply(database: Database, step: int) -> None:
+    for statement in MIGRATIONS[step]:
+        database.run(statement.format_map(database.dialect))
+    database.insert("cetcd_schema", [(step + 1,)])
+
+
+def version_of(database: Database) -> int:
     version: int = database.run("SELECT max(version) FROM cetcd_schema")[0][0] or 0
     if version > VERSION:
         raise InputError(

@@ -7,19 +7,21 @@ import sqlite3
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from cetcd.errors import InputError
 from cetcd.store.database import Daemon, Damaged, Unavailable, insert_statements
 from cetcd.store.lock import FolderLock
-from cetcd.store.schema import upgrade
+from cetcd.store.schema import prepare
 
 FILE = "cetcd.db"
 CHECKED_UP_TO = 64 << 20
-DIALECT = {"blob": "BLOB", "clustered": "WITHOUT ROWID"}
 
 
 class SQLite:
+    dialect = MappingProxyType({"blob": "BLOB", "clustered": "WITHOUT ROWID"})
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._lock = FolderLock(path.parent)
@@ -42,9 +44,7 @@ class SQLite:
         if not path.stat().st_size:
             raise Damaged(f"{path} is damaged (it is empty); restore it from a backup")
         database = cls(path)
-        upgrade(
-            database, [name for (name,) in database.run("SELECT name FROM sqlite_master")], DIALECT
-        )
+        prepare(database, [name for (name,) in database.run("SELECT name FROM sqlite_master")])
         return database
 
     @classmethod
@@ -54,13 +54,15 @@ class SQLite:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with closing(cls(draft)) as database:
-                upgrade(database, [], DIALECT)
+                prepare(database, [])
                 database.run("PRAGMA journal_mode = WAL")
             with suppress(FileExistsError):
                 path.hardlink_to(draft)
             draft.unlink()
         except OSError as error:
-            raise InputError(f"{path.parent} cannot hold a state ({error.strerror})") from None
+            raise InputError(
+                f"{path.parent} cannot hold a state ({error.strerror}); check --state"
+            ) from None
 
     def __str__(self) -> str:
         return str(self._path)
@@ -79,8 +81,8 @@ class SQLite:
 
     @contextmanager
     def transaction(self, *, write: bool, alone: bool = False) -> Iterator[None]:
-        self.run("BEGIN IMMEDIATE" if write else "BEGIN")
         try:
+            self.run("BEGIN IMMEDIATE" if write else "BEGIN")
             yield
             self.run("COMMIT")
         except BaseException:

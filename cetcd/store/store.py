@@ -10,11 +10,12 @@ from pathlib import Path
 import msgspec
 
 from cetcd.campaign.settings import Settings
-from cetcd.campaign.status import Status
 from cetcd.errors import InputError
 from cetcd.extras import require
-from cetcd.store.database import Damaged, Database
+from cetcd.store.database import Database
+from cetcd.store.memory import InMemory
 from cetcd.store.record import Record
+from cetcd.store.schema import migrate
 from cetcd.store.sqlite import FILE, SQLite
 
 
@@ -25,7 +26,7 @@ class Store:
     def names(self) -> list[str]:
         return [record.name for record in self.records()]
 
-    def has(self, name: str) -> bool:
+    def has(self, name: str | None) -> bool:
         return any(record.name == name for record in self.records(removed=True))
 
     def record(self, name: str | None) -> Record:
@@ -36,20 +37,15 @@ class Store:
         cause = f"there is no campaign named {name!r}" if name else "give a campaign's --name"
         raise InputError(f"{cause}; this state has: {', '.join(self.names()) or 'none':.300}")
 
+    def served(self, name: str | None) -> Record:
+        if (record := self.record(name)).name not in self.names():
+            raise InputError(f"{record.name} has been removed; `cetcd add` brings it back")
+        return record
+
     def records(self, *, removed: bool = False) -> list[Record]:
         """With `removed`, also those that are not served any more."""
         rows = self.database.run("SELECT name, id FROM campaigns WHERE removed <= ?", int(removed))
         return [Record(self.database, number, name) for name, number in sorted(rows)]
-
-    def statuses(self) -> tuple[list[Status], Damaged | None]:
-        """Those that can be read, and what is wrong with one that cannot."""
-        statuses, damage = [], None
-        for record in self.records():
-            try:
-                statuses.append(record.status())
-            except Damaged as error:
-                damage = error
-        return statuses, damage
 
     def create(self, settings: Settings) -> Record:
         # Random, because it also names the campaign's session at a broker that states may share.
@@ -73,8 +69,18 @@ def log_file(state: str) -> Path:
 
 
 @contextmanager
-def open_store(state: str | Path, *, create: bool = False) -> Iterator[Store]:
+def open_store(state: str | Path, *, create: bool = False, as_is: bool = False) -> Iterator[Store]:
+    """A state of an older format is migrated, unless it is opened `as_is`, to be read."""
     with closing(_database(str(state), create)) as database:
+        if not as_is:
+            migrate(database)
+        yield Store(database)
+
+
+@contextmanager
+def store_in_memory() -> Iterator[Store]:
+    with closing(InMemory()) as database:
+        migrate(database)
         yield Store(database)
 
 
@@ -85,5 +91,5 @@ def _database(state: str, create: bool) -> Database:
 
         return Postgres.open(state, create=create)
     if "://" in state:
-        raise InputError("a state is a folder, or an address that begins with postgresql://")
+        raise InputError("--state is a folder, or an address that begins with postgresql://")
     return SQLite.open(Path(state), create=create)

@@ -67,7 +67,13 @@ async def _explore(task: Task, memory: Memory, plays: int, end: int) -> Items:
     """Run the algorithm, answering each of its queries with the mean of so many plays."""
     standing = partial(_standing, task, memory)
     measured = Measurements(
-        task, memory.tallies, memory.answers, plays, standing, lambda: memory.spent >= end
+        task,
+        task.scale({}),
+        memory.tallies,
+        memory.answers,
+        plays,
+        standing,
+        lambda: memory.spent >= end,
     )
     try:
         return await task.solver.solve_by_playing(measured.estimate, task.rng(memory.epoch))
@@ -107,7 +113,8 @@ def _standing(task: Task, memory: Memory) -> Standing:
 
 def _contributions(task: Task, answers: dict[Items, float]) -> list[float | None]:
     """What each item was last seen to add, among the latest answers."""
-    known = answers if task.baseline == "measure" else {frozenset[int](): task.zero} | answers
+    empty = {} if task.baseline == "measure" else {frozenset[int](): task.scale({}).zero}
+    known = empty | answers
     gains: dict[int, float] = {}
     for items in islice(reversed(answers), MOST_COMPARED):
         for item in items.difference(gains):

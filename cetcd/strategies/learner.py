@@ -13,7 +13,7 @@ from cetcd.strategies import etc
 from cetcd.strategies.guided.memory import Memory as GuidedMemory
 from cetcd.strategies.guided.strategy import guided
 from cetcd.strategies.rounds import Round, Task
-from cetcd.strategies.tally import Tallies
+from cetcd.strategies.tally import Tallies, negated
 
 
 class Memory(Protocol):
@@ -35,7 +35,10 @@ STRATEGIES = {
 
 
 class Learner:
-    """A strategy at work. One made from `saved()` goes on exactly as this one would."""
+    """A strategy at work. One made from `saved()` goes on exactly as this one would.
+
+    What goes in and comes out is in the user's units, whichever way is better.
+    """
 
     def __init__(self, strategy: Strategy, task: Task, saved: bytes = b"") -> None:
         kind = strategy.memory
@@ -50,11 +53,13 @@ class Learner:
 
         `changed` tells a new learner that its task is not the one that its memory was made on.
         """
-        self._memory.learn(news, pending or {})
+        minimize = self._task.minimize
+        self._memory.learn(negated(news) if minimize else news, pending or {})
         if changed:
             self._memory.note_change()
         self._coroutine = self._coroutine or self._strategy.run(self._task, self._memory)
-        return self._coroutine.send(None)
+        round = self._coroutine.send(None)
+        return msgspec.structs.replace(round, standing=-round.standing) if minimize else round
 
     def saved(self) -> bytes:
         return msgspec.msgpack.encode(self._memory)

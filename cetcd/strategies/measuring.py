@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cetcd.problem.items import Items
-from cetcd.strategies.rounds import Standing, Task, play
+from cetcd.strategies.rounds import Scale, Standing, Task, play
 from cetcd.strategies.tally import NOTHING, Tallies
 
 
@@ -19,6 +19,7 @@ class Measurements:
     """`answers` are the means as the algorithm heard them, which late rewards must not change."""
 
     task: Task
+    scale: Scale
     tallies: Tallies
     answers: dict[Items, float]
     plays: int
@@ -36,5 +37,5 @@ class Measurements:
                 raise OutOfPlays
             await play(owed, "explore", self.standing())
         self.answers.update((items, self.tallies[items].mean) for items in new)
-        zero = self.answers[least] if empty else self.task.zero
-        return [(self.answers[items] - zero) / self.task.span for items in sets]
+        scale = self.scale._replace(zero=self.answers[least]) if empty else self.scale
+        return [scale.gain(self.answers[items]) for items in sets]

@@ -43,6 +43,7 @@ async def online_greedy(task: Task, memory: Memory, updates: int = UPDATES) -> N
     cheapest = problem.budget / beta
     thrift = cheapest / np.maximum(problem.costs, cheapest)
     log_weights = np.zeros((experts, n))
+    scale = task.scale({})
     plays = np.arange(max(1, horizon // updates))
 
     while True:
@@ -64,5 +65,5 @@ async def online_greedy(task: Task, memory: Memory, updates: int = UPDATES) -> N
 
         # A loss for all the other items moves the odds as a gain for this one does.
         for each in plays[explorer < experts]:
-            reward = (memory.news[sets[each]].mean - task.zero) / task.span
+            reward = scale.gain(memory.news[sets[each]].mean)
             log_weights[explorer[each], tried[each]] += rate * thrift[tried[each]] * reward

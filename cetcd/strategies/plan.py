@@ -8,6 +8,7 @@ import msgspec
 
 from cetcd.plugin.solver import Solver
 from cetcd.strategies import schedule
+from cetcd.strategies.rounds import is_bounded
 
 
 class Plan(msgspec.Struct, frozen=True):
@@ -23,7 +24,7 @@ class Plan(msgspec.Struct, frozen=True):
     warnings: list[str]
 
 
-def plan_etc(solver: Solver, horizon: int | None, span: float) -> Plan:
+def plan_etc(solver: Solver, horizon: int | None, reward_range: tuple[float, float]) -> Plan:
     """Without a horizon, the plan is for the first epoch."""
     guarantee, warnings = solver.guarantee, []
     alpha, delta, queries = guarantee.alpha, guarantee.delta, guarantee.queries
@@ -43,7 +44,10 @@ def plan_etc(solver: Solver, horizon: int | None, span: float) -> Plan:
         )
     elif length < queries or delta * length < 2 * math.sqrt(2) * queries:
         warnings.append("the horizon is too short for the regret bound to hold")
+    elif not is_bounded(reward_range):
+        warnings.append("the regret bound needs a --reward-range with bounds")
     else:
+        span = reward_range[1] - reward_range[0]
         bound = span * schedule.regret_bound(guarantee, length)
         if bound >= (most := alpha * span * length):
             warnings.append(f"the bound says nothing: α-regret cannot exceed {most:,.0f} anyway")

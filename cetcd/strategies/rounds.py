@@ -10,15 +10,16 @@ from __future__ import annotations
 import types
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
 
+from cetcd.defaults import ANY_REWARD
 from cetcd.plugin.solver import Solver
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
-from cetcd.strategies.tally import Tallies
+from cetcd.strategies.tally import Tallies, negated
 
 Phase: TypeAlias = Literal["explore", "commit"]
 Baseline: TypeAlias = float | Literal["measure"] | None
@@ -26,9 +27,22 @@ Baseline: TypeAlias = float | Literal["measure"] | None
 RANKED = 5
 
 
+class Scale(NamedTuple):
+    """An algorithm sees a mean as its gain over `zero`, as a share of `span`."""
+
+    zero: float
+    span: float
+
+    def gain(self, mean: float) -> float:
+        return (mean - self.zero) / self.span
+
+
 @dataclass(frozen=True)
 class Task:
-    """What is to be learned. `baseline` is what the empty set earns, where that is not nothing."""
+    """What is to be learned. `baseline` is what the empty set earns, where that is not nothing.
+
+    A strategy always seeks more. To `minimize`, it is shown each reward negated, and `scale` too.
+    """
 
     solver: Solver
     horizon: int | None
@@ -36,25 +50,35 @@ class Task:
     reward_range: tuple[float, float] = (0.0, 1.0)
     baseline: Baseline = None
     half_life: int | None = None
+    minimize: bool = False
 
     @property
     def catalogue(self) -> Catalogue:
         return self.solver.catalogue
 
-    @property
-    def span(self) -> float:
-        return self.reward_range[1] - self.reward_range[0]
+    def scale(self, tallies: Tallies) -> Scale:
+        """Gains count from the baseline, or else from 0, and those of a loss from its worst end.
 
-    @property
-    def zero(self) -> float:
-        """What gains are counted from, until a baseline has been measured."""
+        An end that has no bound is put as far beyond the tallies' means as they lie apart.
+        """
+        sign = -1 if self.minimize else 1
+        low, high = sorted(sign * end for end in self.reward_range)
+        if not is_bounded(self.reward_range):
+            means = [tally.mean for tally in tallies.values()] or [0.0]
+            reach = max(means) - min(means) or 1.0
+            low = min(means) - reach if low in ANY_REWARD else low
+            high = max(means) + reach if high in ANY_REWARD else high
         if isinstance(self.baseline, float):
-            return self.baseline
-        return min(max(0.0, self.reward_range[0]), self.reward_range[1])
+            return Scale(sign * self.baseline, high - low)
+        return Scale(low if self.minimize else min(max(0.0, low), high), high - low)
 
     def rng(self, *moment: int) -> np.random.Generator:
         """The same random numbers whenever this moment of the campaign is lived again."""
         return np.random.default_rng([self.seed, *moment])
+
+
+def is_bounded(reward_range: tuple[float, float]) -> bool:
+    return ANY_REWARD[0] < reward_range[0] and reward_range[1] < ANY_REWARD[1]
 
 
 class Standing(msgspec.Struct, frozen=True):
@@ -67,6 +91,10 @@ class Standing(msgspec.Struct, frozen=True):
     ranking: Tallies = {}
     contributions: list[float | None] = []
     drifts: list[int] = []
+
+    def __neg__(self) -> Standing:
+        gains = [gain and -gain for gain in self.contributions]
+        return Standing(negated(self.ranking), gains, self.drifts)
 
 
 class Round(msgspec.Struct, frozen=True):

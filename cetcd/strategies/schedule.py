@@ -45,6 +45,7 @@ def obstacle(solver: Solver, horizon: int | None) -> str | None:
     if horizon is not None and horizon < queries:
         return (
             f"a horizon of {horizon:,} plays is too short: {solver.algorithm.name} may ask about "
-            f"{queries:,} sets, and etc plays each at least once; raise --horizon to {queries}"
+            f"{queries:,} sets, and etc plays each at least once; raise --horizon to {queries}, "
+            "or give --strategy guided, which needs far fewer"
         )
     return None

@@ -49,3 +49,7 @@ NOTHING = Tally()
 
 def add(tallies: Tallies, items: Items, tally: Tally) -> None:
     tallies[items] = tallies.get(items, NOTHING) + tally
+
+
+def negated(tallies: Tallies) -> Tallies:
+    return {items: Tally(t.plays, 0 - t.mean, t.scatter) for items, t in tallies.items()}

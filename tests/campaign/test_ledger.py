@@ -8,7 +8,8 @@ from cetcd.campaign.journal import Rewarded
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
-from cetcd.settings.resuming import resumed_with
+from cetcd.settings.configuration import Configuration
+from cetcd.settings.resuming import check_agreement, resume
 from cetcd.strategies.rounds import Round, Standing
 from tests.support.problems import items
 
@@ -79,11 +80,12 @@ def test_a_checkpoint_and_the_entries_after_it_give_the_same_ledger(rewards):
 )
 def test_settings_that_contradict_the_stored_ones_are_named(given_again, difference):
     with pytest.raises(InputError, match=difference):
-        resumed_with(given_again, SETTINGS, SETTINGS)
+        check_agreement(given_again, SETTINGS, SETTINGS)
 
 
-def test_resorting_the_items_file_contradicts_nothing():
-    assert resumed_with({"items": SETTINGS.items[::-1]}, SETTINGS, SETTINGS) == SETTINGS
+def test_resorting_the_items_file_contradicts_nothing(registry):
+    again = Configuration({"items": SETTINGS.items[::-1]})
+    assert resume(again, registry, SETTINGS, SETTINGS) == (SETTINGS, [])
 
 
 def test_the_timeline_stays_short_and_keeps_every_reward():

@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import cetcd
+from cetcd.store.database import Daemon
+from cetcd.store.schema import VERSION, version_of
 from tests.support.problems import rewards
 
 STATES = sorted(Path(__file__).with_name("states").iterdir())
@@ -37,3 +40,29 @@ def test_it_opens_whole_and_carries_on(cli, mosquitto, user, old):
         user.reward(id=f"new-{spent}", decision=decision["id"], values=values)
         spent += len(values)
     assert (user.decision()["items"], cli.status()["rewards"]) == (["a", "c"], spent)
+
+
+def format_of(cli, state):
+    with cli.store(state) as store:
+        return version_of(store.database)
+
+
+def test_reading_and_copying_leave_the_format_and_writing_migrates_it(cli, state):
+    shutil.copytree(STATES[0], cli.folder / "cetcd-state")
+    for command in ("status", "export", "stop", f"backup {state}"):
+        cli.run(command)
+    assert (format_of(cli, "cetcd-state"), format_of(cli, state)) == (1, 1)
+    cetcd.Campaign(state=state).close()
+    assert format_of(cli, state) == VERSION
+    assert facts(cli.status(state)) == facts(cli.status())
+    with cli.store(state) as store:
+        assert store.record(None).settings().wait is None
+
+
+def test_the_format_is_not_changed_under_a_daemon_that_could_not_read_it(cli):
+    shutil.copytree(STATES[0], cli.folder / "cetcd-state")
+    with cli.store() as old:
+        old.database.claim()
+        old.database.announce(Daemon("elsewhere", 0, "mqtt://127.0.0.1", "cetcd", True))
+        assert "older cetcd" in cli.refusal("ask")
+        assert version_of(old.database) == 1

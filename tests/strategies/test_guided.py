@@ -8,6 +8,7 @@ import cetcd
 from benchmarks import drift, worlds
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import interval
+from cetcd.defaults import ANY_REWARD
 from cetcd.lab.simulation import SIMULATED, simulate
 from cetcd.lab.worlds import without_best_item
 from cetcd.plugin.registry import discover
@@ -35,9 +36,9 @@ def regret(world, strategy="guided", plays=10_000, **settings):
     return sum(len(rewards) * (best - world.mean(items)) for items, rewards in batches)
 
 
-def rounds(task, world, count, *, restart=False):
+def rounds(task, world, count, *, restart=False, learner=None):
     rng, news, taken = np.random.default_rng(0), {}, []
-    learner = Learner(GUIDED, task)
+    learner = learner or Learner(GUIDED, task)
     for _ in range(count):
         taken.append(learner.advance(news))
         news = {s: Tally.of(world.sample(s, plays, rng)) for s, plays in taken[-1].plays.items()}
@@ -87,6 +88,21 @@ def test_the_audit_finds_what_a_misled_model_does_not(monkeypatch):
     misled = regret(world)
     monkeypatch.setattr(audit, "SHARE", 0.03)
     assert regret(world) < misled / 3
+
+
+@pytest.mark.parametrize("minimize", [False, True])
+def test_an_audit_needs_no_bounds_and_is_resumed_alike(monkeypatch, minimize):
+    def sample(items, plays, rng):
+        revenue = 50_000 * SMALL.sample(items, plays, rng)
+        return 90_000 - revenue if minimize else revenue
+
+    monkeypatch.setattr(audit, "SHARE", 0.3)
+    task = task_for(SMALL, strategy="guided", reward_range=ANY_REWARD, minimize=minimize)
+    world, learner = replace(SMALL, sample=sample), Learner(GUIDED, task)
+    assert rounds(task, world, 100, restart=True) == rounds(task, world, 100, learner=learner)
+    champion = msgspec.msgpack.decode(learner.saved(), type=Memory).audit.champion
+    best = max(map(SMALL.mean, task.catalogue.problem.feasible_sets()))
+    assert SMALL.mean(champion) > 0.9 * best
 
 
 def test_the_champion_is_played_when_rewards_fall_short_of_it():

@@ -29,7 +29,7 @@ class Target:
             store.create(Settings(items=items(1, 1), constraint=Constraint(k=1))), None
         )
         round = Round({frozenset({0}): 10**9}, "explore", Standing(), True)
-        self._last = self._engine.handle(Batch([], Choice(0, round, b""), True))
+        self._last = self._engine.handle(Batch(choice=Choice(0, round, b""), with_status=True))
         self.accepted = 0
 
     def samples(self):
@@ -45,7 +45,7 @@ class Target:
 
     def feed(self, payload):
         for message in (read_reward(payload), read_streamed(payload, STREAM), read_ask(payload)):
-            outcome = self._engine.handle(Batch([message], None, True))
+            outcome = self._engine.handle(Batch([message], with_status=True))
             encode([outcome.receipt, outcome.answers, outcome.status])
             refused = outcome.receipt and (outcome.receipt.rejected or outcome.receipt.duplicate)
             if isinstance(message, Reward) and not refused:

@@ -6,6 +6,7 @@ import cetcd
 from cetcd.plugin.solver import Solver
 from cetcd.problem.catalogue import Catalogue
 
+COSTS = {"a": 1, "b": 1, "c": 2, "d": 3}
 WORTH = {"a": 0.3, "b": 0.1, "c": 0.5, "d": 0.6}
 
 

@@ -113,19 +113,22 @@ class Cetcd:
     def json(self, arguments, **variables):
         return json.loads(self.run(f"{arguments} --json", **variables).stdout)
 
+    def store(self, state=None):
+        state = state or self.environment.get("CETCD_STATE", "cetcd-state")
+        return open_store(state if "://" in state else self.folder / state, as_is=True)
+
     def status(self, state=None):
         """The only campaign's entry in `cetcd status --json`, without starting a process for it."""
-        state = state or self.environment.get("CETCD_STATE", "cetcd-state")
-        with (
-            open_store(state if "://" in state else self.folder / state) as store,
-            store.database.transaction(write=False),
-        ):
+        with self.store(state) as store, store.database.transaction(write=False):
             return json.loads(msgspec.json.encode(store.record(None).status()))
 
     def start(self, arguments, **options):
+        return self.spawn(f"start {arguments}", **options)
+
+    def spawn(self, arguments, **options):
         with self.log.open("a") as log:
             child = subprocess.Popen(
-                self._command(f"start {arguments}"),
+                self._command(arguments),
                 cwd=self.folder,
                 env=self.environment,
                 **({"stdout": log, "stderr": log} | options),

@@ -6,6 +6,7 @@ from urllib.error import HTTPError
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+import cetcd
 from tests.daemon.test_contract import play
 from tests.support.processes import eventually, free_port, program
 from tests.test_deploy import DEPLOY
@@ -101,3 +102,17 @@ def test_a_token_guards_all_but_the_probes(cli, shop):
     ]
     [view] = json.loads(get(f"{url}/data", Authorization="Bearer sesame")[1])
     assert view["status"]["name"] == "shop"
+
+
+def test_a_loss_without_bounds_is_shown_in_its_own_units(cli, page):
+    costs = {"a": 41_250, "b": 52_000, "c": 60_000}
+    with cetcd.Campaign(list(costs), k=1, minimize=True, state=cli.folder / "cetcd-state") as shop:
+        for plays in (1, 30):
+            for _ in range(plays):
+                shop.report(decision := shop.ask(), costs[decision.items[0]])
+            cli.run("report")
+            page.goto((cli.folder / "report.html").as_uri())
+            expect(page.locator("#summary")).to_contain_text("lower is better")
+            assert not re.search(r"[\d,]{12}|e\+", page.locator("main").inner_text())
+    expect(page.locator("#summary .figure")).to_have_text("41,250")
+    expect(page.locator(".items td").first).to_have_text("a")

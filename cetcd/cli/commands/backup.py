@@ -22,5 +22,8 @@ def backup(
     from cetcd.store.copying import copy_campaigns
     from cetcd.store.store import open_store
 
-    with open_store(config.state) as source, open_store(destination, create=True) as target:
+    with (
+        open_store(config.state, as_is=True) as source,
+        open_store(destination, create=True, as_is=True) as target,
+    ):
         print(f"Copied {', '.join(copy_campaigns(source, target, name))} to {target.database}")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from cetcd.cli.flags import takes
+from cetcd.cli.flags import refuse_flags, takes
 from cetcd.errors import InputError
 from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration, read
@@ -23,6 +23,7 @@ def change(
     add ITEM COST, reprice ITEM COST, retire ITEM
     suspend ITEM, restore ITEM, pin ITEM, unpin ITEM
     budget COST, k N, horizon PLAYS
+    reward-range LOW,HIGH or any, to widen it
 
     Example: cetcd change reprice banner 2.5
     """
@@ -49,21 +50,23 @@ def resume(config: Configuration) -> None:
 
 def _change(config: Configuration, words: list[str], label: str = "", group: str = "") -> None:
     from cetcd.campaign.changes import ON_ITEMS, Change, action_named
-    from cetcd.cli.terminal.output import printable
-    from cetcd.engine.routing import carry_out
+    from cetcd.engine.routing import send
+    from cetcd.formatting import printable
     from cetcd.plugin.registry import find_plugins
     from cetcd.store.requests import Request
     from cetcd.store.store import open_store
 
+    refuse_flags(words, "change")
     action, rest = action_named(words[0]), words[1:]
     item = rest.pop(0) if rest and action in ON_ITEMS else None
     if len(rest) > 1:
         raise InputError(f"{action} takes no more than one value; see `cetcd change --help`")
-    value = read("budget", rest, "the value") if rest else None
-    wanted = Change(action, item, value, label, group)
+    if action == "reward-range" and rest:
+        wanted = Change(action, reward_range=read("reward_range", rest, "the value"))
+    else:
+        value = read("budget", rest, "the value") if rest else None
+        wanted = Change(action, item, value, label, group)
     with open_store(config.state) as store:
-        record = store.record(config.name)
-        if record.name not in store.names():
-            raise InputError(f"{record.name} has been removed; `cetcd add` brings it back")
-        carry_out(record, Request(change=wanted), find_plugins())
+        record = store.served(config.name)
+        next(send(record, [Request(change=wanted)], find_plugins()))
     print(printable(f"Changed {record.name}: {wanted}"))

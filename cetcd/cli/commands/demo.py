@@ -3,12 +3,14 @@
 import sys
 from collections import Counter
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from cetcd.cli.flags import takes
 from cetcd.errors import InputError
 from cetcd.settings import declared
-from cetcd.settings.configuration import Configuration
+from cetcd.settings.configuration import Configuration, read
 
 if TYPE_CHECKING:
     from cetcd.campaign.settings import Settings
@@ -18,11 +20,34 @@ if TYPE_CHECKING:
     from cetcd.problem.items import Items
     from cetcd.store.store import Store
 
-HORIZON = 100_000
+USUAL = {"strategy": "guided", "horizon": 100_000}
 
 
-@takes(*declared.PROBLEM, declared.Learning, declared.Solving, declared.Incumbent, declared.World)
-def demo(config: Configuration) -> None:
+@takes(
+    *declared.PROBLEM,
+    declared.Learning,
+    declared.Solving,
+    declared.Incumbent,
+    declared.World,
+    usual=USUAL,
+)
+def demo(
+    config: Configuration,
+    # Not the settings of these names: in cetcd.toml those are for a daemon that may be running.
+    port: Annotated[
+        int,
+        typer.Option(
+            metavar="PORT",
+            min=0,
+            max=65535,
+            show_default=False,
+            help="The broker's port. [default: any]",
+        ),
+    ] = 0,
+    http: Annotated[
+        str | None, typer.Option(metavar="[HOST:]PORT", help="The dashboard's. [default: any]")
+    ] = None,
+) -> None:
     """Watch it learn: a broker, the daemon and a simulator in one.
 
     Example: cetcd demo --graph edges.txt --budget 6
@@ -39,21 +64,23 @@ def demo(config: Configuration) -> None:
 
     start_logging(logging.WARNING)
     registry = find_plugins()
-    settings, world = simulated(config.with_defaults(horizon=HORIZON, strategy="guided"), registry)
+    settings, world = simulated(config.with_defaults(**USUAL), registry)
     settings.check(registry)
     print(
         f"Picking from {len(settings.items)} items within {settings.constraint}: "
         f"{settings.horizon:,} plays over MQTT, by {settings.strategy} with {settings.plugin}."
     )
     try:
-        http = http_address("127.0.0.1", 0)
+        dashboard = http_address(*read("http", [http or "0"], "--http"))
     except InputError as missing:
-        http = None
+        if http:
+            raise
+        dashboard = None
         print(f"Note: {missing}")
     with tempfile.TemporaryDirectory() as folder, open_store(folder, create=True) as store:
         store.database.claim()
         store.create(settings)
-        asyncio.run(_play(store, settings, registry, world, Addresses(port=0, http=http)))
+        asyncio.run(_play(store, settings, registry, world, Addresses(port=port, http=dashboard)))
 
 
 async def _play(
@@ -69,6 +96,7 @@ async def _play(
         running_daemon(store, registry, at) as (supervisor, broker, url),
         Simulator(settings.name, broker) as simulator,
     ):
+        print(f"The broker is at {broker.url}")
         print(f"Watch it at {url}\n" if url else "", flush=True)
         with progress("Learning", settings.horizon) as advance:
             played = await simulator.play(
@@ -92,7 +120,8 @@ def _summarise(
     learned: list[str],
     played: Counter["Items"],
 ) -> None:
-    from cetcd.cli.terminal.output import braces, print_table
+    from cetcd.cli.terminal.output import print_table
+    from cetcd.formatting import braces
     from cetcd.lab.simulation import SIMULATED, simulate
     from cetcd.lab.worlds import reference
     from cetcd.strategies.schedule import obstacle

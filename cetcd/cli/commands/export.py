@@ -38,7 +38,7 @@ def export(
         raise InputError(f"--format must be csv or jsonl, but is {format!r}")
     # Without the mark, Excel takes UTF-8 for a code page.
     write, encoding = (_write_csv, "utf-8-sig") if format == "csv" else (_write_json_lines, "utf-8")
-    with open_store(config.state) as store, store.database.transaction(write=False):
+    with open_store(config.state, as_is=True) as store, store.database.transaction(write=False):
         record = store.record(config.name)
         campaign = record.load()
         if campaign.ledger.pruned:

@@ -26,8 +26,8 @@ def import_(
     """
     from cetcd.campaign.history import read_history
     from cetcd.engine.opening import open_campaigns
-    from cetcd.engine.routing import carry_out
-    from cetcd.files.table import read_table
+    from cetcd.engine.routing import send
+    from cetcd.files.table import MissingColumns, read_table
     from cetcd.plugin.registry import find_plugins
     from cetcd.progress import progress
     from cetcd.store.requests import Request
@@ -36,7 +36,10 @@ def import_(
     if reward_column == "reward":
         required["reward"].append("value")
     optional = {"kind": ["kind"], "message": ["cetcd_message"]}
-    rows = read_table(file, required, optional, encoding=config.values.get("encoding"))
+    try:
+        rows = read_table(file, required, optional, encoding=config.values.get("encoding"))
+    except MissingColumns as error:
+        raise error.with_flags() from None
     registry = find_plugins()
     with open_campaigns(config, registry, claim=False) as store:
         record = store.record(config.name)
@@ -45,7 +48,7 @@ def import_(
         with progress("Importing", None) as advance:
             if not (history := read_history(rows, settings, advance)).rewards:
                 raise InputError(f"{file} has a header but no rewards")
-            imported = carry_out(record, Request(history=history), registry).imported
+            imported = next(send(record, [Request(history=history)], registry)).counted
     known = sum(len(reward.values) for reward in history.rewards) - imported
     print(
         f"Imported {imported:,} rewards" + (f"; {known:,} were counted before." if known else ".")

@@ -22,7 +22,9 @@ horizon = 100_000
 # Without a broker the daemon runs its own, on 127.0.0.1.
 # broker = "mqtt://127.0.0.1:1883"
 
+# The rewards that are possible; "any" if there are no bounds. Set minimize for a loss or a cost.
 # reward_range = [0, 1]
+# minimize = true
 """
 ITEMS = """\
 id,cost,label

@@ -10,6 +10,10 @@ if TYPE_CHECKING:
     from cetcd.strategies.plan import Plan
 
 HEADER = ("algorithm", "α", "δ", "queries", "plays per query", "exploration", "α-regret bound")
+NOT_GUIDED = (
+    "guided has no plan: it chooses each round from the rewards so far, and takes any horizon. "
+    "These are the figures of etc, for comparison; `cetcd compare` measures both."
+)
 
 
 @takes(declared.Name, *declared.CAMPAIGN)
@@ -36,18 +40,25 @@ def plan(config: Configuration, json: Json = False) -> None:
         solvers = [settings.task(registry).solver]
     else:
         solvers = all_that_fit(registry, settings.catalogue, settings.options)
-    horizon, (low, high) = settings.horizon, settings.reward_range
-    plans = [plan_etc(solver, horizon, high - low) for solver in solvers]
+    horizon, guided = settings.horizon, settings.strategy == "guided"
+    plans = [plan_etc(solver, horizon, settings.reward_range) for solver in solvers]
     problem = settings.catalogue.problem
     total = sum(item.cost for item in problem.items)
     if json:
-        about = {"items": problem.n, "total_cost": float(total), "horizon": horizon}
+        about: dict[str, object] = {
+            "items": problem.n,
+            "total_cost": float(total),
+            "horizon": horizon,
+        }
+        about |= {"note": NOT_GUIDED} if guided else {}
         print_json(about | asdict(plans[0]) | {"algorithms": plans})
         return
     length = f"{horizon:,} plays" if horizon else "the first epoch of an endless run"
     print(
         f"{problem.n:,} items costing {total} in all, under {settings.constraint}, for {length}.\n"
     )
+    if guided:
+        print(f"{NOT_GUIDED}\n")
     print_table(map(_row, plans), HEADER)
     for each in plans:
         for warning in each.warnings:

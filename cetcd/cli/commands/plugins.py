@@ -18,7 +18,8 @@ def plugins(context: typer.Context, json: Json = False) -> None:
     """
     if context.invoked_subcommand:
         return
-    from cetcd.cli.terminal.output import print_json, print_table, printable
+    from cetcd.cli.terminal.output import print_json, print_table
+    from cetcd.formatting import printable
     from cetcd.plugin.registry import discover
 
     registry = discover()

@@ -29,7 +29,7 @@ def report(
     from cetcd.web import page
 
     require("plotly", "web", "the report")
-    with open_store(config.state) as store, store.database.transaction(write=False):
+    with open_store(config.state, as_is=True) as store, store.database.transaction(write=False):
         views = [record.view(record.load()) for record in store.records()]
     try:
         out.write_text(page.report(views), "utf-8")

@@ -69,7 +69,7 @@ def _locate(config: Configuration) -> "Simulator":
     name, url = config.name, config.values.get("broker")
     prefix = config.values.get("prefix", defaults.PREFIX)
     if not url:
-        with open_store(config.state) as store:
+        with open_store(config.state, as_is=True) as store:
             name, daemons = store.record(name).name, store.database.daemons()
         if not daemons:
             raise InputError("no daemon is running; run `cetcd start`, or give --broker")

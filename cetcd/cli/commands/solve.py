@@ -14,7 +14,8 @@ def solve(config: Configuration, json: Json = False) -> None:
     """
     import numpy as np
 
-    from cetcd.cli.terminal.output import braces, print_json, print_table
+    from cetcd.cli.terminal.output import print_json, print_table
+    from cetcd.formatting import braces
     from cetcd.lab.worlds import simulated
     from cetcd.plugin.registry import find_plugins
     from cetcd.problem.items import Items

@@ -58,11 +58,11 @@ def _detach(state: str) -> None:
             stderr=output,
             start_new_session=True,
         )
-    with open_store(state) as store:
+    with open_store(state, as_is=True) as store:
         while child.poll() is None:
             for daemon in store.database.daemons():
                 if daemon.pid == child.pid and daemon.host == socket.gethostname() and daemon.ready:
-                    print(f"Started as process {daemon.pid} on {daemon.broker}; logs are in {log}")
+                    print(f"Started as process {daemon.pid} on {daemon.broker}; see `cetcd logs`")
                     return
             time.sleep(POLL)
     print(*log.read_text().splitlines()[-1:], file=sys.stderr)

@@ -1,8 +1,9 @@
 """`cetcd status`"""
 
+import itertools
 import sys
 import time
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -10,30 +11,119 @@ from cetcd.cli.flags import Json, takes
 from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 
+if TYPE_CHECKING:
+    from cetcd.campaign.status import Status
+    from cetcd.store.database import Damaged
+    from cetcd.store.store import Store
+
+MOST_OPEN = 10
+SECONDS_A_PAGE = 4
+
 
 @takes(declared.State)
 def status(
     config: Configuration,
+    name: Annotated[str | None, typer.Option(metavar="NAME", help="Only this campaign.")] = None,
     json: Json = False,
     watch: Annotated[bool, typer.Option("--watch", help="Show it anew each second.")] = False,
 ) -> None:
     """Show each campaign's progress and best set.
 
-    Example: cetcd status --state cetcd-state --json
+    Example: cetcd status --name shop --json
     """
-    from cetcd.cli.terminal.output import print_status
+    from cetcd.cli.terminal.output import print_json
     from cetcd.store.store import open_store
 
-    with open_store(config.state) as store:
-        while True:
-            with store.database.transaction(write=False):
-                campaigns, damage = store.statuses()
-            if watch and sys.stdout.isatty():
-                print("\033[H\033[J", end="")
-            print_status(campaigns, store.database.daemons(), json)
+    with open_store(config.state, as_is=True) as store:
+        for second in itertools.count():
+            campaigns, damage = _read(store, name)
+            if json:
+                print_json(
+                    {
+                        "campaigns": [c.status for c in campaigns],
+                        "daemons": store.database.daemons(),
+                    }
+                )
+            elif watch and sys.stdout.isatty():
+                print("\033[H\033[J" + _screen(store, campaigns, second), end="")
+            else:
+                print(_in_full(store, campaigns), end="")
             if damage:
                 raise damage
             if not watch:
                 return
             sys.stdout.flush()
             time.sleep(1)
+
+
+class _Campaign(NamedTuple):
+    status: "Status"
+    open: list[str]
+
+
+def _read(store: "Store", name: str | None) -> tuple[list[_Campaign], "Damaged | None"]:
+    """Those that can be read, and what is wrong with one that cannot."""
+    from cetcd.campaign.status import status
+    from cetcd.store.database import Damaged
+
+    campaigns, damage = [], None
+    with store.database.transaction(write=False):
+        for record in [store.record(name)] if name else store.records():
+            try:
+                campaign = record.load()
+            except Damaged as error:
+                damage = error
+            else:
+                campaigns.append(
+                    _Campaign(status(campaign, record.error()), campaign.open_decisions())
+                )
+    return campaigns, damage
+
+
+def _daemons(store: "Store") -> str:
+    lines = [
+        f"A daemon runs as process {daemon.pid} of {daemon.host}, on {daemon.broker}.\n"
+        for daemon in store.database.daemons()
+    ]
+    return "".join(lines) or "No daemon is running.\n"
+
+
+def _in_full(store: "Store", campaigns: list[_Campaign]) -> str:
+    from cetcd.campaign.status import summary
+    from cetcd.cli.terminal.output import table
+
+    tables = [_daemons(store)]
+    for status, waiting in campaigns:
+        # Whoever asks plays the open decisions, and not the one that is published.
+        rows = [row for row in summary(status) if not (waiting and row[0] == "playing")]
+        rows += [("open", decision) for decision in waiting[-MOST_OPEN:]]
+        if len(waiting) > MOST_OPEN:
+            rows.append(("", f"and {len(waiting) - MOST_OPEN:,} older ones"))
+        tables.append(table(rows))
+    return "\n".join(tables)
+
+
+def _screen(store: "Store", campaigns: list[_Campaign], second: int) -> str:
+    """What does not fit in full gets a line for each campaign, and then pages that take turns."""
+    import shutil
+
+    from cetcd.cli.terminal.output import table
+
+    height = shutil.get_terminal_size().lines - 1
+    if (whole := _in_full(store, campaigns)).count("\n") <= height or len(campaigns) == 1:
+        return "".join(whole.splitlines(keepends=True)[:height])
+    heading = _daemons(store)
+    room = max(1, height - heading.count("\n") - 3)
+    pages = [campaigns[start : start + room] for start in range(0, len(campaigns), room)]
+    page = second // SECONDS_A_PAGE % len(pages)
+    rows = [
+        (
+            s.name,
+            "stopped" if s.error else "paused" if s.paused else s.phase,
+            f"{s.rewards:,}",
+            s.best or "",
+        )
+        for s, _ in pages[page]
+    ]
+    lines = table(rows, ("campaign", "phase", "rewards", "best"), wrap=False)
+    return f"{heading}{lines}Page {page + 1} of {len(pages)}. --name shows one campaign in full.\n"

@@ -23,7 +23,7 @@ def stop(config: Configuration) -> None:
 
     from cetcd.store.store import open_store
 
-    with open_store(config.state) as store:
+    with open_store(config.state, as_is=True) as store:
 
         def local() -> set[int]:
             return {d.pid for d in store.database.daemons() if d.host == socket.gethostname()}

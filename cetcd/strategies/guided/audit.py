@@ -14,7 +14,7 @@ import msgspec
 
 from cetcd.problem.items import Items
 from cetcd.strategies.measuring import Measurements, OutOfPlays
-from cetcd.strategies.rounds import Standing, Task
+from cetcd.strategies.rounds import Scale, Standing, Task
 from cetcd.strategies.schedule import MOST_QUERIES, ideal_plays
 from cetcd.strategies.tally import NOTHING, Tallies, Tally
 
@@ -30,8 +30,9 @@ class Audit(msgspec.Struct):
     answers: dict[Items, float] = {}
     champion: Items | None = None
     since: Tally = NOTHING
+    scale: Scale | None = None  # fixed for an audit, so that one that is resumed asks the same
 
-    def begin_if_due(self, task: Task, spent: int) -> None:
+    def begin_if_due(self, task: Task, spent: int, tallies: Tallies) -> None:
         too_late = task.horizon and 2 * spent > task.horizon
         if too_late or spent < max(2, 2 * self.began):
             return
@@ -39,11 +40,13 @@ class Audit(msgspec.Struct):
         queries = task.solver.guarantee.most_queries
         if plays and plays * queries <= spent and queries <= MOST_QUERIES:
             self.began, self.plays, self.since = spent, plays, NOTHING
+            self.scale = task.scale(tallies)
 
     async def run(self, task: Task, tallies: Tallies, standing: Standing) -> None:
         """An algorithm that takes more plays than came before it is given up on."""
         measured = Measurements(
             task,
+            self.scale or task.scale(tallies),
             tallies,
             self.answers,
             self.plays,

@@ -32,6 +32,7 @@ class Memory(msgspec.Struct):
     rest_until: int = 0  # the leader is played without a second thought up to here
     lost: float | None = 0.0  # what to add to the loss that the tallies show; None to cancel it
     audit: Audit = msgspec.field(default_factory=Audit)
+    settled: bool = False  # whether the leader for after the horizon has been chosen
 
     @property
     def age(self) -> int:
@@ -50,6 +51,7 @@ class Memory(msgspec.Struct):
     def note_change(self) -> None:
         """Keep what is known of the rewards, but no opinion, and begin a new allowance."""
         self.standing, self.rest_until, self.lost, self.audit = Standing(), 0, None, Audit()
+        self.settled = False
 
     def start_over(self) -> None:
         self.note_change()

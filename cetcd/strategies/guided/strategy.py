@@ -9,16 +9,16 @@
 
 from __future__ import annotations
 
+import heapq
 import math
-from functools import cache
 from typing import NoReturn
 
 import msgspec
 import numpy as np
-import threadpoolctl
 
 from cetcd.problem.items import Items
 from cetcd.strategies.guided import trials
+from cetcd.strategies.guided.cores import one_core
 from cetcd.strategies.guided.hope import Hope, optimism, overspent
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model import Model
@@ -32,21 +32,23 @@ REST = 16  # a rest adds one part in this to the plays so far
 
 
 async def guided(task: Task, memory: Memory) -> NoReturn:
-    _use_one_core()
     search = Search(task.solver)
     while True:
         left = task.horizon - memory.spent if task.horizon else math.inf
         if memory.audit.plays:
-            await memory.audit.run(task, memory.tallies, _standing(memory))
+            await memory.audit.run(task, memory.tallies, _standing(task, memory))
         elif task.horizon and left <= 0:
-            await play({_final_leader(task, memory): task.horizon}, "commit", _standing(memory))
+            await play(
+                {_final_leader(task, memory): task.horizon}, "commit", _standing(task, memory)
+            )
         else:
             plays, phase = _next_round(task, memory, search)
             if plays:
                 most = min(left, memory.audit.patience(memory.spent))
-                await play(_within(plays, most), phase, _standing(memory), strict=False)
+                await play(_within(plays, most), phase, _standing(task, memory), strict=False)
 
 
+@one_core()
 def _next_round(task: Task, memory: Memory, search: Search) -> tuple[dict[Items, int], Phase]:
     """No plays means that an audit is to begin."""
     if memory.watch.alarmed():
@@ -55,7 +57,7 @@ def _next_round(task: Task, memory: Memory, search: Search) -> tuple[dict[Items,
         memory.fade(task.half_life)
     catalogue, rng = task.catalogue, task.rng(memory.rounds)
     spent = max(1, min(memory.age, task.half_life or memory.age))  # the plays that still count
-    memory.audit.begin_if_due(task, memory.spent)
+    memory.audit.begin_if_due(task, memory.spent, memory.tallies)
     if memory.audit.plays:
         return {}, "explore"
     if champion := memory.audit.overrules(memory.tallies):
@@ -118,17 +120,24 @@ def _most_sets(task: Task) -> int:
     return min(max(320, 10 * n), 1000) + n // task.catalogue.problem.max_size
 
 
+@one_core()
 def _final_leader(task: Task, memory: Memory) -> Items:
-    """Past the horizon nothing more is tried, and the leader stays."""
-    if not memory.standing.ranking:
+    """Past the horizon nothing more is tried. The last trials have their say, and then it stays."""
+    if not (memory.settled and memory.standing.ranking):
         _fit(task, memory)
+        memory.settled = True
     memory.trim(MOST_ITEMS)
     fallback = trials.opening(task.catalogue, task.catalogue.pickable[:1], task.rng())
-    return next(iter(memory.standing.ranking), fallback[0])
+    return next(iter(_standing(task, memory).ranking), fallback[0])
 
 
-def _standing(memory: Memory) -> Standing:
-    ranking = {items: memory.tallies.get(items, NOTHING) for items in memory.standing.ranking}
+def _standing(task: Task, memory: Memory) -> Standing:
+    """Until a model can be fitted, as when all rewards are alike, the best mean leads."""
+    tallies = memory.tallies
+    best = memory.standing.ranking or heapq.nlargest(
+        1, filter(task.catalogue.fits, tallies), key=lambda items: tallies[items].mean
+    )
+    ranking = {items: tallies.get(items, NOTHING) for items in best}
     return msgspec.structs.replace(memory.standing, ranking=ranking, drifts=memory.drifts)
 
 
@@ -144,9 +153,3 @@ def _within(plays: dict[Items, int], left: float) -> dict[Items, int]:
             kept[items] = int(min(count, left))
             left -= count
     return kept
-
-
-@cache
-def _use_one_core() -> None:
-    """The matrices are small, and threads would make their sums depend on the machine."""
-    threadpoolctl.threadpool_limits(1, "blas")

@@ -24,12 +24,18 @@ const row = (...cells) => element("tr", cells.map((cell) => element("td", cell))
 const table = (titles, rows) =>
   element("table", element("tr", titles.map((title) => element("th", title))), rows);
 
+// Where rewards have no bounds, a set that has hardly been played has an interval without any.
+const endless = ([low, high]) => high - low > 1e99;
+const better = (status) => (status.minimize ? -1 : 1);
+
 // Enough digits to tell an interval's ends apart.
 function precise({ interval: [low, high] }, x) {
+  if (endless([low, high])) return x.toLocaleString("en", { maximumSignificantDigits: 6 });
   const digits = Math.min(8, Math.max(0, 1 - Math.floor(Math.log10(high - low || 1))));
   return x.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 }
-const between = (of) => of.interval.map((end) => precise(of, end)).join(" to ");
+const between = (of) =>
+  endless(of.interval) ? "not known yet" : of.interval.map((end) => precise(of, end)).join(" to ");
 
 function chips(view, ids) {
   const labels = new Map(view.items.map((item) => [item.id, item.label]));
@@ -48,11 +54,12 @@ function badge(status) {
 
 function heading({ status, constraint, item_count }) {
   const horizon = status.horizon ? ` of ${count(status.horizon)}` : "";
+  const aim = status.minimize ? " · lower is better" : "";
   const bar = Object.assign(element("progress"), { max: status.horizon || 1, value: played(status) });
   return [
     element("div.title", element("h1", status.name), badge(status)),
     status.error && element("p.bad", status.error),
-    quiet(`${count(item_count)} items, ${constraint} · ${status.strategy} with ${status.plugin}`),
+    quiet(`${count(item_count)} items, ${constraint} · ${status.strategy} with ${status.plugin}${aim}`),
     element("p", `${count(played(status))}${horizon} plays`),
     status.horizon && bar,
   ];
@@ -80,7 +87,7 @@ function gain(view) {
     title,
     chips(view, incumbent.items),
     element(`p.figure${mood}`, (gain.mean > 0 ? "+" : "") + precise(gain, gain.mean)),
-    quiet(`a play, ${verdict}; 95% interval ${between(gain)}`),
+    quiet(`${view.status.minimize ? "saved " : ""}a play, ${verdict}; 95% interval ${between(gain)}`),
   );
 }
 
@@ -93,11 +100,12 @@ function playing(view) {
 
 function items(view) {
   const leads = new Set(view.status.best?.items);
-  const most = Math.max(...view.items.map((item) => item.contribution ?? 0)) || 1;
-  const ranked = view.items.toSorted((a, b) => (b.contribution ?? 0) - (a.contribution ?? 0));
-  const rows = ranked.map(({ id, label, cost, state, contribution }) => {
+  const good = (item) => better(view.status) * (item.contribution ?? 0);
+  const most = Math.max(...view.items.map(good)) || 1;
+  const rows = view.items.toSorted((a, b) => good(b) - good(a)).map((item) => {
+    const { id, label, cost, state, contribution } = item;
     const bar = element("div.bar");
-    bar.style.width = `${(100 * Math.max(0, contribution)) / most}%`;
+    bar.style.width = `${(100 * Math.max(0, good(item))) / most}%`;
     const name = (label || id) + (state === "active" ? "" : ` (${state})`);
     const known = contribution !== null;
     const line = row(name, amount(cost), known ? signed(contribution) : "–", known && bar,
@@ -180,7 +188,7 @@ function list(views) {
     const link = Object.assign(element("a", name), { href: `#${encodeURIComponent(name)}` });
     return row(link, badge(view.status), count(played(view.status)), best?.mean == null ? "–" : amount(best.mean));
   });
-  const content = rows.length ? table(["name", "phase", "plays", "best earns"], rows) : quiet("None yet.");
+  const content = rows.length ? table(["name", "phase", "plays", "best averages"], rows) : quiet("None yet.");
   byId("list").replaceChildren(element("h2", "Campaigns"), content);
 }
 

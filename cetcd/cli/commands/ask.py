@@ -1,0 +1,60 @@
+"""`cetcd ask`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cetcd.cli.flags import Json, takes
+from cetcd.settings import declared
+from cetcd.settings.configuration import Configuration
+
+ITEMS = Path("items.csv")
+
+
+@takes(
+    declared.State, declared.Name, *declared.LIVE, usual=declared.DIRECT_DEFAULTS | {"items": ITEMS}
+)
+def ask(
+    config: Configuration,
+    plays: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10_000, help="The most plays in a decision.")
+    ] = 1,
+    count: Annotated[
+        int, typer.Option(metavar="N", min=1, max=1000, help="How many decisions, to play at once.")
+    ] = 1,
+    json: Json = False,
+) -> None:
+    """Say which set to play next, with or without a daemon.
+
+    The first time, its flags create the campaign. Each ask opens a new decision, which stays open
+    until `cetcd tell` has its reward.
+
+    Example: cetcd ask --items items.csv --k 2
+    """
+    from cetcd.cli.terminal.output import print_json
+    from cetcd.engine.opening import open_campaign
+    from cetcd.engine.routing import send
+    from cetcd.formatting import braces, counted
+    from cetcd.plugin.registry import find_plugins
+    from cetcd.store.requests import Request
+
+    registry, if_new = find_plugins(), {"items": ITEMS} if ITEMS.is_file() else {}
+    with open_campaign(config, registry, claim=False, if_new=if_new) as record:
+        replies = send(record, [Request(ask=plays)] * count, registry)
+        decisions = [reply.decision for reply in replies if reply.decision]
+        with record.database.transaction(write=False):
+            earlier = record.load().ledger.leases.local().keys() - {d.id for d in decisions}
+    if json:
+        print_json({"decisions": decisions})
+        return
+    for decision in decisions:
+        times = "" if decision.plays == 1 else f" {decision.plays:,} times"
+        print(f"Play {braces(decision.items)}{times} (decision {decision.id})")
+    if earlier:
+        print(
+            f"Still open: {counted(len(earlier), 'earlier decision')}, which `cetcd status` lists. "
+            "Say which one you mean with `cetcd tell --decision`.",
+            file=sys.stderr,
+        )

@@ -1,0 +1,93 @@
+"""The engine without a daemon: it commits, and the strategy thinks, in the caller's own thread."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from cetcd.campaign.messages import Decision
+from cetcd.campaign.running import PAUSED, RunningCampaign
+from cetcd.campaign.status import Status, status
+from cetcd.engine.engine import Batch, Engine
+from cetcd.engine.thinking import Failure, StrategyRunner
+from cetcd.errors import CetcdError, InputError
+from cetcd.plugin.registry import Registry
+from cetcd.store.record import Record
+from cetcd.store.requests import Reply, Request
+
+Work = TypeVar("Work")
+Result = TypeVar("Result")
+
+
+class DirectEngine:
+    """Each method returns with its work on disk. Whatever interrupts one, even Ctrl-C, leaves the
+    campaign as it was at the last commit, and the next call goes on from there."""
+
+    def __init__(
+        self, record: Record, registry: Registry, clock: Callable[[], float] = time.time
+    ) -> None:
+        self._database = record.database
+        self._engine = Engine(record, registry, clock)
+        self._strategy = StrategyRunner(registry)
+        self._failure: CetcdError | None = None
+
+    def send(self, request: Request) -> Reply:
+        """A reward counts even if the strategy then fails; only the next ask tells of that."""
+        if request.ask:
+            self._deciding()
+        else:
+            self._campaign()
+        reply = self._commit(self._engine.carry_out, request)
+        if request.ask or request.reward:
+            self.think()
+        return reply
+
+    def decision(self) -> Decision:
+        campaign = self._deciding()
+        assert campaign.decision
+        return campaign.shown(campaign.decision)
+
+    def status(self, *, catch_up: bool = True) -> Status:
+        campaign = self._catch_up() if catch_up else self._campaign()
+        return status(campaign, self._engine.error)
+
+    def think(self) -> RunningCampaign:
+        """Have the strategy take any turn that is due."""
+        campaign = self._campaign()
+        while (turn := campaign.ledger.turn) and not self._engine.error:
+            choice = self._strategy.choose(turn, campaign.settings)
+            self._failure = choice.error if isinstance(choice, Failure) else None
+            self._commit(self._engine.handle, Batch(choice=choice))
+            campaign = self._campaign()
+        return campaign
+
+    def _deciding(self) -> RunningCampaign:
+        """The campaign with a round under way, or else the reason why it has none."""
+        campaign = self._catch_up()
+        if self._failure:
+            raise self._failure
+        if campaign.settings.paused:
+            raise InputError(PAUSED)
+        return campaign
+
+    def _catch_up(self) -> RunningCampaign:
+        campaign = self.think()
+        if campaign.settings.wait is None or not campaign.ledger.leases:
+            return campaign
+        self._commit(self._engine.handle, Batch(expire="local"))
+        return self.think()
+
+    def _campaign(self) -> RunningCampaign:
+        """What commands left for a daemon that has gone came first, so loading answers it."""
+        while not (campaign := self._engine.loaded):
+            self._commit(self._engine.handle, Batch(with_requests=True))
+        return campaign
+
+    def _commit(self, step: Callable[[Work], Result], work: Work) -> Result:
+        try:
+            with self._database.transaction(write=True):
+                return step(work)
+        except BaseException:
+            self._engine.forget()
+            raise

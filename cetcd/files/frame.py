@@ -1,0 +1,36 @@
+"""A pandas or polars frame as a table. Neither library is imported."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol, runtime_checkable
+
+from cetcd.files.grid import Grid
+
+
+@runtime_checkable
+class Frame(Protocol):
+    @property
+    def columns(self) -> Any: ...
+
+    @property
+    def shape(self) -> Any: ...
+
+
+def frame_grid(frame: Any) -> Grid:
+    """Rows count from 0, as the libraries count them. An index that has a name is a column too."""
+    if hasattr(frame, "iter_rows"):
+        rows = frame.iter_rows()
+    else:
+        if any(name is not None and name not in frame.columns for name in frame.index.names):
+            frame = frame.reset_index()
+        rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
+    lines = enumerate([list(map(_cell, row)) for row in (frame.columns, *rows)], -1)
+    return Grid(list(lines).__iter__, unit="row")
+
+
+def _cell(value: object) -> str:
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))  # One empty cell makes floats of a column of whole numbers.
+    return str(value)

@@ -1,0 +1,1 @@
+"""`Campaign` and `optimize`: the engine, called directly from Python."""

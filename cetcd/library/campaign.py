@@ -1,0 +1,122 @@
+"""A campaign in the user's own process."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import threading
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from decimal import Decimal
+from typing import Self, TypeAlias, Unpack
+
+from cetcd.campaign.arguments import checked_decision, checked_id, checked_plays, checked_values
+from cetcd.campaign.messages import Decision, Reward
+from cetcd.campaign.status import Estimate, Status
+from cetcd.engine.direct import DirectEngine
+from cetcd.engine.opening import new_direct, open_campaign
+from cetcd.errors import InputError
+from cetcd.files.frame import Frame
+from cetcd.library.keywords import configuration, documented, naming_keywords, with_keywords
+from cetcd.plugin.registry import find_plugins
+from cetcd.problem.items import Item
+from cetcd.settings.declared import Keywords
+from cetcd.store.requests import Reply, Request
+from cetcd.store.store import store_in_memory
+
+ItemSource: TypeAlias = (
+    str | os.PathLike[str] | Iterable[str | Item] | Mapping[str, float | Decimal] | Frame
+)
+
+
+class Campaign:
+    """Learns the best set of items from the rewards that you report. It needs no broker.
+
+    `items` is the path of a table, a list of ids, a mapping from id to cost, `Item`s, or a pandas
+    or polars frame. With a `state`, the campaign is kept there and is resumed by opening it again;
+    the daemon and the commands can take it over once it is closed. Each method returns with its
+    work committed. Threads may share it.
+    """
+
+    __doc__ = f"{inspect.cleandoc(__doc__ or '')}\n{documented()}"
+
+    _if_new: Mapping[str, object] = {}  # defaults that a stored campaign is not compared with
+
+    def __init__(self, items: ItemSource | None = None, **keywords: Unpack[Keywords]) -> None:
+        registry = find_plugins()
+        with naming_keywords(), ExitStack() as stack:
+            config = configuration(items, keywords, registry)
+            if "state" in config.values:
+                record = stack.enter_context(
+                    open_campaign(config, registry, claim=True, if_new=self._if_new)
+                )
+            else:
+                settings = new_direct(config, registry, self._if_new)
+                record = stack.enter_context(store_in_memory()).create(settings)
+            self._engine: DirectEngine | None = DirectEngine(record, registry)
+            self._resources, self._lock = stack.pop_all(), threading.RLock()
+        self._last_status: Status | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def decision(self) -> Decision:
+        """The decision for one player. The next follows once all its plays are reported."""
+        with self._lock:
+            return self._open().decision()
+
+    def ask(self, plays: int = 1, context: Mapping[str, str] | None = None) -> Decision:
+        """A decision of up to so many plays, for when several are under way at once.
+
+        It waits for its rewards for as long as they take, unless the campaign has a `wait`.
+        """
+        if context:
+            raise InputError("this campaign has no fields of context; leave `context` out")
+        decision = self._send(Request(ask=checked_plays(plays))).decision
+        assert decision
+        return decision
+
+    def report(
+        self, decision: Decision | str, value: float | Iterable[float], *, id: str | None = None
+    ) -> None:
+        """Count a play's reward, or several plays'. A report with an `id` counts only once."""
+        if not (values := checked_values(value)):
+            raise InputError("there is no reward to report; give a number, or several")
+        self._send(Request(reward=Reward(checked_id(id), values, checked_decision(decision), None)))
+
+    def best(self) -> Estimate | None:
+        """The best set so far, or None before the first reward."""
+        return self.status().best
+
+    def status(self) -> Status:
+        """Where the campaign stands or, once it is closed, where it stood then."""
+        with self._lock:
+            return self._last_status or self._open().status()
+
+    def close(self) -> None:
+        """Let go of the state. Leaving a `with` does this."""
+        with self._lock, self._resources:
+            engine, self._engine = self._engine, None
+            if engine:
+                self._last_status = engine.status(catch_up=False)
+
+    def __repr__(self) -> str:
+        return repr(self.status())
+
+    def _repr_html_(self) -> str:
+        return self.status()._repr_html_()
+
+    def _send(self, request: Request) -> Reply:
+        try:
+            with self._lock:
+                return self._open().send(request)
+        except InputError as error:
+            raise with_keywords(error) from None
+
+    def _open(self) -> DirectEngine:
+        if not self._engine:
+            raise InputError("this campaign has been closed; open its `state` again")
+        return self._engine

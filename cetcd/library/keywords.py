@@ -1,0 +1,63 @@
+"""The declared settings as Python keywords."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from cetcd.errors import InputError
+from cetcd.plugin.registry import Registry
+from cetcd.plugin.specs import Algorithm
+from cetcd.settings.configuration import Configuration, read_entry, setting_named
+from cetcd.settings.declared import DIRECT_DEFAULTS, SETTINGS, Keywords, flag_of, settings_of
+
+KEYWORDS = settings_of(Keywords)
+
+_FLAGS = {flag_of(name): name for name in SETTINGS}
+_FLAG = re.compile(r"(?<![\w'\"-])--[a-z-]+")
+
+
+def configuration(items: object, keywords: Mapping[str, Any], registry: Registry) -> Configuration:
+    """An `Algorithm` among the keywords is put into the registry, under its name.
+
+    None is as good as leaving a keyword out, but turns off a setting that takes the word off.
+    """
+    values = {} if items is None else {"items": items}
+    for key, value in keywords.items():
+        name = setting_named(key, KEYWORDS, "")
+        if name == "plugin" and isinstance(value, Algorithm):
+            registry.algorithms[value.name] = value
+            values[name] = value.name
+        elif value is not None:
+            values[name] = read_entry(name, value, name)
+        elif KEYWORDS[name].can_be_off:
+            values[name] = None
+    if values.get("state") == "":
+        raise InputError("state must name a folder; leave it out for a campaign in memory")
+    return Configuration(values)
+
+
+@contextmanager
+def naming_keywords() -> Iterator[None]:
+    """Errors name the flag that mends them. Here they name its keyword."""
+    try:
+        yield
+    except InputError as error:
+        raise with_keywords(error) from None
+
+
+def with_keywords(error: InputError) -> InputError:
+    def keyword(flag: re.Match[str]) -> str:
+        return f"`{_FLAGS[flag[0]]}`" if flag[0] in _FLAGS else flag[0]
+
+    return InputError(_FLAG.sub(keyword, str(error)))
+
+
+def documented() -> str:
+    """The section of a docstring that lists the keywords."""
+    usual = DIRECT_DEFAULTS | {"state": "in memory"}
+    lines = (f"{name}: {each.described(usual.get(name))}" for name, each in KEYWORDS.items())
+    return "\nKeywords:\n" + textwrap.indent("\n".join(lines), "    ")

@@ -1,0 +1,88 @@
+"""The engine with no socket, on a clock that the test moves."""
+
+import pytest
+
+from cetcd import Constraint, InputError
+from cetcd.campaign.messages import Ask, Reward
+from cetcd.campaign.settings import Settings
+from cetcd.engine.direct import DirectEngine
+from cetcd.engine.engine import Batch, Engine
+from cetcd.engine.thinking import StrategyRunner
+from cetcd.store.requests import Request, Requests
+from cetcd.store.store import store_in_memory
+from tests.support.problems import items
+
+WEEK = 7 * 24 * 3600
+ASK = Request(ask=1)
+
+
+class Clock:
+    now = 0.0
+
+    def __call__(self):
+        return self.now
+
+
+@pytest.fixture
+def shop(registry):
+    """A campaign's record, and on one clock its engine as a command and as a daemon have it."""
+    with store_in_memory() as store:
+
+        def made(**settings):
+            record = store.create(
+                Settings(items=items(1, 1), constraint=Constraint(k=1), **settings)
+            )
+            clock = Clock()
+            return (
+                record,
+                clock,
+                *(kind(record, registry, clock) for kind in (DirectEngine, Engine)),
+            )
+
+        yield made
+
+
+def tell(value, decision=None, id=None):
+    return Request(reward=Reward(id, [value], decision, None))
+
+
+def test_a_local_decision_waits_as_long_as_it_takes_where_a_workers_does_not(shop):
+    record, clock, direct, daemon = shop(default_reward=0.0)
+    direct.send(ASK)
+    daemon.handle(Batch([Ask("web", None, 3)]))
+    clock.now += WEEK
+    assert daemon.handle(Batch(expire="all", with_status=True)).status.rewards == 3
+    assert daemon.carry_out(tell(1)).counted == 1
+    assert record.status().rewards == 4
+
+
+def test_with_a_wait_it_gets_the_default_but_a_workers_is_left_to_the_daemon(shop, registry):
+    record, clock, direct, daemon = shop(default_reward=0.25, wait=10)
+    DirectEngine(record, registry).think()
+    assert daemon.handle(Batch([Ask("web", None, 3)])).leased
+    direct.send(ASK)
+    clock.now += 9
+    assert direct.status().rewards == 0
+    clock.now += 2
+    assert (direct.status().rewards, direct.status().mean) == (1, 0.25)
+
+
+def test_it_stays_open_when_later_plays_have_long_overtaken_it(shop):
+    record, _, direct, _ = shop(keep=10)
+    slow = direct.send(ASK).decision
+    for _ in range(1000):
+        direct.send(tell(0, direct.send(ASK).decision.id))
+    assert record.load().open_decisions() == [f"{slow.id} {{a}}"]
+    direct.send(tell(1))
+    with pytest.raises(InputError, match="no decision is open"):
+        direct.send(tell(1))
+
+
+def test_a_stored_ask_waits_for_the_strategy_and_stored_copies_count_once(shop, registry):
+    record, _, _, daemon = shop()
+    table, reward = Requests(record.database), Request(reward=Reward("x", [1], None, ["a"]))
+    ask, *rewards = table.submit(record.number, [ASK, reward, reward])
+    outcome = daemon.handle(Batch(with_requests=True))
+    assert (table.collect(ask), [table.collect(t).counted for t in rewards]) == (None, [1, 0])
+    daemon.handle(Batch(choice=StrategyRunner(registry).choose(outcome.turn, outcome.settings)))
+    assert table.collect(ask).decision.items == ["a"]
