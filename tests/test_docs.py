@@ -5,7 +5,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from tests.support.processes import free_port, program
+from tests.support.processes import eventually, free_port, program
 
 ROOT = Path(__file__).parent.parent
 
@@ -28,12 +28,41 @@ def shell(cli, script):
     return result.stdout
 
 
-def test_the_readmes_campaign_from_the_shell(cli):
+def python(cli, source):
+    (cli.folder / "example.py").write_text(source)
+    return shell(cli, "python example.py")
+
+
+def test_the_readmes_function(cli):
+    [source] = blocks("README.md", "A function", "python")
+    seeded = f"import random; random.seed(0)\n{source}"
+    assert python(cli, seeded).startswith("{coupon, podcast} averages 4")
+
+
+def test_the_readmes_shell_and_then_its_live_stream_in_one_folder(cli):
+    [script] = blocks("README.md", "The shell", "sh")
+    shown = shell(cli, script)
+    assert re.search(r"# (Play \{.*\})", script)[1] in shown
+    assert "guided" in shown
+    assert "averages 41,250" in shown
+
+    port = str(free_port())
+    [script], [source] = (blocks("README.md", "A live stream", kind) for kind in ("sh", "python"))
+    shell(cli, script.replace("1884", port))
+    assert "podcast} averages" in python(cli, source.replace("1884", port))
+    assert (cli.status("live")["strategy"], cli.status("live")["rewards"]) == ("guided", 500)
+
+
+def test_a_loop_of_ones_own(cli):
+    [source] = blocks("docs/python.md", "A loop of your own", "python")
+    assert "podcast} averages 40" in python(cli, source)
+
+
+def test_messages_by_hand(cli):
     program("mosquitto_pub")
-    script = "".join(blocks("README.md", "A campaign from the shell", "sh"))
-    shown = shell(cli, script.replace("1884", str(free_port())))
-    assert re.search(r'# \{"id":"[^"]*"(.*)', script)[1] in shown
-    assert "1 of 1,000" in shown
+    [script] = blocks("docs/messages.md", "By hand", "sh")
+    shell(cli, script.replace("1884", str(free_port())))
+    assert eventually(lambda: cli.status()["mean"]) == 0.4
 
 
 def test_the_tutorial_builds_the_example_and_its_commands_run(cli):
