@@ -8,7 +8,7 @@ from typing import Any
 
 from cetcd.campaign.messages import MOST_VALUES, Decision
 from cetcd.errors import InputError
-from cetcd.problem.items import LONGEST_ID
+from cetcd.problem.items import LONGEST_ID, is_id
 
 
 def checked_values(value: Any) -> list[float]:
@@ -36,8 +36,10 @@ def checked_decision(decision: object) -> str:
 
 
 def checked_id(name: object) -> str | None:
-    if name is None or (isinstance(name, str) and 0 < len(name) <= LONGEST_ID):
-        return name
+    if name is None:
+        return None
+    if is_id(name):
+        return str(name)
     raise InputError(f"an id is text of 1 to {LONGEST_ID} characters, not {name!r:.60}")
 
 
@@ -45,6 +47,6 @@ def checked_plays(plays: Any) -> int:
     try:
         if 1 <= plays <= MOST_VALUES:
             return int(plays)
-    except TypeError:
+    except (TypeError, ValueError):
         pass
     raise InputError(f"plays must be from 1 to {MOST_VALUES:,}, but is {plays!r:.40}")

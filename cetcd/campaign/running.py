@@ -113,12 +113,17 @@ class RunningCampaign:
         """End the leases that have outlasted the wait. Local ones have none unless it was set."""
         wait, default = self.settings.wait, self.settings.default_reward
         for name, lease in list(self.ledger.leases.granted_before(now - (wait or defaults.WAIT))):
-            if wait is None if lease.local else only_local:
+            if (lease.local and wait is None) or (only_local and not lease.local):
                 continue
             plays = lease.plays
             self._record(Expired(now, name, plays))
             if default is not None:
                 self.reward(Rewarded(now, lease.items, [default] * plays, default=True))
+
+    def give_up(self, now: float) -> None:
+        """End the local leases. Their plays were never made, so they get no default."""
+        for name, lease in self.ledger.leases.local().items():
+            self._record(Expired(now, name, lease.plays))
 
     def ranking(self) -> list[Items]:
         """The strategy's best sets or, until it has any, the one that has done best."""

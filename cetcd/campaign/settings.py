@@ -161,5 +161,5 @@ def out_of_range(value: float, reward_range: tuple[float, float]) -> str:
         return f"the value {value} is out of the range -1e100 to 1e100 that any reward must keep"
     return (
         f"the value {in_full(value)} is out of the range {from_to(reward_range)}; widen "
-        "--reward-range, also with `cetcd change reward-range LOW,HIGH`"
+        "--reward-range, or that of a stored campaign with `cetcd change reward-range LOW,HIGH`"
     )

@@ -29,7 +29,7 @@ from cetcd.cli.commands import (
     stop,
     tell,
 )
-from cetcd.cli.help import Command, Commands
+from cetcd.cli.extensions import Command, Commands
 
 LAB = "Algorithms and simulations"
 GROUPS: dict[str, list[Callable[..., None]]] = {
@@ -41,8 +41,6 @@ GROUPS: dict[str, list[Callable[..., None]]] = {
     "Move records": [import_.import_, export.export, backup.backup],
     LAB: [plan.plan, simulate.simulate, solve.solve, compare.compare],
 }
-# These take numbers, and -5 is not a flag.
-WITH_NUMBERS = (tell.tell, change.change)
 
 
 def _show_version(wanted: bool) -> None:
@@ -84,7 +82,6 @@ def _application() -> typer.Typer:
                 command.__name__.rstrip("_"),
                 cls=Command,
                 rich_help_panel=title,
-                context_settings={"ignore_unknown_options": command in WITH_NUMBERS},
                 **_described(command),
             )(command)
     inner = typer.Typer(callback=plugins.plugins, invoke_without_command=True)

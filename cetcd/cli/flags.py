@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +9,6 @@ from typing import Annotated, Any
 import typer
 
 from cetcd import defaults
-from cetcd.errors import InputError
 from cetcd.settings import parsing
 from cetcd.settings.configuration import Configuration, Layer, overlay, read, read_variables
 from cetcd.settings.declared import Setting, flag_of, settings_of
@@ -57,13 +55,6 @@ def takes(
         return run
 
     return decorate
-
-
-def refuse_flags(words: list[str], command: str) -> None:
-    """For a command whose arguments may be negative numbers, so that Typer lets any word by."""
-    for word in words:
-        if word.startswith("--") and "--" not in sys.argv:
-            raise InputError(f"{command} has no flag {word:.60}; see `cetcd {command} --help`")
 
 
 def _read_flags(texts: Mapping[str, Any]) -> Layer:

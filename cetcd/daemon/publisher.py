@@ -82,7 +82,7 @@ class Publisher:
         elif old and old.drifts != new.drifts:
             self._log.warning("the rewards have changed; exploring again", rewards=new.rewards)
         elif new.best and (old is None or _headline(old) != _headline(new)):
-            mean = None if new.best.mean is None else float(f"{new.best.mean:.4g}")
+            mean = None if new.best.mean is None else float(f"{new.best.mean:.6g}")
             self._log.info(new.phase, best=new.best.items, mean=mean, rewards=new.rewards)
 
 

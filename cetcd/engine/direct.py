@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 from cetcd.campaign.messages import Decision
@@ -13,6 +14,7 @@ from cetcd.engine.engine import Batch, Engine
 from cetcd.engine.thinking import Failure, StrategyRunner
 from cetcd.errors import CetcdError, InputError
 from cetcd.plugin.registry import Registry
+from cetcd.store.database import Unavailable
 from cetcd.store.record import Record
 from cetcd.store.requests import Reply, Request
 
@@ -40,7 +42,8 @@ class DirectEngine:
             self._campaign()
         reply = self._commit(self._engine.carry_out, request)
         if request.ask or request.reward:
-            self.think()
+            with suppress(Unavailable):  # The request is done, and the turn can be taken later.
+                self.think()
         return reply
 
     def decision(self) -> Decision:

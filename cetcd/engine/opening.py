@@ -1,99 +1,143 @@
 """Opens a state with the campaigns that the user means: new ones are made, stored ones compared.
 
-A mistake in the settings is found before anything is written, and leaves no new state behind.
+All that is wanted is worked out first, by reading alone. So a mistake in the settings changes
+nothing, and leaves no new state behind.
 """
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+
+from msgspec.structs import replace
 
 from cetcd import defaults
-from cetcd.campaign.changes import Change
 from cetcd.campaign.settings import Settings
 from cetcd.engine.routing import send, take_ownership
 from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
 from cetcd.settings.building import new_settings, with_direct_defaults
 from cetcd.settings.configuration import Configuration, Layer
-from cetcd.settings.resuming import resume
+from cetcd.settings.declared import flag_of
+from cetcd.settings.resuming import Wanted, compare
 from cetcd.store.database import Damaged
 from cetcd.store.record import Record
 from cetcd.store.requests import Request
-from cetcd.store.store import Store, open_store, state_exists
+from cetcd.store.store import Store, open_store, state_exists, store_in_memory
 
 log = logging.getLogger("cetcd")
 
 
+def wanted_campaigns(
+    config: Configuration, registry: Registry, *, may_simulate: bool = False
+) -> list[Wanted]:
+    """For `start`, `add` and `import`: the one that is named, or those of cetcd.toml, or all."""
+    new = partial(_new, registry=registry, may_simulate=may_simulate)
+    with _reading(config.state) as store:
+        # A state whose campaigns were all removed gets no simulated one in their place.
+        emptied = store.records(removed=True) and "items" not in config.values
+        wanted = []
+        for name in _names(config, store) or ([] if emptied else [defaults.NAME]):
+            try:
+                wanted.append(_wanted(store, config.for_campaign(name), registry, new))
+            except Damaged:
+                if store.names() == [name]:
+                    raise  # Otherwise the daemon reports it, and serves the others.
+    return wanted
+
+
+def wanted_campaign(config: Configuration, registry: Registry, if_new: Layer) -> Wanted:
+    """For `ask` and `Campaign`. `if_new` holds defaults for one that has to be made."""
+    with _reading(config.state) as store:
+        name, *others = _names(config, store) or [defaults.NAME]
+        if others:
+            raise InputError(f"give a --name; there are: {', '.join([name, *others]):.300}")
+        config, known = config.for_campaign(name), [*config.campaigns, *store.names()]
+        if store.has(name):
+            store.served(name)
+        elif known and name not in known and "items" not in config.values:
+            raise InputError(
+                f"there is no campaign named {name!r}; give its --items to make it, "
+                f"or the --name of one of these: {', '.join(dict.fromkeys(known)):.300}"
+            )
+        return _wanted(store, config, registry, lambda own: new_direct(own, registry, if_new))
+
+
+def new_direct(config: Configuration, registry: Registry, if_new: Layer) -> Settings:
+    config = with_direct_defaults(config.with_defaults(**if_new))
+    settings = _new(config, registry, may_simulate=False)
+    if settings.default_reward is not None and settings.wait is None:
+        log.warning("a default reward is given after the wait, and here there is none unless set")
+    return settings
+
+
 @contextmanager
-def open_campaigns(config: Configuration, registry: Registry, *, claim: bool) -> Iterator[Store]:
-    """For `start`, `add` and `import`. With `claim`, this process is the state's daemon."""
-    first = {} if state_exists(config.state) else _meant(config, [defaults.NAME])
-    fresh = {name: _new(own, registry, may_simulate=claim) for name, own in first.items()}
-    with open_store(config.state, create=True) as store:
-        if claim:
+def open_campaigns(
+    state: str, campaigns: list[Wanted], registry: Registry, *, as_daemon: bool = False
+) -> Iterator[Store]:
+    """Have them served. Only a daemon that is starting adjusts their stored settings."""
+    with open_store(state, create=True) as store:
+        if as_daemon:
             store.database.claim()
-        changes = {}
         with store.database.transaction(write=True, alone=True):
-            for name, own in _meant(config, _served(store, config)).items():
-                if store.has(name):
-                    changes[name] = _bring_back(store, own, registry, adjust=claim)
-                else:
-                    store.create(fresh.get(name) or _new(own, registry, may_simulate=claim))
-                    log.info("new campaign", extra={"fields": {"campaign": name}})
-        for name, wanted in changes.items():
-            _change(store.record(name), wanted, registry)
+            for wanted in campaigns:
+                record = _record(store, wanted)
+                if (as_daemon and wanted.adjustments) or record.name not in store.names():
+                    _adjust(record, wanted)
+        for wanted in campaigns:
+            _change(store.record(wanted.settings.name), wanted, registry)
         yield store
 
 
 @contextmanager
 def open_campaign(
-    config: Configuration, registry: Registry, *, claim: bool, if_new: Layer
+    state: str, wanted: Wanted, registry: Registry, *, alone: bool
 ) -> Iterator[Record]:
-    """For `ask` and `Campaign`. With `claim`, no daemon may run while it is open.
-
-    `if_new` holds defaults for a campaign that has to be made.
-    """
-    fresh = None if state_exists(config.state) else new_direct(_only(config, []), registry, if_new)
-    with open_store(config.state, create=True) as store:
-        if claim:
+    """Own it, unless a daemon does. To have it `alone`, a daemon is refused."""
+    with open_store(state, create=True) as store:
+        if alone:
             _refuse_daemons(store)
             store.database.claim()
         with store.database.transaction(write=True, alone=True):
-            config = _only(config, store.names())
-            if not (stored := store.has(config.name)):
-                store.create(fresh or new_direct(config, registry, if_new))
-        record = store.served(config.name)
-        owned = take_ownership(record)
-        if claim and not owned:
+            record = _record(store, wanted)
+        if take_ownership(record):
+            if wanted.adjustments:
+                _adjust(record, wanted)
+        elif alone:
             _refuse_daemons(store)
-        if stored:
-            _resume(record, config, registry, owned=owned)
+        elif wanted.adjustments:
+            flags = ", ".join(map(flag_of, wanted.adjustments))
+            log.warning(f"a running daemon keeps its {flags}; give that to its next `cetcd start`")
+        _change(record, wanted, registry)
         yield record
 
 
-def new_direct(config: Configuration, registry: Registry, if_new: Layer) -> Settings:
-    return _new(with_direct_defaults(config.with_defaults(**if_new)), registry, may_simulate=False)
+@contextmanager
+def _reading(state: str) -> Iterator[Store]:
+    """A state that does not exist yet is read as an empty one."""
+    opened = (
+        open_store(state, create=True, as_is=True) if state_exists(state) else store_in_memory()
+    )
+    with opened as store, store.database.transaction(write=False):
+        yield store
 
 
-def _meant(config: Configuration, stored: list[str]) -> dict[str, Configuration]:
-    """The campaign that is named, or else those of cetcd.toml, or else the stored ones."""
-    names = [config.name] if config.name else config.campaigns or stored
-    return {name: config.for_campaign(name) for name in names}
+def _names(config: Configuration, store: Store) -> list[str]:
+    return [config.name] if config.name else list(config.campaigns) or store.names()
 
 
-def _only(config: Configuration, stored: list[str]) -> Configuration:
-    meant = _meant(config, stored or [defaults.NAME])
-    if len(meant) > 1:
-        raise InputError(f"give a campaign's --name; there are: {', '.join(meant):.300}")
-    return meant.popitem()[1]
-
-
-def _served(store: Store, config: Configuration) -> list[str]:
-    """A state whose campaigns were all removed gets no simulated one in their place."""
-    emptied = store.records(removed=True) and "items" not in config.values
-    return store.names() or ([] if emptied else [defaults.NAME])
+def _wanted(
+    store: Store,
+    config: Configuration,
+    registry: Registry,
+    new: Callable[[Configuration], Settings],
+) -> Wanted:
+    if not store.has(config.name):
+        return Wanted(new(config), is_new=True)
+    record = store.record(config.name)
+    return compare(config, registry, record.settings(), record.load().settings)
 
 
 def _new(config: Configuration, registry: Registry, *, may_simulate: bool) -> Settings:
@@ -106,46 +150,28 @@ def _new(config: Configuration, registry: Registry, *, may_simulate: bool) -> Se
     return settings
 
 
+def _record(store: Store, wanted: Wanted) -> Record:
+    if not store.has(name := wanted.settings.name):
+        log.info("new campaign", extra={"fields": {"campaign": name}})
+        return store.create(wanted.settings)
+    record = store.record(name)
+    if wanted.is_new and record.settings() != wanted.settings:
+        raise InputError(f"another process has just made a different {name!r}; give another --name")
+    return record
+
+
+def _adjust(record: Record, wanted: Wanted) -> None:
+    record.adjust(replace(record.settings(), **wanted.adjustments))
+
+
+def _change(record: Record, wanted: Wanted, registry: Registry) -> None:
+    if wanted.widening:
+        next(send(record, [Request(change=wanted.widening)], registry))
+
+
 def _refuse_daemons(store: Store) -> None:
     if daemons := store.database.daemons():
         raise InputError(
             f"a daemon (process {daemons[0].pid}) is running on {store.database}; "
             "reach it with cetcd.Client, or end it with `cetcd stop`"
         )
-
-
-def _bring_back(
-    store: Store, config: Configuration, registry: Registry, *, adjust: bool
-) -> list[Change]:
-    """Have a stored campaign served, and say what must then be changed in it."""
-    record = store.record(config.name)
-    try:
-        today = record.load().settings
-    except Damaged:
-        if store.names() == [record.name]:
-            raise
-        return []  # The daemon reports it, and serves the others.
-    adjusted, changes = resume(config, registry, first := record.settings(), today)
-    if (adjust and adjusted != first) or record.name not in store.names():
-        record.adjust(adjusted)
-    return changes
-
-
-def _resume(record: Record, config: Configuration, registry: Registry, *, owned: bool) -> None:
-    with record.database.transaction(write=False):
-        first, today = record.settings(), record.load().settings
-    adjusted, changes = resume(config, registry, first, today)
-    _change(record, changes, registry)
-    if adjusted == first:
-        return
-    if owned:
-        record.adjust(adjusted)
-    else:
-        log.warning(
-            "the daemon keeps the settings that it was started with; restart it to use these"
-        )
-
-
-def _change(record: Record, changes: list[Change], registry: Registry) -> None:
-    if changes:
-        list(send(record, [Request(change=change) for change in changes], registry))

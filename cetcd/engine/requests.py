@@ -21,6 +21,9 @@ def carry_out(
         return Reply(decision=campaign.shown(decided))
     if request.reward:
         return Reply(counted=count_one(record, campaign, request.reward, now))
+    if request.give_up:
+        campaign.give_up(now)
+        return Reply()
     if request.history:
         return Reply(counted=import_history(record, campaign, request.history, now))
     assert request.change

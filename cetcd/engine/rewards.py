@@ -59,7 +59,10 @@ def _only_open(campaign: RunningCampaign) -> str:
         )
     if len(leases) > 1:
         named = ", ".join(campaign.open_decisions()[-MOST_NAMED:])
-        raise InputError(f"{len(leases):,} decisions are open; name one with --decision: {named}")
+        raise InputError(
+            f"{len(leases):,} decisions are open; name one with --decision: {named}. "
+            "`cetcd ask --anew` gives up on them all"
+        )
     return next(iter(leases))
 
 

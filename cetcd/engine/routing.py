@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Iterator, Sequence
 
@@ -14,6 +15,8 @@ from cetcd.store.requests import Reply, Request, Requests
 POLL = 0.02
 WAIT_FOR_OWNERSHIP = 5.0
 WAIT_FOR_DAEMON = 300.0
+
+log = logging.getLogger("cetcd")
 
 
 def send(record: Record, requests: Sequence[Request], registry: Registry) -> Iterator[Reply]:
@@ -48,7 +51,7 @@ def _through_daemon(
         for ticket in tickets:
             while not (reply := table.collect(ticket)):
                 if record.database.hold(record.number):  # The daemon has gone.
-                    DirectEngine(record, registry).think()
+                    DirectEngine(record, registry).think()  # Loading answers the requests.
                 elif time.monotonic() > deadline:
                     raise CetcdError("the daemon has not answered; it will do this when it can")
                 else:
@@ -56,6 +59,12 @@ def _through_daemon(
             if reply.error:
                 raise (CetcdError if reply.stopped else InputError)(reply.error)
             yield reply
-    except (KeyboardInterrupt, InputError):
-        table.withdraw(tickets)  # Whoever gives up will try again, and must not count twice.
+    except InputError:
+        table.withdraw(tickets)
+        raise
+    except KeyboardInterrupt:
+        # Whoever gives up will try again, and must know whether that would be the second time.
+        table.withdraw(tickets)
+        if any((late := table.collect(ticket)) and not late.error for ticket in tickets):
+            log.warning("too late to take back: the daemon has done this")
         raise

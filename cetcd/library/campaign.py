@@ -8,13 +8,13 @@ import threading
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from decimal import Decimal
-from typing import Self, TypeAlias, Unpack
+from typing import Self, SupportsFloat, TypeAlias, Unpack
 
 from cetcd.campaign.arguments import checked_decision, checked_id, checked_plays, checked_values
 from cetcd.campaign.messages import Decision, Reward
 from cetcd.campaign.status import Estimate, Status
 from cetcd.engine.direct import DirectEngine
-from cetcd.engine.opening import new_direct, open_campaign
+from cetcd.engine.opening import new_direct, open_campaign, wanted_campaign
 from cetcd.errors import InputError
 from cetcd.files.frame import Frame
 from cetcd.library.keywords import configuration, documented, naming_keywords, with_keywords
@@ -47,9 +47,9 @@ class Campaign:
         with naming_keywords(), ExitStack() as stack:
             config = configuration(items, keywords, registry)
             if "state" in config.values:
-                record = stack.enter_context(
-                    open_campaign(config, registry, claim=True, if_new=self._if_new)
-                )
+                wanted = wanted_campaign(config, registry, self._if_new)
+                opened = open_campaign(config.state, wanted, registry, alone=True)
+                record = stack.enter_context(opened)
             else:
                 settings = new_direct(config, registry, self._if_new)
                 record = stack.enter_context(store_in_memory()).create(settings)
@@ -80,7 +80,11 @@ class Campaign:
         return decision
 
     def report(
-        self, decision: Decision | str, value: float | Iterable[float], *, id: str | None = None
+        self,
+        decision: Decision | str,
+        value: SupportsFloat | Iterable[SupportsFloat],
+        *,
+        id: str | None = None,
     ) -> None:
         """Count a play's reward, or several plays'. A report with an `id` counts only once."""
         if not (values := checked_values(value)):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from cetcd.errors import InputError
@@ -27,17 +29,23 @@ def configuration(items: object, keywords: Mapping[str, Any], registry: Registry
     """
     values = {} if items is None else {"items": items}
     for key, value in keywords.items():
-        name = setting_named(key, KEYWORDS, "")
+        name = setting_named(key, KEYWORDS, "", "help(cetcd.Campaign)")
         if name == "plugin" and isinstance(value, Algorithm):
             registry.algorithms[value.name] = value
             values[name] = value.name
+        elif name == "state" and value is not None:
+            values[name] = _state(value)
         elif value is not None:
             values[name] = read_entry(name, value, name)
         elif KEYWORDS[name].can_be_off:
             values[name] = None
-    if values.get("state") == "":
-        raise InputError("state must name a folder; leave it out for a campaign in memory")
     return Configuration(values)
+
+
+def _state(state: object) -> str:
+    if not (state and isinstance(state, str | os.PathLike)):
+        raise InputError(f"state must be a folder's path, or None for memory, not {state!r:.60}")
+    return str(state) if "://" in str(state) else str(Path(state).expanduser())
 
 
 @contextmanager

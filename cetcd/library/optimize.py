@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from decimal import Decimal
-from typing import Unpack
+from typing import SupportsFloat, Unpack
 
 from cetcd.campaign.arguments import checked_values
 from cetcd.campaign.changes import Change
@@ -15,6 +12,7 @@ from cetcd.campaign.status import Estimate
 from cetcd.errors import InputError
 from cetcd.formatting import braces
 from cetcd.library.campaign import Campaign, ItemSource
+from cetcd.library.interrupts import CtrlC
 from cetcd.progress import progress
 from cetcd.settings.configuration import read_entry
 from cetcd.settings.declared import Keywords
@@ -22,7 +20,7 @@ from cetcd.store.requests import Request
 
 
 def optimize(
-    measure: Callable[[list[str]], float],
+    measure: Callable[[list[str]], SupportsFloat],
     items: ItemSource | None = None,
     *,
     plays: int,
@@ -42,13 +40,12 @@ def optimize(
         if status.horizon and status.horizon < plays:
             campaign.extend()
         done = status.rewards - status.imported
-        with progress("Optimizing", plays) as advance:
+        with progress("Optimizing", plays) as advance, CtrlC() as ctrl_c:
             advance(done)
             for _ in range(done, plays):
-                decision = campaign.decision()
-                result = measure(list(decision.items))
-                with _ctrl_c_held_back():
-                    campaign.report(decision, _one_reward(result, decision.items))
+                decision = ctrl_c.allowed_in(campaign.decision)
+                result = ctrl_c.allowed_in(measure, list(decision.items))
+                campaign.report(decision, _one_reward(result, decision.items))
                 advance(1)
         best = campaign.best()
     assert best
@@ -74,26 +71,3 @@ def _one_reward(result: object, ids: list[str]) -> float:
             f"the function must return one finite number, but gave {result!r:.60} for {braces(ids)}"
         ) from None
     return reward
-
-
-@contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """A first Ctrl-C takes effect after the block, and a second at once."""
-    usual = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(usual):
-        yield
-        return
-    pressed = False
-
-    def hold(*_: object) -> None:
-        nonlocal pressed
-        pressed = True
-        signal.signal(signal.SIGINT, usual)
-
-    signal.signal(signal.SIGINT, hold)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, usual)
-    if pressed:
-        signal.raise_signal(signal.SIGINT)

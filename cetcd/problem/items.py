@@ -26,6 +26,15 @@ class Item(msgspec.Struct, frozen=True, omit_defaults=True):
         msgspec.structs.force_setattr(self, "cost", exact(self.cost, f"the cost of {self.id!r}"))
 
 
+def is_id(name: object) -> bool:
+    """Text of a fit length that can be stored, which half of a surrogate pair cannot."""
+    return (
+        isinstance(name, str)
+        and 0 < len(name) <= LONGEST_ID
+        and name.encode(errors="replace").decode() == name
+    )
+
+
 def exact(amount: Decimal | float | str, what: str) -> Decimal:
     """An amount as the decimal that a person would have written for it."""
     try:

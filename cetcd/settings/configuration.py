@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Set
 from functools import cached_property
 from typing import Any, TypeAlias, cast
 
@@ -73,6 +73,8 @@ def read(name: str, texts: list[str], source: str) -> Any:
 
 def read_entry(name: str, entry: object, source: str) -> Any:
     """A setting that is not text is read as if it had been typed after its flag."""
+    if isinstance(entry, Set):
+        entry = sorted(entry, key=str)
     if isinstance(entry, Mapping):
         entry = [f"{key}={value}" for key, value in entry.items()]
     texts = [str(each) for each in entry] if isinstance(entry, list | tuple) else [str(entry)]
@@ -81,13 +83,13 @@ def read_entry(name: str, entry: object, source: str) -> Any:
     return read(name, texts if SETTINGS[name].repeated else [",".join(texts)], source)
 
 
-def setting_named(key: str, known: Collection[str], source: str) -> str:
+def setting_named(key: str, known: Collection[str], source: str, listed_by: str) -> str:
     if (name := key.lower().replace("-", "_")) in known:
         return name
     from difflib import get_close_matches
 
-    close = get_close_matches(name, known, 1)
-    hint = f"did you mean {close[0]}?" if close else "see `cetcd start --help`"
+    close = [] if name.startswith("maximi") else get_close_matches(name, known, 1)
+    hint = f"did you mean {close[0]}?" if close else f"`{listed_by}` lists them"
     raise InputError(f"{source}there is no setting {key!r}; {hint}")
 
 

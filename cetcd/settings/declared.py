@@ -146,11 +146,11 @@ class Rewards(TypedDict, total=False):
         ),
     ]
     wait: Annotated[
-        float,
+        float | Literal["off"] | None,
         Setting(
             "SECONDS",
             "How long an asked-for play may go unrewarded.",
-            parsing.positive,
+            parsing.OrOff(parsing.positive),
             defaults.WAIT,
             adjustable=True,
         ),
@@ -179,7 +179,8 @@ class Incumbent(TypedDict, total=False):
     """Gain over the set used before"""
 
     incumbent: Annotated[
-        tuple[str, ...] | list[str], Setting("ID,ID", "The set that was used before.", parsing.ids)
+        tuple[str, ...] | list[str] | set[str],
+        Setting("ID,ID", "The set that was used before.", parsing.ids),
     ]
     incumbent_share: Annotated[
         float,

@@ -42,7 +42,7 @@ def read_file(path: Path | None) -> tuple[Layer, dict[str, Layer]]:
 def _layer(table: Mapping[str, Any], path: Path) -> Layer:
     layer = {}
     for key, entry in table.items():
-        name = setting_named(key, SETTINGS, f"{path}: ")
+        name = setting_named(key, SETTINGS, f"{path}: ", "cetcd start --help")
         value = read_entry(name, entry, f"{path}: {key}")
         if isinstance(value, Path):
             value = path.parent / value.expanduser()

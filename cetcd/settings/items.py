@@ -12,7 +12,7 @@ from typing import Any
 from cetcd.errors import InputError
 from cetcd.files.frame import Frame
 from cetcd.files.items import MOST_ITEMS, read_items
-from cetcd.problem.items import LONGEST_ID, Item
+from cetcd.problem.items import LONGEST_ID, Item, is_id
 from cetcd.progress import progress
 from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
@@ -63,6 +63,6 @@ def _item(entry: object, need_cost: bool) -> Item:
 
 def _id(name: object) -> str:
     """A number is refused, since it would come back as text, which `3 in ids` does not find."""
-    if not (isinstance(name, str) and 0 < len(name) <= LONGEST_ID):
+    if not is_id(name):
         raise InputError(f"an item's id is text of 1 to {LONGEST_ID} characters, not {name!r:.60}")
     return str(name)

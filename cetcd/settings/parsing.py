@@ -70,10 +70,11 @@ def interval(text: str) -> tuple[float, float]:
     if text.lower() == "any":
         return ANY_REWARD
     ends = re.split(r"\s*(?:\.\.|[,:])\s*", text)
-    if len(ends) != 2:
-        raise ValueError("two numbers, like 0,100, or the word any")
     unbounded = dict(zip(("-inf", "inf"), ANY_REWARD, strict=True))
-    low, high = (unbounded.get(end.lower()) or number(end) for end in ends)
+    try:
+        low, high = (unbounded.get(end.lower()) or number(end) for end in ends)
+    except ValueError:
+        raise ValueError("two numbers, like 0,100 or 0,inf, or the word any") from None
     return low, high
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from dataclasses import dataclass, field
 from typing import Any
 
 from msgspec.structs import replace
@@ -21,18 +21,26 @@ ADJUSTABLE = {"stream", *(name for name, setting in SETTINGS.items() if setting.
 CHANGEABLE = {"items", "constraint", "horizon"}
 
 
-def resume(
-    config: Configuration, registry: Registry, first: Settings, today: Settings
-) -> tuple[Settings, list[Change]]:
-    """The first settings with those that may be adjusted, and the changes that are called for."""
+@dataclass(frozen=True)
+class Wanted:
+    """A campaign's `settings` as the user wants them, and what the stored one needs for that."""
+
+    settings: Settings
+    is_new: bool = False
+    adjustments: Mapping[str, Any] = field(default_factory=dict)
+    widening: Change | None = None
+
+
+def compare(config: Configuration, registry: Registry, first: Settings, today: Settings) -> Wanted:
     given = given_fields(config, registry) | given_constraint(config, first.items)
-    wanted = given.pop("reward_range", first.reward_range)
-    known = wanted in (first.reward_range, today.reward_range)
-    changes = [] if known else [Change("reward-range", reward_range=wanted)]
+    reward_range = given.pop("reward_range", first.reward_range)
     check_agreement(given, first, today)
-    adjustments = {name: given[name] for name in ADJUSTABLE & given.keys()}
-    reduce(changed, changes, replace(today, **adjustments)).check_rewards()
-    return replace(first, **adjustments), changes
+    adjustments = {k: v for k, v in given.items() if k in ADJUSTABLE and v != getattr(today, k)}
+    settings, widening = replace(today, **adjustments), None
+    if reward_range not in (first.reward_range, today.reward_range):
+        settings = changed(settings, widening := Change("reward-range", reward_range=reward_range))
+    settings.check_rewards()
+    return Wanted(settings, False, adjustments, widening)
 
 
 def check_agreement(given: Mapping[str, Any], first: Settings, today: Settings) -> None:
@@ -46,7 +54,9 @@ def check_agreement(given: Mapping[str, Any], first: Settings, today: Settings) 
         and all(_difference(name, getattr(version, name), wanted) for version in versions)
     }
     if differences:
-        changing = " use `cetcd change` to alter it," if differences.keys() <= CHANGEABLE else ""
+        changing = (
+            " alter it as `cetcd change --help` shows," if differences.keys() <= CHANGEABLE else ""
+        )
         raise InputError(
             f"the stored campaign {first.name!r} differs: {'; '.join(differences.values())}. "
             f"Leave that out to resume it,{changing} or start anew with another --name or --state"

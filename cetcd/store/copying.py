@@ -17,9 +17,11 @@ def copy_campaigns(source: Store, target: Store, name: str | None) -> list[str]:
 
     A new target gets the source's format, so that the release that wrote it can open the copy.
     """
-    version = max(version_of(source.database), version_of(target.database))
-    for store in (source, target):
-        migrate(store.database, version)
+    if version_of(target.database) > (version := version_of(source.database)):
+        raise InputError(
+            f"{target.database} has a newer format than {source.database}; name a new destination"
+        )
+    migrate(target.database, version)
     with (
         source.database.transaction(write=False),
         target.database.transaction(write=True, alone=True),

@@ -40,7 +40,7 @@ class Database(Protocol):
 
     @property
     def dialect(self) -> Mapping[str, str]:
-        """Its words for those that the schema leaves open."""
+        """Its words for what databases spell differently."""
 
     def run(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]: ...
 

@@ -14,6 +14,8 @@ import msgspec
 from cetcd.errors import InputError
 from cetcd.store.database import Daemon
 
+WAIT = 3.0
+
 
 class FolderLock:
     def __init__(self, folder: Path) -> None:
@@ -33,20 +35,20 @@ class FolderLock:
         return True
 
     def acquire(self) -> None:
-        # Commands hold the lock for a moment, so one refusal proves nothing.
-        for _ in range(20):
-            if self.take():
-                return
-            time.sleep(0.025)
-        if holder := self.holder():
-            raise InputError(
-                f"a daemon (process {holder.pid}) is already running on {self._path.parent}; "
-                "use `cetcd add` or `cetcd stop`, or give another --state"
-            )
-        raise InputError(
-            f"{self._path.parent} is in use by an open cetcd.Campaign, a command, or a daemon that "
-            "is starting; close or end that first, or give another --state"
-        )
+        """A command has the lock only until it has thought, so it is waited for."""
+        deadline = time.monotonic() + WAIT
+        while not self.take():
+            if holder := self.holder():
+                raise InputError(
+                    f"a daemon (process {holder.pid}) is already running on {self._path.parent}; "
+                    "use `cetcd add` or `cetcd stop`, or give another --state"
+                )
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"{self._path.parent} is in use by an open cetcd.Campaign or a long command; "
+                    "close() or end that first, or give another --state"
+                )
+            time.sleep(0.02)
 
     def announce(self, daemon: Daemon) -> None:
         assert self._held

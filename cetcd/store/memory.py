@@ -64,4 +64,5 @@ class InMemory(SQLite):
         for table, rows in tables.items():
             for sql, parameters in insert_statements(table, rows):
                 super().run(f"{sql} ON CONFLICT DO NOTHING", *parameters)
-        self._waiting, self._committed = self._waiting[count:], self._committed and 0
+        committed = None if self._committed is None else 0
+        self._waiting, self._committed = self._waiting[count:], committed

@@ -38,7 +38,7 @@ LOCKS = (
 
 
 class Postgres:
-    dialect = MappingProxyType({"blob": "BYTEA", "clustered": ""})
+    dialect = MappingProxyType({"blob": "BYTEA", "clustered": "", "locked": "FOR UPDATE"})
 
     def __init__(self, url: str) -> None:
         try:

@@ -14,14 +14,18 @@ from cetcd.campaign.history import History
 from cetcd.campaign.messages import Decision, Reward
 from cetcd.store.database import Database
 
+KEEP_REPLIES = 24 * 3600 * 10**9  # nanoseconds, for those that a killed command never collects
+
 
 class Request(msgspec.Struct, frozen=True):
-    """One of these. `ask` is the most plays that are wanted."""
+    """One of these. `ask` is the most plays that are wanted. To `give_up` is to close the
+    decisions that earlier asks have left open."""
 
     change: Change | None = None
     history: History | None = None
     reward: Reward | None = None
     ask: int | None = None
+    give_up: bool = False
 
 
 class Reply(msgspec.Struct, frozen=True):
@@ -41,6 +45,8 @@ class Requests:
     def submit(self, campaign: int, requests: Sequence[Request]) -> range:
         """Their tickets."""
         with self.database.transaction(write=True, alone=True):
+            forgotten = "DELETE FROM requests WHERE reply IS NOT NULL AND ticket < ?"
+            self.database.run(forgotten, time.time_ns() - KEEP_REPLIES)
             [(last,)] = self.database.run("SELECT max(ticket) FROM requests")
             first = max(time.time_ns(), (last or 0) + 1)
             blobs = enumerate(map(msgspec.msgpack.encode, requests), first)
@@ -48,7 +54,8 @@ class Requests:
         return range(first, first + len(requests))
 
     def withdraw(self, tickets: range) -> None:
-        delete = "DELETE FROM requests WHERE ticket >= ? AND ticket < ?"
+        """Those that have been answered stay, to be collected."""
+        delete = "DELETE FROM requests WHERE ticket >= ? AND ticket < ? AND reply IS NULL"
         self.database.run(delete, tickets.start, tickets.stop)
 
     def waiting(self) -> set[int]:
@@ -57,9 +64,10 @@ class Requests:
         return {campaign for (campaign,) in rows}
 
     def unanswered(self, campaign: int) -> list[tuple[int, Request]]:
+        """They cannot be withdrawn until this transaction ends."""
         rows = self.database.run(
             "SELECT ticket, request FROM requests WHERE campaign = ? AND request IS NOT NULL "
-            "ORDER BY ticket",
+            f"ORDER BY ticket {self.database.dialect['locked']}",
             campaign,
         )
         return [(ticket, msgspec.msgpack.decode(blob, type=Request)) for ticket, blob in rows]

@@ -20,7 +20,7 @@ CHECKED_UP_TO = 64 << 20
 
 
 class SQLite:
-    dialect = MappingProxyType({"blob": "BLOB", "clustered": "WITHOUT ROWID"})
+    dialect = MappingProxyType({"blob": "BLOB", "clustered": "WITHOUT ROWID", "locked": ""})
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -39,7 +39,10 @@ class SQLite:
     def open(cls, folder: Path, *, create: bool) -> SQLite:
         if not (path := folder / FILE).is_file():
             if not create:
-                raise InputError(f"there is no state in {folder}; give its folder with --state")
+                raise InputError(
+                    f"there is no state in {folder}; give its folder with --state, "
+                    "or make one with `cetcd ask` or `cetcd start`"
+                )
             cls._create(path)
         if not path.stat().st_size:
             raise Damaged(f"{path} is damaged (it is empty); restore it from a backup")

@@ -9,7 +9,7 @@ from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
 from cetcd.settings.configuration import Configuration
-from cetcd.settings.resuming import check_agreement, resume
+from cetcd.settings.resuming import Wanted, check_agreement, compare
 from cetcd.strategies.rounds import Round, Standing
 from tests.support.problems import items
 
@@ -85,7 +85,7 @@ def test_settings_that_contradict_the_stored_ones_are_named(given_again, differe
 
 def test_resorting_the_items_file_contradicts_nothing(registry):
     again = Configuration({"items": SETTINGS.items[::-1]})
-    assert resume(again, registry, SETTINGS, SETTINGS) == (SETTINGS, [])
+    assert compare(again, registry, SETTINGS, SETTINGS) == Wanted(SETTINGS)
 
 
 def test_the_timeline_stays_short_and_keeps_every_reward():

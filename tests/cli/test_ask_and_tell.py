@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 
@@ -12,6 +13,16 @@ REVENUE = {"a": 9000, "b": 21000, "c": 14000, "d": 26000, "e": 18000}
 def ask(cli, flags=""):
     [decision] = cli.json(f"ask {flags}")["decisions"]
     return decision
+
+
+def freeze(process, store):
+    with store.database.transaction(write=True):  # so that it is not in one of its own
+        process.send_signal(signal.SIGSTOP)
+        os.waitpid(process.pid, os.WUNTRACED)
+
+
+def hear_ctrl_c():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def test_a_folder_with_only_items_finds_the_best_pair(cli):
@@ -39,31 +50,42 @@ def test_tell_knows_what_is_meant_or_says_what_it_needs(cli, daemon):
     cli.run(f"tell {'7 ' * one['plays']} --decision {one['id']}")
     cli.run(f"tell {'8 ' * two['plays']}")
     cli.run("tell 9 --played 'c, a'")
+    ask(cli)
+    ask(cli, "--anew")
+    assert cli.run("tell 9").stderr == ""
     status = cli.status()
-    assert status["rewards"] == 2 + one["plays"] + two["plays"]
+    assert status["rewards"] == 3 + one["plays"] + two["plays"]
     assert status["best"]["items"] == first["items"]
 
 
 def test_a_mistake_changes_nothing(cli):
     assert "give --budget or --k" in cli.refusal("ask")
     assert "there is no state" in cli.refusal("tell 1")
+    (log := cli.folder.parent / "log.csv").write_text("items,reward\na,41250\n")
+    assert "out of the range" in cli.refusal(f"import {log} --items items.csv --k 2")
     assert [path.name for path in cli.folder.iterdir()] == ["items.csv"]
     ask(cli, "--k 2 --reward-range 0,10")
     before = cli.run("export").stdout
+    (cli.folder / "log.csv").write_text("items,reward\nz,1\n")
     for arguments, advice in {
         "tell 41,250": "a plain number",
         "tell nan": "a plain number",
         "tell 1 11": "cetcd change reward-range",
-        "tell 1 --decison x": "no flag --decison",
+        "tell 1 --decison x": "--decison",
         "tell 1 --decision x-1": "unknown decision",
         "tell 1 --decision x --played a": "not both",
+        "tell -1 --id": "--id",
+        "change retire -shirt": "No such option",
+        "ask --name typo": "one of these: default",
+        "import log.csv --reward-range 0,99": "unknown item",
         "ask --k 3": "a size limit of 2, not",
         "ask --reward-range 0,5": "can only be widened",
     }.items():
         assert advice in cli.refusal(arguments)
-    assert cli.run("export").stdout == before
+    assert (cli.run("export").stdout, cli.status()["changes"]) == (before, 0)
     cli.run("change reward-range -5,20")
-    cli.run("tell -1 11")
+    assert "awaited 1 reward" in cli.run("tell -1 --id -7 11").stderr
+    assert "'-7" in cli.run("export").stdout
 
 
 def test_one_state_passes_through_every_door_and_each_reward_counts_once(
@@ -110,9 +132,8 @@ def test_a_tell_that_a_frozen_daemon_never_answers_counts_at_most_once(cli, give
     daemon = cli.start("--port 0")
     cli.logged("started")
     with cli.store() as store:
-        with store.database.transaction(write=True):  # so that it freezes outside its own
-            daemon.send_signal(signal.SIGSTOP)
-        tell = cli.spawn("tell 1", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        freeze(daemon, store)
+        tell = cli.spawn("tell 1", preexec_fn=hear_ctrl_c)
         eventually(lambda: store.database.run("SELECT * FROM requests"))
     if gives_up:
         tell.send_signal(signal.SIGINT)
@@ -122,3 +143,19 @@ def test_a_tell_that_a_frozen_daemon_never_answers_counts_at_most_once(cli, give
     assert (tell.wait() != 0) == gives_up
     ask(cli)
     assert cli.status()["rewards"] == (not gives_up)
+
+
+def test_ctrl_c_after_the_daemon_has_answered_says_so(cli):
+    ask(cli, "--k 2")
+    daemon = cli.start("--port 0")
+    cli.logged("started")
+    with cli.store() as store:
+        freeze(daemon, store)
+        tell = cli.spawn("tell 1", preexec_fn=hear_ctrl_c)
+        eventually(lambda: store.database.run("SELECT * FROM requests"))
+        freeze(tell, store)
+    daemon.send_signal(signal.SIGCONT)
+    eventually(lambda: cli.status()["rewards"])
+    for number in (signal.SIGINT, signal.SIGCONT):
+        tell.send_signal(number)
+    cli.logged("the daemon has done this")

@@ -8,6 +8,8 @@ from cetcd.campaign.settings import Settings
 from cetcd.engine.direct import DirectEngine
 from cetcd.engine.engine import Batch, Engine
 from cetcd.engine.thinking import StrategyRunner
+from cetcd.store.database import Unavailable
+from cetcd.store.record import Record
 from cetcd.store.requests import Request, Requests
 from cetcd.store.store import store_in_memory
 from tests.support.problems import items
@@ -86,3 +88,18 @@ def test_a_stored_ask_waits_for_the_strategy_and_stored_copies_count_once(shop, 
     assert (table.collect(ask), [table.collect(t).counted for t in rewards]) == (None, [1, 0])
     daemon.handle(Batch(choice=StrategyRunner(registry).choose(outcome.turn, outcome.settings)))
     assert table.collect(ask).decision.items == ["a"]
+
+
+def test_a_reward_that_is_on_disk_is_not_reported_as_failed(shop, monkeypatch):
+    def choice_is_not_stored(self, ledger):
+        if not ledger.turn:
+            raise Unavailable("the disk is full")
+
+    record, _, direct, _ = shop(horizon=2)
+    for _ in range(2):
+        decision = direct.send(ASK).decision
+        monkeypatch.setattr(Record, "checkpoint", choice_is_not_stored)
+        assert direct.send(tell(1, decision.id)).counted == 1
+        monkeypatch.undo()
+    assert record.load().ledger.turn
+    assert (direct.send(ASK).decision.phase, record.status().rewards) == ("commit", 2)

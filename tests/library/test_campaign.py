@@ -104,6 +104,7 @@ def test_a_refused_call_changes_nothing(tmp_path, kept):
         lambda: campaign.report("nobody-1", 1),
         lambda: campaign.report(["a"], 1),
         lambda: campaign.report(decision, 1, id=""),
+        lambda: campaign.report(decision, 1, id="\ud800"),
         lambda: campaign.ask(0),
         lambda: campaign.ask(context={"device": "phone"}),
     ):

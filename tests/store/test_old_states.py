@@ -53,7 +53,8 @@ def test_reading_and_copying_leave_the_format_and_writing_migrates_it(cli, state
         cli.run(command)
     assert (format_of(cli, "cetcd-state"), format_of(cli, state)) == (1, 1)
     cetcd.Campaign(state=state).close()
-    assert format_of(cli, state) == VERSION
+    assert "newer format" in cli.refusal(f"backup {state}")
+    assert (format_of(cli, "cetcd-state"), format_of(cli, state)) == (1, VERSION)
     assert facts(cli.status(state)) == facts(cli.status())
     with cli.store(state) as store:
         assert store.record(None).settings().wait is None

@@ -12,10 +12,11 @@ def add(config: Configuration) -> None:
 
     Example: cetcd add --name spring --items spring.csv --budget 6
     """
-    from cetcd.engine.opening import open_campaigns
+    from cetcd.engine.opening import open_campaigns, wanted_campaigns
     from cetcd.plugin.registry import find_plugins
 
     if not (config.name or config.campaigns):
         raise InputError("give the new campaign a --name")
-    with open_campaigns(config, find_plugins(), claim=False) as store:
+    registry = find_plugins()
+    with open_campaigns(config.state, wanted_campaigns(config, registry), registry) as store:
         print(f"The campaigns are: {', '.join(store.names())}")

@@ -24,6 +24,9 @@ def ask(
     count: Annotated[
         int, typer.Option(metavar="N", min=1, max=1000, help="How many decisions, to play at once.")
     ] = 1,
+    anew: Annotated[
+        bool, typer.Option("--anew", help="First give up on the decisions that are open.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Say which set to play next, with or without a daemon.
@@ -34,27 +37,33 @@ def ask(
     Example: cetcd ask --items items.csv --k 2
     """
     from cetcd.cli.terminal.output import print_json
-    from cetcd.engine.opening import open_campaign
+    from cetcd.engine.opening import open_campaign, wanted_campaign
     from cetcd.engine.routing import send
     from cetcd.formatting import braces, counted
     from cetcd.plugin.registry import find_plugins
     from cetcd.store.requests import Request
 
     registry, if_new = find_plugins(), {"items": ITEMS} if ITEMS.is_file() else {}
-    with open_campaign(config, registry, claim=False, if_new=if_new) as record:
-        replies = send(record, [Request(ask=plays)] * count, registry)
+    wanted = wanted_campaign(config, registry, if_new)
+    requests = [Request(give_up=True)] * anew + [Request(ask=plays)] * count
+    with open_campaign(config.state, wanted, registry, alone=False) as record:
+        replies = send(record, requests, registry)
         decisions = [reply.decision for reply in replies if reply.decision]
         with record.database.transaction(write=False):
             earlier = record.load().ledger.leases.local().keys() - {d.id for d in decisions}
     if json:
         print_json({"decisions": decisions})
         return
+    if wanted.is_new:
+        made = wanted.settings
+        about = f"{counted(len(made.items), 'item')} under {made.constraint}"
+        print(f"Made the campaign {made.name} in {record.database}: {about}.", file=sys.stderr)
     for decision in decisions:
         times = "" if decision.plays == 1 else f" {decision.plays:,} times"
         print(f"Play {braces(decision.items)}{times} (decision {decision.id})")
     if earlier:
         print(
             f"Still open: {counted(len(earlier), 'earlier decision')}, which `cetcd status` lists. "
-            "Say which one you mean with `cetcd tell --decision`.",
+            "Name one with `cetcd tell --decision`, or give up on them with `cetcd ask --anew`.",
             file=sys.stderr,
         )

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from cetcd.cli.flags import refuse_flags, takes
+from cetcd.cli.flags import takes
 from cetcd.errors import InputError
 from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration, read
@@ -56,7 +56,6 @@ def _change(config: Configuration, words: list[str], label: str = "", group: str
     from cetcd.store.requests import Request
     from cetcd.store.store import open_store
 
-    refuse_flags(words, "change")
     action, rest = action_named(words[0]), words[1:]
     item = rest.pop(0) if rest and action in ON_ITEMS else None
     if len(rest) > 1:

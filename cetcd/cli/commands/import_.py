@@ -25,9 +25,10 @@ def import_(
     Example: cetcd import last-year.csv
     """
     from cetcd.campaign.history import read_history
-    from cetcd.engine.opening import open_campaigns
+    from cetcd.engine.opening import open_campaigns, wanted_campaigns
     from cetcd.engine.routing import send
     from cetcd.files.table import MissingColumns, read_table
+    from cetcd.formatting import counted
     from cetcd.plugin.registry import find_plugins
     from cetcd.progress import progress
     from cetcd.store.requests import Request
@@ -41,15 +42,18 @@ def import_(
     except MissingColumns as error:
         raise error.with_flags() from None
     registry = find_plugins()
-    with open_campaigns(config, registry, claim=False) as store:
-        record = store.record(config.name)
-        with store.database.transaction(write=False):
-            settings = record.load().settings
-        with progress("Importing", None) as advance:
-            if not (history := read_history(rows, settings, advance)).rewards:
-                raise InputError(f"{file} has a header but no rewards")
+    if len(wanted := wanted_campaigns(config, registry)) != 1:
+        names = ", ".join(each.settings.name for each in wanted) or "none"
+        raise InputError(f"give the --name of a campaign that can be read; there are: {names:.300}")
+    [settings] = (each.settings for each in wanted)
+    with progress("Importing", None) as advance:
+        if not (history := read_history(rows, settings, advance)).rewards:
+            raise InputError(f"{file} has a header but no rewards")
+        with open_campaigns(config.state, wanted, registry) as store:
+            record = store.record(settings.name)
             imported = next(send(record, [Request(history=history)], registry)).counted
     known = sum(len(reward.values) for reward in history.rewards) - imported
     print(
-        f"Imported {imported:,} rewards" + (f"; {known:,} were counted before." if known else ".")
+        f"Imported {counted(imported, 'reward')}"
+        + (f"; {known:,} were counted before." if known else ".")
     )

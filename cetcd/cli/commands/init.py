@@ -22,8 +22,10 @@ horizon = 100_000
 # Without a broker the daemon runs its own, on 127.0.0.1.
 # broker = "mqtt://127.0.0.1:1883"
 
-# The rewards that are possible; "any" if there are no bounds. Set minimize for a loss or a cost.
+# Without a range, `cetcd start` takes rewards from 0 to 1, and `cetcd ask` takes "any".
 # reward_range = [0, 1]
+
+# For a loss or a cost.
 # minimize = true
 """
 ITEMS = """\

@@ -28,13 +28,14 @@ def start(
 
     from cetcd.cli.serving import Addresses, serve_until_stopped
     from cetcd.cli.terminal.logs import start_logging
-    from cetcd.engine.opening import open_campaigns
+    from cetcd.engine.opening import open_campaigns, wanted_campaigns
     from cetcd.plugin.registry import find_plugins
 
     start_logging()
     registry, addresses = find_plugins(), Addresses.of(config)
     # Also before detaching, so that mistakes are reported where the user is looking.
-    with open_campaigns(config, registry, claim=True) as store:
+    wanted = wanted_campaigns(config, registry, may_simulate=True)
+    with open_campaigns(config.state, wanted, registry, as_daemon=True) as store:
         if not detach:
             asyncio.run(serve_until_stopped(store, registry, addresses))
     if detach:

@@ -1,13 +1,36 @@
-"""Help in groups. Typer can draw its groups only with rich, which is slow to load."""
+"""What Typer does not do by itself: help in groups without rich, which is slow to load, and
+negative numbers as arguments."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
+NEGATIVE = re.compile(r"-\.?\d")
+
 
 class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Arguments go behind a `--`, so that -5 is not taken for a flag."""
+        if "--" in args or not any(map(NEGATIVE.match, args)):
+            return super().parse_args(ctx, args)
+        valued = {o for p in self.params if not getattr(p, "is_flag", True) for o in p.opts}
+        flags: list[str] = []
+        arguments = []
+        for word in (words := iter(args)):
+            if word in valued:
+                flags += [word, *islice(words, 1)]
+            elif word.startswith("-") and not NEGATIVE.match(word):
+                flags.append(word)
+            else:
+                arguments.append(word)
+        if flags and flags[-1] in valued:  # Its value is missing, and `--` must not become that.
+            return super().parse_args(ctx, flags)
+        return super().parse_args(ctx, [*flags, "--", *arguments])
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         rows = []
         for parameter in self.get_params(ctx):
