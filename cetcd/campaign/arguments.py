@@ -8,7 +8,7 @@ from typing import Any
 
 from cetcd.campaign.messages import MOST_VALUES, Decision
 from cetcd.errors import InputError
-from cetcd.problem.items import LONGEST_ID, is_id
+from cetcd.problem.items import valid_id
 
 
 def checked_values(value: Any) -> list[float]:
@@ -36,11 +36,7 @@ def checked_decision(decision: object) -> str:
 
 
 def checked_id(name: object) -> str | None:
-    if name is None:
-        return None
-    if is_id(name):
-        return str(name)
-    raise InputError(f"an id is text of 1 to {LONGEST_ID} characters, not {name!r:.60}")
+    return None if name is None else valid_id(name, "an id")
 
 
 def checked_plays(plays: Any) -> int:

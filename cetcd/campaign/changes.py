@@ -15,7 +15,7 @@ from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
 from cetcd.formatting import from_to
 from cetcd.problem.constraint import Constraint
-from cetcd.problem.items import LONGEST_ID, Item
+from cetcd.problem.items import Item, valid_id
 
 Action: TypeAlias = Literal[
     "add", "retire", "suspend", "restore", "reprice", "pin", "unpin",
@@ -92,9 +92,7 @@ def _widened(settings: Settings, wanted: tuple[float, float] | None) -> Settings
 
 
 def _added(settings: Settings, change: Change) -> Settings:
-    name = change.item or ""
-    if not 0 < len(name) <= LONGEST_ID:
-        raise InputError(f"an item's id must have 1 to {LONGEST_ID} characters")
+    name = valid_id(change.item)
     if any(item.id == name for item in settings.items):
         raise InputError(f"there is an item {name!r} already; reprice or restore it")
     if change.value is None and settings.constraint.budget is not None:

@@ -82,12 +82,13 @@ def open_campaigns(
         if as_daemon:
             store.database.claim()
         with store.database.transaction(write=True, alone=True):
-            for wanted in campaigns:
-                record = _record(store, wanted)
-                if (as_daemon and wanted.adjustments) or record.name not in store.names():
+            records = [(_record(store, wanted), wanted) for wanted in campaigns]
+            served = store.names()
+            for record, wanted in records:
+                if (as_daemon and wanted.adjustments) or record.name not in served:
                     _adjust(record, wanted)
-        for wanted in campaigns:
-            _change(store.record(wanted.settings.name), wanted, registry)
+        for record, wanted in records:
+            _change(record, wanted, registry)
         yield store
 
 

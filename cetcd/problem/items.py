@@ -26,13 +26,15 @@ class Item(msgspec.Struct, frozen=True, omit_defaults=True):
         msgspec.structs.force_setattr(self, "cost", exact(self.cost, f"the cost of {self.id!r}"))
 
 
-def is_id(name: object) -> bool:
+def valid_id(name: object, what: str = "an item's id") -> str:
     """Text of a fit length that can be stored, which half of a surrogate pair cannot."""
-    return (
+    if (
         isinstance(name, str)
         and 0 < len(name) <= LONGEST_ID
         and name.encode(errors="replace").decode() == name
-    )
+    ):
+        return str(name)
+    raise InputError(f"{what} is text of 1 to {LONGEST_ID} characters, not {name!r:.60}")
 
 
 def exact(amount: Decimal | float | str, what: str) -> Decimal:

@@ -12,7 +12,7 @@ from typing import Any
 from cetcd.errors import InputError
 from cetcd.files.frame import Frame
 from cetcd.files.items import MOST_ITEMS, read_items
-from cetcd.problem.items import LONGEST_ID, Item, is_id
+from cetcd.problem.items import Item, valid_id
 from cetcd.progress import progress
 from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
@@ -38,6 +38,7 @@ def given_items(config: Configuration) -> tuple[Item, ...]:
 
 
 def _listed(source: object, need_costs: bool) -> tuple[Item, ...]:
+    """A number is refused as an id: it would come back as text, which `3 in ids` does not find."""
     if not isinstance(source, Iterable):
         raise InputError(
             "the items must be a path, a list of ids, a mapping from id to cost, Items or a frame, "
@@ -46,7 +47,7 @@ def _listed(source: object, need_costs: bool) -> tuple[Item, ...]:
     if len(entries := list(islice(source, MOST_ITEMS + 1))) > MOST_ITEMS:
         raise InputError(f"there are more items than the limit of {MOST_ITEMS:,}")
     if isinstance(source, Mapping):
-        return tuple(Item(_id(name), source[name]) for name in entries)
+        return tuple(Item(valid_id(name), source[name]) for name in entries)
     items = [_item(entry, need_costs) for entry in entries]
     # A set's order differs from run to run, and the seed must make a run repeat.
     return tuple(sorted(items, key=lambda item: item.id) if isinstance(source, Set) else items)
@@ -54,15 +55,8 @@ def _listed(source: object, need_costs: bool) -> tuple[Item, ...]:
 
 def _item(entry: object, need_cost: bool) -> Item:
     if isinstance(entry, Item):
-        return Item(_id(entry.id), entry.cost, str(entry.label), str(entry.group))
-    name = _id(entry)
+        return Item(valid_id(entry.id), entry.cost, str(entry.label), str(entry.group))
+    name = valid_id(entry)
     if need_cost:
         raise InputError("--budget needs costs; give a mapping from id to cost, or use --k")
     return Item(name, Decimal(1))
-
-
-def _id(name: object) -> str:
-    """A number is refused, since it would come back as text, which `3 in ids` does not find."""
-    if not is_id(name):
-        raise InputError(f"an item's id is text of 1 to {LONGEST_ID} characters, not {name!r:.60}")
-    return str(name)

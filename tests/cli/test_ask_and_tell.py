@@ -25,6 +25,17 @@ def hear_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
+def tell_a_frozen_daemon(cli):
+    ask(cli, "--k 2")
+    daemon = cli.start("--port 0")
+    cli.logged("started")
+    with cli.store() as store:
+        freeze(daemon, store)
+        tell = cli.spawn("tell 1", preexec_fn=hear_ctrl_c)
+        eventually(lambda: store.database.run("SELECT * FROM requests"))
+    return daemon, tell
+
+
 def test_a_folder_with_only_items_finds_the_best_pair(cli):
     (cli.folder / "items.csv").write_text("\n".join(["id", *REVENUE]))
     for _ in range(14):
@@ -128,13 +139,7 @@ def test_a_command_waits_for_other_commands_but_not_for_an_open_campaign(cli):
 
 @pytest.mark.parametrize("gives_up", [True, False])
 def test_a_tell_that_a_frozen_daemon_never_answers_counts_at_most_once(cli, gives_up):
-    ask(cli, "--k 2")
-    daemon = cli.start("--port 0")
-    cli.logged("started")
-    with cli.store() as store:
-        freeze(daemon, store)
-        tell = cli.spawn("tell 1", preexec_fn=hear_ctrl_c)
-        eventually(lambda: store.database.run("SELECT * FROM requests"))
+    daemon, tell = tell_a_frozen_daemon(cli)
     if gives_up:
         tell.send_signal(signal.SIGINT)
         tell.wait()
@@ -146,13 +151,8 @@ def test_a_tell_that_a_frozen_daemon_never_answers_counts_at_most_once(cli, give
 
 
 def test_ctrl_c_after_the_daemon_has_answered_says_so(cli):
-    ask(cli, "--k 2")
-    daemon = cli.start("--port 0")
-    cli.logged("started")
+    daemon, tell = tell_a_frozen_daemon(cli)
     with cli.store() as store:
-        freeze(daemon, store)
-        tell = cli.spawn("tell 1", preexec_fn=hear_ctrl_c)
-        eventually(lambda: store.database.run("SELECT * FROM requests"))
         freeze(tell, store)
     daemon.send_signal(signal.SIGCONT)
     eventually(lambda: cli.status()["rewards"])

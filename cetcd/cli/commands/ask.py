@@ -49,11 +49,11 @@ def ask(
     with open_campaign(config.state, wanted, registry, alone=False) as record:
         replies = send(record, requests, registry)
         decisions = [reply.decision for reply in replies if reply.decision]
+        if json:
+            print_json({"decisions": decisions})
+            return
         with record.database.transaction(write=False):
             earlier = record.load().ledger.leases.local().keys() - {d.id for d in decisions}
-    if json:
-        print_json({"decisions": decisions})
-        return
     if wanted.is_new:
         made = wanted.settings
         about = f"{counted(len(made.items), 'item')} under {made.constraint}"
