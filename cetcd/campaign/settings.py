@@ -135,8 +135,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def check(self, registry: Registry) -> None:
         """Refuse a campaign that could not be carried out, before a play is spent on it."""
         self.check_rewards()
-        task = self.task(registry)
-        if self.strategy == "etc" and (cause := obstacle(task.solver, self.horizon)):
+        cause = obstacle(self.task(registry).solver, self.horizon)  # It also runs the parsers.
+        if cause and self.strategy == "etc":
             raise InputError(cause)
         if self.strategy == "guided" and len(self.items) > MOST_ITEMS:
             raise InputError(f"guided takes at most {MOST_ITEMS:,} items; shorten the list")

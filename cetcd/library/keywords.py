@@ -31,7 +31,7 @@ def configuration(items: object, keywords: Mapping[str, Any], registry: Registry
     for key, value in keywords.items():
         name = setting_named(key, KEYWORDS, "", "help(cetcd.Campaign)")
         if name == "plugin" and isinstance(value, Algorithm):
-            registry.algorithms[value.name] = value
+            registry.put(value)
             values[name] = value.name
         elif name == "state" and value is not None:
             values[name] = _state(value)

@@ -13,8 +13,9 @@ from functools import partial
 import numpy as np
 
 from cetcd.errors import PluginError
+from cetcd.plugin.process import Origin
 from cetcd.plugin.puzzles import Puzzle, Values, make_puzzle
-from cetcd.plugin.registry import discover, read_options
+from cetcd.plugin.registry import discover
 from cetcd.plugin.solver import Solver
 from cetcd.plugin.specs import Algorithm, Environment, World
 from cetcd.plugin.world import build_world
@@ -133,11 +134,11 @@ def check(plugin: str | Algorithm | Environment, **options: object) -> None:
 
 
 def _cases(algorithm: Algorithm, options: Mapping[str, str]) -> Iterator[Case]:
-    rng, values = np.random.default_rng(0), read_options(algorithm, options)
+    rng, origin = np.random.default_rng(0), Origin(algorithm)
     for number in range(PUZZLES):
         kind = algorithm.constraints[number % len(algorithm.constraints)]
         puzzle = make_puzzle(kind, algorithm.monotone, rng)
-        solver = Solver(algorithm, puzzle.catalogue, values, TIMEOUT)
+        solver = Solver(algorithm, origin, puzzle.catalogue, options, TIMEOUT)
         for oracle in puzzle.oracles(rng):
             yield Case(solver, puzzle, *oracle)
 

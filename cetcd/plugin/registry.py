@@ -29,6 +29,7 @@ class Registry:
     algorithms: dict[str, Algorithm] = field(default_factory=dict)
     environments: dict[str, Environment] = field(default_factory=dict)
     broken: list[Broken] = field(default_factory=list)
+    entry_points: dict[str, str] = field(default_factory=dict)  # of the installed algorithms
 
     def algorithm(self, name: str) -> Algorithm:
         return self._find("algorithm", self.algorithms, name)
@@ -39,7 +40,12 @@ class Registry:
     def plugin(self, name: str) -> Algorithm | Environment:
         return self.environments.get(name) or self.algorithm(name)
 
-    def add(self, plugin: object) -> None:
+    def put(self, algorithm: Algorithm) -> None:
+        """One that is not installed, in place of any of its name."""
+        self.algorithms[algorithm.name] = algorithm
+        self.entry_points.pop(algorithm.name, None)
+
+    def add(self, plugin: object, entry_point: str | None = None) -> None:
         """Take all that a plugin provides, or raise and take nothing."""
         manager = pluggy.PluginManager(GROUP)
         manager.add_hookspecs(specs)
@@ -51,6 +57,8 @@ class Registry:
         environments = _by_name(manager.hook.cetcd_environments(), Environment, self.environments)
         self.algorithms |= algorithms
         self.environments |= environments
+        if entry_point:
+            self.entry_points |= dict.fromkeys(algorithms, entry_point)
 
     def _find(self, kind: str, known: Mapping[str, Provided], name: str) -> Provided:
         if name in known:
@@ -66,7 +74,7 @@ def discover() -> Registry:
     registry = Registry()
     for entry in sorted(entry_points(group=GROUP), key=_ours_first):
         try:
-            registry.add(entry.load())
+            registry.add(entry.load(), entry.value)
         except (Exception, SystemExit) as error:
             registry.broken.append(Broken(entry.name, f"{type(error).__name__}: {error}"))
     return registry
@@ -86,14 +94,20 @@ def own_options(algorithm: Algorithm, options: Mapping[str, str]) -> dict[str, s
     return {o.name: options[o.name] for o in algorithm.options if o.name in options}
 
 
-def read_options(owner: Algorithm | Environment, given: Mapping[str, str]) -> dict[str, Any]:
-    """The value of each of a plugin's options, from the user's text or else its default."""
-    declared = {option.name: option for option in owner.options}
-    values = {name: option.default for name, option in declared.items()}
-    for name, text in given.items():
+def check_option_names(owner: Algorithm | Environment, given: Mapping[str, str]) -> None:
+    declared = [option.name for option in owner.options]
+    for name in given:
         if name not in declared:
             choices = ", ".join(declared) or "none"
             raise InputError(f"{owner.name} has no option {name!r}; its options are: {choices}")
+
+
+def read_options(owner: Algorithm | Environment, given: Mapping[str, str]) -> dict[str, Any]:
+    """The value of each of a plugin's options, from the user's text or else its default."""
+    check_option_names(owner, given)
+    declared = {option.name: option for option in owner.options}
+    values = {name: option.default for name, option in declared.items()}
+    for name, text in given.items():
         try:
             values[name] = declared[name].parse(text)
         except (ValueError, ArithmeticError) as error:

@@ -1,4 +1,4 @@
-"""An algorithm set to work on a catalogue.
+"""An algorithm set to work on a catalogue, in a process of the pool.
 
 Whatever the plugin does, callers get a set that fits or a PluginError that names it. Sets go in
 and out under the catalogue's numbers.
@@ -6,92 +6,106 @@ and out under the catalogue's numbers.
 
 from __future__ import annotations
 
-import traceback
-from collections.abc import Awaitable, Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cetcd import defaults
 from cetcd.errors import CetcdError, InputError, PluginError
-from cetcd.plugin.oracle import InfeasibleSet, Oracle, Source, feasible
-from cetcd.plugin.registry import Registry, own_options, read_options
+from cetcd.plugin.child import Job, Solution
+from cetcd.plugin.oracle import Source
+from cetcd.plugin.pool import POOL, Slot
+from cetcd.plugin.process import Ended, Origin, installed
+from cetcd.plugin.registry import Registry, check_option_names, own_options
 from cetcd.plugin.specs import Algorithm, Guarantee
-from cetcd.plugin.worker import Raised, Returned, Worker
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.constraint import ConstraintKind
 from cetcd.problem.items import Items
 from cetcd.problem.problem import Problem
 
-_Run = Worker[list[Items], Sequence[float], Items]
 
-
+@dataclass(frozen=True)
 class Solver:
-    def __init__(
-        self,
-        algorithm: Algorithm,
-        catalogue: Catalogue,
-        options: Mapping[str, Any],
-        timeout: float = defaults.PLUGIN_TIMEOUT,
-    ) -> None:
-        self.algorithm = algorithm
-        self.catalogue = catalogue
-        self._options = options
-        self._timeout = timeout
+    """`options` are the user's texts. Their parsers, too, run only in the plugin's process."""
+
+    algorithm: Algorithm
+    origin: Origin
+    catalogue: Catalogue
+    options: Mapping[str, str]
+    timeout: float = defaults.PLUGIN_TIMEOUT
 
     @cached_property
     def guarantee(self) -> Guarantee:
-        name = self.algorithm.name
-        try:
-            guarantee = self.algorithm.guarantee(self.catalogue.problem, **self._options)
-        except CetcdError:
-            raise
-        except Exception as error:
-            raise blame(name, error) from error
-        if not isinstance(guarantee, Guarantee):
-            raise PluginError(f"plugin {name}: guarantee must return a cetcd.Guarantee")
+        with self._process(job := self._job()) as slot:
+            guarantee: Guarantee = self._exchange(slot, job)
         return guarantee
 
     def without(self, items: Items) -> Solver:
-        catalogue = replace(self.catalogue, withheld=self.catalogue.withheld | items)
-        return Solver(self.algorithm, catalogue, self._options, self._timeout)
+        withheld = self.catalogue.withheld | items
+        return replace(self, catalogue=replace(self.catalogue, withheld=withheld))
 
     def solve(self, source: Source, rng: np.random.Generator) -> Items:
         """Run the algorithm on values that are at hand."""
-        with _Run(lambda _: self._run(source, rng)) as run:
-            solution = self._wait(run)
-        assert not isinstance(solution, list)
-        return solution
+        with self._process(job := self._job(rng)) as slot:
+            asked = self._exchange(slot, job)
+            while isinstance(asked, list):
+                asked = self._exchange(slot, list(map(float, source(self._widened(asked)))))
+        return self._picked(asked, rng)
 
     async def solve_by_playing(
         self, measure: Callable[[list[Items]], Awaitable[Sequence[float]]], rng: np.random.Generator
     ) -> Items:
-        """Run the algorithm on values that must be waited for."""
-        with _Run(lambda ask: self._run(ask, rng)) as run:
-            while isinstance(asked := self._wait(run), list):
-                run.send(await measure(asked))
-        return asked
+        """Run the algorithm on values that must be waited for.
 
-    def _run(self, source: Source, rng: np.random.Generator) -> Items:
-        problem, widen = self.catalogue.problem, self.catalogue.widen
-        value = Oracle(problem, lambda sets: source([widen(items) for items in sets]))
-        return widen(feasible(problem, self.algorithm.solve(problem, value, rng, **self._options)))
+        If another job has taken its process meanwhile, it runs again on the values so far.
+        """
+        job, told = self._job(rng), dict[Items, float]()
+        asked: list[Items] | Solution = []
+        while True:
+            with self._process(job) as slot:
+                if slot.job is not job:
+                    slot.job, asked = job, self._exchange(slot, job)
+                while isinstance(asked, list) and all(items in told for items in asked):
+                    asked = self._exchange(slot, [told[items] for items in asked])
+                if isinstance(asked, Solution):
+                    slot.job = None
+                    return self._picked(asked, rng)
+            told.update(zip(asked, await measure(self._widened(asked)), strict=True))
 
-    def _wait(self, run: _Run) -> list[Items] | Items:
+    def _job(self, rng: np.random.Generator | None = None) -> Job:
+        options = tuple(self.options.items())
+        return Job(self.algorithm.name, options, self.catalogue.problem, self.timeout, rng)
+
+    def _widened(self, sets: list[Items]) -> list[Items]:
+        return [self.catalogue.widen(items) for items in sets]
+
+    def _picked(self, solution: Solution, rng: np.random.Generator) -> Items:
+        rng.bit_generator.state = solution.rng_state
+        return self.catalogue.widen(solution.items)
+
+    def _exchange(self, slot: Slot, message: object) -> Any:
+        slot.process.send(message)
+        if isinstance(reply := slot.process.receive(self.timeout), CetcdError):
+            raise reply
+        return reply
+
+    @contextmanager
+    def _process(self, job: Job) -> Iterator[Slot]:
         name = self.algorithm.name
         try:
-            event = run.wait(self._timeout)
+            with POOL.lend(self.origin, job) as slot:
+                yield slot
         except TimeoutError:
             raise PluginError(
-                f"plugin {name} neither asked nor answered for {self._timeout:g} seconds; "
+                f"plugin {name} neither asked nor answered for {self.timeout:g} seconds; "
                 "if it is only slow, raise --plugin-timeout"
             ) from None
-        if isinstance(event, Raised):
-            raise blame(name, event.error) from event.error
-        return event.result if isinstance(event, Returned) else event
+        except Ended as how:
+            raise PluginError(f"plugin {name}: its process ended with {how}") from None
 
 
 def choose_solver(
@@ -110,7 +124,10 @@ def choose_solver(
             f"{name} cannot solve a problem with {catalogue.constraint}; "
             f"{advice}choose a --plugin that can: {', '.join(fitting) or 'none is installed'}"
         )
-    return Solver(algorithm, catalogue, read_options(algorithm, options), timeout)
+    check_option_names(algorithm, options)
+    entry_point = registry.entry_points.get(name)
+    origin = installed(entry_point) if entry_point else Origin(algorithm)
+    return Solver(algorithm, origin, catalogue, options, timeout)
 
 
 def all_that_fit(
@@ -129,12 +146,3 @@ def handles(algorithm: Algorithm, problem: Problem) -> bool:
     if kinds <= {"size", "budget"} and len(set(problem.costs)) == 1:
         kinds = {"size", "budget", "groups"}
     return not kinds.isdisjoint(algorithm.constraints)
-
-
-def blame(plugin: str, error: BaseException) -> PluginError:
-    """A plugin's exception as one line, with the place where it was raised."""
-    if isinstance(error, InfeasibleSet):
-        return PluginError(f"plugin {plugin}: {error}")
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    place = f"{Path(frame.filename).name}:{frame.lineno}"
-    return PluginError(f"plugin {plugin} raised {type(error).__name__} at {place}: {error}")

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cetcd.errors import CetcdError, PluginError
+from cetcd.plugin.blame import blame
 from cetcd.plugin.registry import read_options
-from cetcd.plugin.solver import blame
 from cetcd.plugin.specs import Environment, World
 from cetcd.problem.items import Items
 

@@ -75,15 +75,13 @@ def test_without_a_horizon_epochs_double(greedy_max):
 
 
 @pytest.mark.parametrize("baseline", [10.0, "measure"])
-def test_an_algorithm_hears_gains_over_the_baseline_as_shares_of_the_range(baseline):
-    heard = []
-
+def test_an_algorithm_hears_gains_over_the_baseline_as_shares_of_the_range(tmp_path, baseline):
     def listen(problem, value, rng):
-        heard.append(value({2}))
+        (tmp_path / "heard").write_text(str(value({2})))
         return {2}
 
     rounds(Task(solver_of(listen), 5000, 0, (0.0, 20.0), baseline), 2, offset=10)
-    assert heard == [pytest.approx(0.5 / 20, abs=0.002)]
+    assert float((tmp_path / "heard").read_text()) == pytest.approx(0.5 / 20, abs=0.002)
 
 
 def test_an_algorithm_that_outlasts_the_horizon_is_cut_short():

@@ -3,6 +3,7 @@
 import numpy as np
 
 import cetcd
+from cetcd.plugin.process import Origin
 from cetcd.plugin.solver import Solver
 from cetcd.problem.catalogue import Catalogue
 
@@ -20,7 +21,7 @@ def catalogue(*costs, **constraint):
 
 def solver_of(solve, timeout=30, queries=4):
     algorithm = cetcd.Algorithm("mine", solve, lambda _: cetcd.Guarantee(0.5, 2, queries))
-    return Solver(algorithm, catalogue(1, 1, 2, 3, budget=3), {}, timeout)
+    return Solver(algorithm, Origin(algorithm), catalogue(1, 1, 2, 3, budget=3), {}, timeout)
 
 
 def rewards(ids, plays, rng):

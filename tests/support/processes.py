@@ -37,6 +37,23 @@ def listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def _processes():
+    """Each that has not ended, as its id, its parent's, and its command."""
+    command = [program("ps"), "-A", "-ww", "-o", "pid=,ppid=,stat=,args="]
+    rows = (
+        line.split(None, 3) for line in subprocess.check_output(command, text=True).splitlines()
+    )
+    return [(int(pid), int(parent), args) for pid, parent, state, args in rows if state[0] != "Z"]
+
+
+def running(pid):
+    return any(pid == each for each, _, _ in _processes())
+
+
+def children(pid, word="cetcd"):
+    return [each for each, parent, args in _processes() if parent == pid and word in args]
+
+
 def program(name):
     path = shutil.which(name, path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
     return path or pytest.skip(f"{name} is not installed")
