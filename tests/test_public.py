@@ -7,7 +7,7 @@ from pathlib import Path
 import typer
 
 import cetcd
-from cetcd.campaign import history, messages, status
+from cetcd.campaign import exporting, messages, status
 from cetcd.campaign.changes import Action
 from cetcd.cli import app
 from cetcd.library.keywords import KEYWORDS
@@ -29,7 +29,7 @@ PAYLOADS = {
     "status.gain": status.Gain,
     "daemons": Daemon,
     "plan": Plan,
-    "export": history.Line,
+    "export": exporting.Line,
 }
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
-from cetcd.campaign.messages import MOST_VALUES, Decision
+from cetcd.campaign.messages import LARGEST_MEAN, MOST_VALUES, Decision, Reward
 from cetcd.errors import InputError
 from cetcd.problem.items import valid_id
 
@@ -27,16 +28,39 @@ def checked_values(value: Any) -> list[float]:
     return values
 
 
-def checked_decision(decision: object) -> str:
-    if isinstance(decision, Decision):
-        return decision.id
-    if not isinstance(decision, str):
+def checked_reward(
+    decision: object, value: Any, id: object, mean_of: Any, replaces: object, failed: object
+) -> Reward:
+    """A decision's items go along, for a campaign that no longer knows its id."""
+    if not (isinstance(decision, Decision | str) or (decision is None and replaces is not None)):
         raise InputError(f"a reward is for a Decision or its id, not for {decision!r:.60}")
-    return decision
+    if failed not in (True, False):
+        raise InputError(f"failed must be True or False, but is {failed!r:.40}")
+    name, items = (
+        (decision.id, decision.items) if isinstance(decision, Decision) else (decision, None)
+    )
+    return Reward(
+        checked_id(id),
+        [] if value is None else checked_values(value),
+        name,
+        items,
+        checked_mean_of(mean_of),
+        checked_id(replaces),
+        bool(failed),
+    )
 
 
 def checked_id(name: object) -> str | None:
     return None if name is None else valid_id(name, "an id")
+
+
+def checked_mean_of(plays: Any) -> int | None:
+    if plays is None:
+        return None
+    with suppress(TypeError, ValueError):
+        if 1 <= plays <= LARGEST_MEAN and plays == int(plays) and plays is not True:
+            return int(plays)
+    raise InputError(f"a mean is of 1 to {LARGEST_MEAN:,} whole plays, not of {plays!r:.40}")
 
 
 def checked_plays(plays: Any) -> int:

@@ -6,6 +6,7 @@ No change renumbers an item, so all that was learned keeps its meaning.
 from __future__ import annotations
 
 from decimal import Decimal
+from itertools import zip_longest
 from typing import Literal, TypeAlias, get_args
 
 import msgspec
@@ -15,7 +16,7 @@ from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
 from cetcd.formatting import from_to
 from cetcd.problem.constraint import Constraint
-from cetcd.problem.items import Item, valid_id
+from cetcd.problem.items import Item, Items, valid_id
 
 Action: TypeAlias = Literal[
     "add", "retire", "suspend", "restore", "reprice", "pin", "unpin",
@@ -39,6 +40,35 @@ class Change(msgspec.Struct, frozen=True, omit_defaults=True):
     def __str__(self) -> str:
         words = self.action, self.item, self.value, self.reward_range and from_to(self.reward_range)
         return " ".join(str(word) for word in words if word is not None)
+
+
+class Amendments(msgspec.Struct, frozen=True):
+    """What the first so many `changes` have made of the settings, so that they need not be kept.
+
+    `items` are those that were added or repriced, by their numbers.
+    """
+
+    changes: int
+    items: dict[int, Item]
+    constraint: Constraint
+    horizon: int | None
+    reward_range: tuple[float, float]
+    retired: Items
+    suspended: Items
+    pinned: Items
+    paused: bool
+    imported: int
+
+    @classmethod
+    def between(cls, first: Settings, today: Settings, changes: int) -> Amendments:
+        pairs = enumerate(zip_longest(first.items, today.items))
+        items = {number: new for number, (old, new) in pairs if new is not old}
+        return cls(changes, items, *(getattr(today, name) for name in cls.__struct_fields__[2:]))
+
+    def applied_to(self, first: Settings) -> Settings:
+        items = tuple((dict(enumerate(first.items)) | self.items).values())
+        others = {name: getattr(self, name) for name in self.__struct_fields__[2:]}
+        return replace(first, items=items, **others)
 
 
 def action_named(word: object) -> Action:
@@ -98,7 +128,11 @@ def _added(settings: Settings, change: Change) -> Settings:
     if change.value is None and settings.constraint.budget is not None:
         raise InputError("add needs the item's cost")
     cost = Decimal(1) if change.value is None else change.value
-    return replace(settings, items=(*settings.items, Item(name, cost, change.label, change.group)))
+    item, constraint = Item(name, cost, change.label, change.group), settings.constraint
+    if item.group and item.group not in constraint.group_limits and settings.per_group:
+        limits = constraint.group_limits | {item.group: settings.per_group}
+        constraint = replace(constraint, group_limits=limits)
+    return replace(settings, items=(*settings.items, item), constraint=constraint)
 
 
 def _item_changed(settings: Settings, change: Change) -> Settings:

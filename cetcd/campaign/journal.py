@@ -1,6 +1,6 @@
 """The entries of a campaign's journal. They are stored, so fields are only ever appended.
 
-`at` is a Unix time, kept for people. No decision depends on it.
+`at` is a Unix time. An entry holds all that the ledger needs to apply it.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import msgspec
 from cetcd.campaign.changes import Change
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase
+from cetcd.strategies.tally import NOTHING, Tally
 
 # The client behind the asks of Python and the shell. No client of a broker can have this name.
 LOCAL = "(local)"
@@ -22,7 +23,11 @@ class _Entry(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Decided(_Entry, tag=1, frozen=True):
-    """A decision for all or, with a `client`, the answer to its ask."""
+    """A decision for all or, with a `client`, the answer to its ask.
+
+    An answer was given when the daemon had `listened` for so many seconds. If it `gathers`, its
+    rewards count only when it closes. A decision for all is published `again` after a silence.
+    """
 
     id: str
     items: Items
@@ -30,24 +35,77 @@ class Decided(_Entry, tag=1, frozen=True):
     plays: int
     client: str | None = None
     request: str | None = None
+    listened: float = 0.0
+    gathers: bool = False
+    again: bool = False
 
 
 class Rewarded(_Entry, tag=2, frozen=True):
-    """One message's rewards. `id` is the sender's, and `decision` the one that it named."""
+    """One message's rewards, or the reward that a closed answer's plays were given.
+
+    `id` is the sender's, and `decision` what was played. With no values it only takes back what it
+    `undoes`. The value of one that `failed` is the penalty, once there is a scale for that.
+    """
 
     items: Items
     values: list[float]
     id: str | None = None
     decision: str | None = None
     imported: bool = False
-    default: bool = False  # whether it stands in for a reward that never came
+    default: bool = False  # whether it stands in for rewards that never came
+    played: float | None = None  # when its plays were handed out, if that is known
+    told: bool = False  # whether it came from Python or the shell
+    mean_of: int = 1  # how many plays each value is for
+    failed: bool = False
+    part: bool = False  # whether its values are to be combined with others, and are no plays
+    combined: bool = False  # whether it is the play that such parts make
+    by_items: bool = False  # whether it named no decision, and was given the oldest open one
+    closes: bool = False  # whether it is what its answer was given as it closed
+    late: bool = False  # whether it amends what its answer had when it closed
+    replaces: str | None = None  # the id that the sender named
+    undoes: Stored | None = None
+    origin: str | None = None  # what an export called it, if it has no id
+
+    @property
+    def plays(self) -> int:
+        return 0 if self.part else (len(self.values) or self.failed) * self.mean_of
+
+    @property
+    def moment(self) -> float:
+        return self.at if self.played is None else self.played
+
+    @property
+    def is_void(self) -> bool:
+        return not (self.values or self.failed)
+
+    @property
+    def tally(self) -> Tally:
+        if self.part:
+            return NOTHING
+        if self.mean_of > 1:
+            return Tally(self.mean_of, self.values[0], 0.0, 0 if self.default else self.mean_of - 1)
+        tally = Tally.of(self.values)
+        return msgspec.structs.replace(tally, failures=tally) if self.failed else tally
+
+
+class Stored(msgspec.Struct, frozen=True, array_like=True):
+    """An entry with its place in the journal."""
+
+    position: int
+    entry: Rewarded
 
 
 class Expired(_Entry, tag=3, frozen=True):
-    """So many plays of an answer were not rewarded within the wait."""
+    """An answer has closed, with so many plays that were not reported."""
 
     decision: str
     plays: int
+
+
+class Reopened(_Entry, tag=5, frozen=True):
+    """A reward was withdrawn, and these plays of a local answer wait for another."""
+
+    answer: Decided
 
 
 class Changed(_Entry, tag=4, frozen=True):
@@ -55,7 +113,7 @@ class Changed(_Entry, tag=4, frozen=True):
     id: str | None = None
 
 
-Entry: TypeAlias = Decided | Rewarded | Expired | Changed
+Entry: TypeAlias = Decided | Rewarded | Expired | Reopened | Changed
 
 
 def decision_id(token: str, position: int) -> str:

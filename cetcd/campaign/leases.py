@@ -1,20 +1,25 @@
-"""The plays that workers have been handed and have not yet rewarded, oldest first.
+"""The answers that are open: plays that have been handed out, oldest first.
 
-A lease is *overdue* once it is twice as old, in journal entries, as the slowest recent reward was.
-It is then presumed lost, so that one lost reward does not hold up a round for the whole wait.
+A plain lease closes when its last reward has come. One that *gathers* keeps its rewards to itself
+until its wait is over, so that those that come soon are not learned from before the others.
+
+A plain lease is *overdue* once it is twice as old, in journal entries, as the slowest recent reward
+was. It is then presumed lost, so that one lost reward does not hold up a round for the whole wait.
 A *local* one, of Python or the shell, stays open all the same.
 """
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Container, Iterator
+from functools import cached_property
 from itertools import chain, takewhile
 
 import msgspec
 
-from cetcd.campaign.journal import LOCAL, Decided, decision_position
+from cetcd.campaign.journal import LOCAL, Decided, Rewarded, decision_position
 from cetcd.problem.items import Items
+from cetcd.strategies.tally import NOTHING, Tally
 
 LEAST_LAG = 100
 LAG_FADE = 0.995
@@ -24,12 +29,22 @@ class Lease(msgspec.Struct, array_like=True):
     at: float
     position: int
     items: Items
-    plays: int
+    plays: int  # that have not been counted yet
     held: bool  # whether it stands in for plays that the present round is owed
     local: bool = False
+    listened: float = 0.0
+    gathers: bool = False
+    reported: int = 0  # the plays whose rewards it has gathered, which are `earned`
+    earned: Tally = NOTHING
+    parts: tuple[float, ...] = ()
+
+    @property
+    def unreported(self) -> int:
+        """Below 0 if there have been more rewards than plays."""
+        return self.plays - self.reported - bool(self.parts)
 
 
-class Leases(msgspec.Struct):
+class Leases(msgspec.Struct, dict=True):
     current: dict[str, Lease] = {}
     overdue: dict[str, Lease] = {}  # kept only if local, or due a default reward
     held: dict[Items, int] = {}
@@ -38,38 +53,73 @@ class Leases(msgspec.Struct):
     def __len__(self) -> int:
         return len(self.current) + len(self.overdue)
 
+    def __iter__(self) -> Iterator[tuple[str, Lease]]:
+        return chain(self.overdue.items(), self.current.items())
+
     def get(self, decision: str) -> Lease | None:
         return self.current.get(decision) or self.overdue.get(decision)
 
     def local(self) -> dict[str, Lease]:
-        leases = chain(self.overdue.items(), self.current.items())
-        return {name: lease for name, lease in leases if lease.local}
+        """Those of Python and the shell that wait for a reward."""
+        return {name: lease for name, lease in self if lease.local and lease.unreported > 0}
 
-    def grant(self, decision: Decided, position: int, *, held: bool) -> None:
-        items, plays = decision.items, decision.plays
-        local = decision.client == LOCAL
-        self.current[decision.id] = Lease(decision.at, position, items, plays, held, local)
+    def oldest(self, condition: Callable[[Lease], bool]) -> list[tuple[str, Lease]]:
+        """Those from the oldest on of which this holds."""
+        books = self.overdue.items(), self.current.items()
+        return [pair for book in books for pair in takewhile(lambda p: condition(p[1]), book)]
+
+    def longest_waiting(self, items: Items) -> str | None:
+        """The oldest of this set's that waits for a reward."""
+        names = self._by_set.get(items)
+        while names and not ((lease := self.get(names[0])) and lease.unreported > 0):
+            names.popleft()
+        return names[0] if names else None
+
+    def grant(self, answer: Decided, position: int, *, held: bool) -> None:
+        items, plays, local = answer.items, answer.plays, answer.client == LOCAL
+        self.current[answer.id] = Lease(
+            answer.at, position, items, plays, held, local, answer.listened, answer.gathers
+        )
         if held:
             self.held[items] = self.held.get(items, 0) + plays
+        if "_by_set" in self.__dict__:
+            (names := self._by_set[items]).append(answer.id)
+            if max(len(names), len(self._by_set)) > 2 * len(self) + 100:
+                self._drop_index()  # It is mostly of closed ones.
 
-    def settle(self, decision: str, plays: int) -> None:
-        for book in (self.current, self.overdue):
-            if lease := book.get(decision):
-                self._release(lease, min(plays, lease.plays))
-                lease.plays -= plays
-                if lease.plays <= 0:
-                    del book[decision]
+    def reopen(self, answer: Decided, position: int) -> None:
+        self.overdue[answer.id] = Lease(
+            answer.at, position, answer.items, answer.plays, False, True
+        )
+        self._drop_index()
 
-    def settle_oldest(self, items: Items, plays: int) -> None:
-        """A reward that names no decision is for whichever lease of its set has waited longest."""
-        settled = {}
-        for name, lease in chain(self.overdue.items(), self.current.items()):
-            if lease.items == items:
-                settled[name], plays = min(plays, lease.plays), plays - lease.plays
-                if plays <= 0:
-                    break
-        for name, count in settled.items():
-            self.settle(name, count)
+    def take(self, name: str, lease: Lease, reward: Rewarded) -> None:
+        """A reward for this lease. One that named only its items may also be for younger ones."""
+        old = reward.undoes.entry if reward.undoes else None
+        plays = reward.plays - (old.plays if old else 0)
+        beyond = plays - max(0, lease.unreported)
+        if old:
+            self._drop_index()
+        if not lease.gathers:
+            self.settle(name, plays)
+        else:
+            lease.reported += plays
+            lease.earned = lease.earned + reward.tally - (old.tally if old else NOTHING)
+            lease.parts = parts_after(lease.parts, reward)
+        if beyond > 0 and (reward.by_items or not reward.decision):
+            self._resize(lease, self._settle_oldest(reward.items, beyond) * lease.gathers)
+
+    def settle(self, name: str, plays: int) -> None:
+        if lease := self.get(name):
+            self._resize(lease, -min(plays, lease.plays))
+            if not lease.plays:
+                self.close(name)
+
+    def close(self, name: str) -> Lease | None:
+        lease = self.current.pop(name, None) or self.overdue.pop(name, None)
+        if lease:
+            self._resize(lease, -lease.plays)
+        return lease
 
     def time(self, decision: str, position: int, *, keep_overdue: bool) -> None:
         """Note how late a reward has come, and give up on the leases that are far later."""
@@ -79,18 +129,22 @@ class Leases(msgspec.Struct):
         self.lag = max(lag, LEAST_LAG, LAG_FADE * (self.lag or 0))
         oldest = position - 2 * self.lag
         for name, lease in list(
-            takewhile(lambda pair: pair[1].position < oldest, self.current.items())
+            takewhile(lambda p: p[1].position < oldest and not p[1].gathers, self.current.items())
         ):
-            self._release(lease, lease.plays)
+            if lease.held:
+                self.held[lease.items] -= lease.plays
             lease.held = False
             del self.current[name]
             if keep_overdue or lease.local:
                 self.overdue[name] = lease
 
-    def new_round(self) -> None:
+    def new_round(self, owed: Container[Items]) -> None:
+        """Those of the sets that are `owed` stand in for the new round's plays."""
         self.held = {}
         for lease in self.current.values():
-            lease.held = False
+            lease.held = lease.items in owed
+            if lease.held:
+                self.held[lease.items] = self.held.get(lease.items, 0) + lease.plays
 
     def pending(self) -> dict[Items, int]:
         plays: Counter[Items] = Counter()
@@ -98,10 +152,33 @@ class Leases(msgspec.Struct):
             plays[lease.items] += lease.plays
         return dict(plays)
 
-    def granted_before(self, time: float) -> Iterator[tuple[str, Lease]]:
-        for book in (self.overdue, self.current):
-            yield from takewhile(lambda pair: pair[1].at < time, book.items())
+    @cached_property
+    def _by_set(self) -> dict[Items, deque[str]]:
+        """Made only once a reward has named its items alone. It is not stored."""
+        names = defaultdict[Items, deque[str]](deque)
+        for name, lease in sorted(self, key=lambda pair: pair[1].position):
+            names[lease.items].append(name)
+        return names
 
-    def _release(self, lease: Lease, plays: int) -> None:
+    def _drop_index(self) -> None:
+        self.__dict__.pop("_by_set", None)
+
+    def _settle_oldest(self, items: Items, plays: int) -> int:
+        """How many of these plays were waited for."""
+        left = plays
+        while left and (name := self.longest_waiting(items)) and (lease := self.get(name)):
+            self.settle(name, count := min(left, lease.unreported))
+            left -= count
+        return plays - left
+
+    def _resize(self, lease: Lease, plays: int) -> None:
+        lease.plays += plays
         if lease.held:
-            self.held[lease.items] -= plays
+            self.held[lease.items] += plays
+
+
+def parts_after(parts: tuple[float, ...], reward: Rewarded) -> tuple[float, ...]:
+    """A play's parts with this reward's, and without those that it undoes."""
+    if reward.undoes and reward.undoes.entry.part:
+        parts = tuple((Counter(parts) - Counter(reward.undoes.entry.values)).elements())
+    return (*parts, *reward.values) if reward.part else parts

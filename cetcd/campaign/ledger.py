@@ -1,21 +1,38 @@
 """Where a campaign stands, as a fold over its journal. A checkpoint is this, written down.
 
-The strategy's turn comes at the very entry that ends its round, and its news is sealed there. So
-what it decides depends on the journal alone, not on how entries were grouped into commits, how long
-it took to think, or whether the daemon was killed meanwhile.
+The strategy's turn comes at the very entry that ends its round, and its news is sealed there. What
+is counted while it thinks is queued, and goes to the next round as if it had come after that began.
+So what it decides depends on the journal alone, not on how entries were grouped into commits, how
+long it took to think, or whether the daemon was killed meanwhile.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+
 import msgspec
 
-from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Rewarded
+from cetcd.campaign.changes import Amendments
+from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Reopened, Rewarded
 from cetcd.campaign.leases import Leases
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.timeline import Timeline
 from cetcd.problem.items import Items
-from cetcd.strategies.rounds import Phase, Round, Standing
-from cetcd.strategies.tally import NOTHING, Tallies, Tally, add
+from cetcd.strategies.rounds import Phase, Revision, Round, Standing
+from cetcd.strategies.tally import (
+    MOST_STRAYS,
+    NOTHING,
+    Correction,
+    Tallies,
+    Tally,
+    add,
+    drop_strays,
+)
+
+MOST_QUEUED = 20_000
+MOST_TOLD = 100
+CALM = 16  # under traffic, corrections end a round once in this share of the plays so far
 
 
 class Turn(msgspec.Struct, frozen=True):
@@ -27,14 +44,36 @@ class Turn(msgspec.Struct, frozen=True):
     pending: dict[Items, int] = {}
     # Whether the campaign has been changed since the last round.
     changed: bool = msgspec.field(default=False, name="revised")
+    revision: Revision = msgspec.field(default_factory=Revision)
+
+
+class Counted(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """New rewards of a set or, with those that they take the place of, a correction."""
+
+    items: Items
+    new: Tally
+    old: Tally | None = None
 
 
 class Ledger(msgspec.Struct):
     position: int = 0  # how many entries have been applied
     pruned: int = 0  # how many of them may have been dropped from the journal
-    changes: list[tuple[int, Changed]] = []  # each with the rewards that came before it
+    changes: list[tuple[int, Changed]] = []  # the latest, each with the rewards before it
+    earlier_changes: int = 0
+    amendments: Amendments | None = None
+
     total: Tally = NOTHING
+    # Their sum, and what rounding took from it. With both, any reward can be taken out again.
+    sum: tuple[float, float] | None = None
+    failed: int = 0
+    importing: int = 0  # the rewards of an import that has yet to end
+    unimported: int = 0  # imported rewards that have been withdrawn since
+    told: list[int] = []  # where the latest rewards from Python and the shell are in the journal
+
     unread: Tallies = {}  # rewards that will be news at the next turn
+    revision: Revision = msgspec.field(default_factory=Revision)
+    queued: list[Counted] = []
+    calm: int | None = None  # the plays since corrections last ended a round
     turn: Turn | None = Turn()  # set between rounds
 
     rounds: int = 0
@@ -42,6 +81,7 @@ class Ledger(msgspec.Struct):
     standing: Standing = Standing()
     strict: bool = True
     memory: bytes = b""
+    planned: list[Items] = []  # the sets of this round
     owed: dict[Items, int] = {}  # plays of this round whose rewards have not come
 
     decision: Decided | None = None  # the latest to be published to all
@@ -66,58 +106,158 @@ class Ledger(msgspec.Struct):
         self.position += 1
         match entry:
             case Rewarded():
-                self._count(entry)
+                self._reward(entry)
             case Decided(client=None):
-                self.decision, self.awaited = entry, True
+                self.decision, self.awaited = entry, entry.items in self.owed
             case Decided():
                 self._lease(entry)
             case Expired():
-                self.leases.settle(entry.decision, entry.plays)
+                if (lease := self.leases.close(entry.decision)) and lease.earned.plays:
+                    self._count(Counted(lease.items, lease.earned), lease.at)
+            case Reopened():
+                self.leases.reopen(entry.answer, self.position)
             case Changed():
-                self.changes.append((self.total.plays, entry))
-                if entry.change.action not in ("pause", "resume"):
-                    self._replace_round()
+                self._change(entry)
 
     def begin(self, round: Round, memory: bytes) -> None:
         self.rounds += 1
         self.phase, self.standing, self.strict = round.phase, round.standing, round.strict
-        self.owed, self.memory, self.turn = dict(round.plays), memory, None
-        self.leases.new_round()
+        self.owed, self.planned = dict(round.plays), list(round.plays)
+        self.memory, self.turn = memory, None
+        # A round that is not strict was chosen in view of the plays that are pending.
+        self.leases.new_round(self.owed if round.strict else ())
+        queued, self.queued = self.queued, []
+        for place, counted in enumerate(queued, 1):
+            self._credit(counted)
+            if place == len(queued) or queued[place].old is None:
+                self._heed_corrections()
+            if self.turn:
+                self.queued = queued[place:]
+                break
 
     def unleased(self, items: Items) -> int:
         """How many of the plays that a set is owed no worker has in hand."""
         return self.owed.get(items, 0) - self.leases.held.get(items, 0)
 
-    def with_latest(self, items: Items) -> Tally:
-        """A ranked set's rewards, with those that the strategy has yet to see."""
-        sources = (self.standing.ranking, self.turn.news if self.turn else {}, self.unread)
-        return sum((source[items] for source in sources if items in source), NOTHING)
+    def with_unseen(self, known: Tallies, *, others: bool = False) -> Tallies:
+        """These sets' rewards with those that the strategy has yet to see, and maybe `others`."""
+        tallies = dict(known)
+        for items, new, old in self._unseen():
+            if others or items in known:
+                tallies[items] = tallies.get(items, NOTHING) + new - (old or NOTHING)
+        return tallies
 
-    @property
-    def _leader(self) -> Items | None:
-        return next(iter(self.standing.ranking), None)
+    def _unseen(self) -> Iterator[tuple[Items, Tally, Tally | None]]:
+        sealed = [(self.turn.news, self.turn.revision)] if self.turn else []
+        for news, revision in (*sealed, (self.unread, self.revision)):
+            yield from ((items, tally, None) for items, tally in news.items())
+            yield from ((items, each.new, each.old) for items, each in revision.corrections.items())
+        yield from ((each.items, each.new, each.old) for each in self.queued)
 
-    def _count(self, reward: Rewarded) -> None:
-        items, tally = reward.items, Tally.of(reward.values)
-        self.total += tally
-        add(self.unread, items, tally)
-        if reward.imported:
+    def _reward(self, reward: Rewarded) -> None:
+        undone = reward.undoes.entry if reward.undoes else None
+        self.failed += reward.failed * reward.plays - (
+            undone.failed * undone.plays if undone else 0
+        )
+        if reward.told:
+            self.told.append(self.position - 1)
+            del self.told[:-MOST_TOLD]
+        if not reward.imported and self._gathered(reward):
             return
-        self.timeline.add(tally, exploring=self.phase == "explore" and items != self._leader)
-        if items == self.incumbent:
-            self.incumbent_rewards += tally
-        published = self.decision and self.decision.id
-        if reward.decision not in (None, published) and reward.decision not in self.leases.current:
-            self.late += tally.plays
-        if reward.decision and self.leases:
-            self.leases.settle(reward.decision, tally.plays)
-            self.leases.time(reward.decision, self.position, keep_overdue=self.defaults)
-        elif self.leases and not reward.default:
-            self.leases.settle_oldest(items, tally.plays)
+        old = undone.tally if undone else NOTHING
+        amends = old.plays or reward.late or (undone and reward.imported)
+        counted = Counted(reward.items, reward.tally, old if amends else None)
+        if counted.new.plays or old.plays:
+            self._count(counted, None if reward.imported else reward.moment)
+        if reward.failed and not (reward.values or reward.imported or self.turn):
+            self._end_round()  # With no penalty to learn from, the strategy can only draw again.
+
+    def _gathered(self, reward: Rewarded) -> bool:
+        """Give a reward to its lease, if it has one. Whether that keeps it until it closes."""
+        leases, name = self.leases, reward.decision
+        if not name and not (reward.default or reward.undoes) and leases:
+            name = leases.longest_waiting(reward.items)  # Format 1 left this to the fold.
+        sent = not (reward.default or reward.combined or reward.undoes or reward.by_items)
+        named = reward.decision if sent else None
+        if (
+            named
+            and named not in leases.current
+            and not (self.decision and self.decision.id == named)
+        ):
+            self.late += reward.plays
+        if lease := leases.get(name or ""):
+            leases.take(name or "", lease, reward)
+            if lease.gathers:
+                return True
+        if named:
+            leases.time(named, self.position, keep_overdue=self.defaults)
+        return False
+
+    def _count(self, counted: Counted, moment: float | None) -> None:
+        """An imported reward has no moment."""
+        items, new, old = counted.items, counted.new.earned, (counted.old or NOTHING).earned
+        self._add_to_total(new, old)
+        if moment is None and counted.old is None:
+            self.importing += new.plays
+        elif moment is None:
+            self.unimported += old.plays - new.plays
+        else:
+            if new.plays:
+                leader = next(iter(self.standing.ranking), None)
+                self.timeline.add(
+                    new, moment, exploring=self.phase == "explore" and items != leader
+                )
+            if old.plays:
+                self.timeline.remove(old, moment, self.total.mean)
+            if items == self.incumbent:
+                self.incumbent_rewards += counted.new
+                self.incumbent_rewards -= counted.old or NOTHING
+        if self.turn:
+            self.queued.append(counted)
+            if len(self.queued) > MOST_QUEUED:
+                self._unqueue(MOST_QUEUED // 2)
+        elif moment is None and counted.old is None:
+            self._note(counted)
+        else:
+            self._credit(counted)
+            if counted.old is None or counted.old.plays:  # A late one's other half is yet to come.
+                self._heed_corrections()
+
+    def _add_to_total(self, new: Tally, old: Tally) -> None:
+        rounded, rest = self.sum or (self.total.mean * self.total.plays, 0.0)
+        terms = [rounded, rest, new.mean * new.plays, -old.mean * old.plays]
+        rounded = math.fsum(terms)
+        self.sum = rounded, math.fsum([*terms, -rounded])
+        self.total += new
+        if old.plays:
+            plays, left = self.total.plays - old.plays, self.total - old
+            pooled = left.pooled if left.plays else plays - 1
+            self.total = Tally(plays, rounded / plays, left.scatter, pooled) if plays else NOTHING
+
+    def _note(self, counted: Counted) -> None:
+        """Keep it for the strategy's next turn."""
+        items, corrections = counted.items, self.revision.corrections
+        if counted.old is None:
+            add(self.unread, items, counted.new)
+            self.revision.dropped += drop_strays(self.unread, self.planned, self.standing.ranking)
+            return
+        correction = Correction(counted.old, counted.new)
+        corrections[items] = corrections.get(items, Correction()) + correction
+        if len(corrections) > MOST_STRAYS:
+            self.revision.dropped += corrections.pop(next(iter(corrections))).plays
+
+    def _credit(self, counted: Counted) -> None:
+        """Note it, and take new rewards off what the round is owed."""
+        self._note(counted)
+        if counted.old is not None:
+            return
+        items, plays = counted.items, counted.new.plays
+        if self.calm is not None:
+            self.calm += plays
         if items not in self.owed:
             return
-        self.owed[items] -= tally.plays
-        if self.owed[items] > 0:
+        self.owed[items] -= plays
+        if self.owed[items] > 0 and not (counted.new.failures and self.unread[items].hopeless):
             return
         del self.owed[items]
         if self.decision and self.decision.items == items:
@@ -125,21 +265,42 @@ class Ledger(msgspec.Struct):
         if not self.owed:
             self._end_round()
 
+    def _heed_corrections(self) -> None:
+        """They end the round at once, but a steady trickle of them must not end every round."""
+        if self.revision.corrections and (not self.calm or self.calm * CALM >= self.total.plays):
+            self.calm, self.revision.urgent = 0, True
+            self._end_round()
+
+    def _unqueue(self, count: int) -> None:
+        for counted in self.queued[:count]:
+            self._note(counted)
+        del self.queued[:count]
+
     def _lease(self, decision: Decided) -> None:
         held = self.unleased(decision.items) > 0
         self.leases.grant(decision, self.position, held=held)
         if not held and not self.strict and not self.turn:
             self._end_round()  # Workers have run out of work, and the strategy can find more.
 
-    def _replace_round(self) -> None:
+    def _change(self, entry: Changed) -> None:
         """The round, or the thinking about one, may no longer fit. A new turn replaces it."""
-        if self.turn:
-            for items, tally in self.turn.news.items():
-                add(self.unread, items, tally)
-            self.memory = self.turn.memory
+        self.changes.append((self.total.plays, entry))
+        if entry.change.action in ("pause", "resume"):
+            return
+        if entry.change.action == "import":
+            self.importing = 0
+        if turn := self.turn:
+            self.memory = turn.memory
+            self.revision.dropped += turn.revision.dropped
+            self.revision.urgent = turn.revision.urgent
+            self.queued += [Counted(items, tally) for items, tally in turn.news.items()]
+            self.queued += [Counted(s, c.new, c.old) for s, c in turn.revision.corrections.items()]
+            self._unqueue(len(self.queued))
         self.rounds += 1
         self._end_round(changed=True)
 
     def _end_round(self, *, changed: bool = False) -> None:
-        self.turn = Turn(self.rounds, self.memory, self.unread, self.leases.pending(), changed)
-        self.owed, self.unread, self.memory, self.awaited = {}, {}, b"", False
+        pending = self.leases.pending()
+        self.turn = Turn(self.rounds, self.memory, self.unread, pending, changed, self.revision)
+        self.unread, self.revision, self.memory = {}, Revision(), b""
+        self.owed, self.planned, self.awaited = {}, [], False

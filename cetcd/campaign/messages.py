@@ -10,21 +10,37 @@ from typing import TypeAlias
 import msgspec
 
 from cetcd.campaign.changes import Change
+from cetcd.errors import InputError
 from cetcd.strategies.rounds import Phase
 
 MOST_VALUES = 10_000
+LARGEST_MEAN = 10**9  # plays
 
 
 class Reward(msgspec.Struct, frozen=True):
-    """Finite values for a decision, or else for the items.
+    """Finite values for a decision or, if that is not known, for the items.
 
-    With neither they are for the published decision, or, from the shell, for the one that is open.
+    With neither they are for the play of the reward that this `replaces`; or else for the published
+    decision or, from the shell, for the one that is open.
     """
 
     id: str | None
     values: list[float]
     decision: str | None
     items: list[str] | None
+    mean_of: int | None = None
+    replaces: str | None = None
+    failed: bool = False
+
+    def __post_init__(self) -> None:
+        if self.failed and (self.values or self.mean_of):
+            raise InputError("a play that failed has no value, and is one play")
+        if not (self.values or self.failed or self.replaces):
+            raise InputError("there is no reward to report; give a value, or several")
+        if self.mean_of and len(self.values) != 1:
+            raise InputError("a mean of several plays needs exactly one value")
+        if self.replaces and self.replaces == self.id:
+            raise InputError("a reward cannot replace itself; give the correction a new id")
 
 
 class Ask(msgspec.Struct, frozen=True):
@@ -51,7 +67,17 @@ class Rejection(msgspec.Struct, frozen=True):
     reason: str
 
 
-Message: TypeAlias = Reward | Ask | ChangeMessage | Rejection
+class Listened(msgspec.Struct, frozen=True):
+    """Time is a message too, so that no wait ends before the rewards that came within it.
+
+    A daemon has listened for so many more seconds. With 0, only the time of day has moved on.
+    """
+
+    seconds: float
+
+
+Sent: TypeAlias = Reward | Ask | ChangeMessage | Rejection
+Message: TypeAlias = Sent | Listened
 
 
 class Decision(msgspec.Struct, frozen=True):

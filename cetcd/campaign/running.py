@@ -1,4 +1,4 @@
-"""The rules of a running campaign: which rewards count, and which decision follows.
+"""A campaign at work, and which decision follows. plays.py has the rules for its rewards.
 
 Each change is an entry, applied to the ledger at once and held in `unsaved` for the caller to
 store. What is refused raises InputError before anything has changed.
@@ -11,31 +11,53 @@ from functools import reduce
 from itertools import islice
 
 import msgspec
+from msgspec.structs import replace
 
-from cetcd import defaults
-from cetcd.campaign.changes import changed
-from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Rewarded, decision_id
+from cetcd.campaign.changes import Amendments, changed
+from cetcd.campaign.journal import LOCAL, Changed, Decided, Entry, decision_id
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.messages import Decision
-from cetcd.campaign.settings import Settings, out_of_range
+from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
 from cetcd.formatting import braces
-from cetcd.plugin.registry import Registry
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase, Round
 
 MOST_LEASES = 50_000
+MOST_CHANGES = 50  # that the ledger lists
 PAUSED = "the campaign is paused; `cetcd resume` ends that"
 SIDE_BY_SIDE = 64  # how many of a round's sets are handed out at a time
 
 
+class Closed(msgspec.Struct, frozen=True):
+    """What a later reward must know of a closed answer: how many of its plays are `unreported`,
+    which is below 0 after too many rewards, and the `value` and `position` of its stand-in."""
+
+    unreported: int = 0
+    value: float | None = None
+    position: int | None = None
+    parts: tuple[float, ...] = ()
+
+
+class Clock(msgspec.Struct):
+    """For how many seconds daemons have `listened`, and for how many of them the published decision
+    has been `silent`: still as `unanswered` as it was."""
+
+    listened: float = 0.0
+    silent: float = 0.0
+    unanswered: str | None = None
+
+
 class RunningCampaign:
+    """Like `unsaved`, `closed` waits for the caller to store it."""
+
     def __init__(self, first: Settings, ledger: Ledger) -> None:
-        self.settings = reduce(changed, (entry.change for _, entry in ledger.changes), first)
-        self.ledger = ledger
+        self._first, self.ledger, self.clock = first, ledger, Clock()
         self.unsaved: list[Entry] = []
+        self.closed: dict[str, Closed] = {}
         self._token = secrets.token_hex(5)
+        self.settings = self._today()
 
     @property
     def catalogue(self) -> Catalogue:
@@ -45,11 +67,8 @@ class RunningCampaign:
     def decision(self) -> Decided | None:
         """The latest that was published, unless a change has since made it infeasible."""
         latest = self.ledger.decision
-        return (
-            latest
-            if latest and (self.ledger.awaited or self.catalogue.fits(latest.items))
-            else None
-        )
+        fits = latest and (self.ledger.awaited or self.catalogue.fits(latest.items))
+        return latest if fits else None
 
     def shown(self, decided: Decided) -> Decision:
         return Decision(decided.id, self.catalogue.ids(decided.items), decided.phase, decided.plays)
@@ -58,44 +77,77 @@ class RunningCampaign:
         """Those of Python and the shell that wait for rewards, in words, the oldest first."""
         return [
             f"{name} {braces(self.catalogue.ids(lease.items))}"
-            + (f" for {lease.plays:,} plays" if lease.plays > 1 else "")
+            + (f" for {lease.unreported:,} plays" if lease.unreported > 1 else "")
             for name, lease in self.ledger.leases.local().items()
         ]
 
-    def change(self, entry: Changed, registry: Registry | None = None) -> None:
-        """With a registry, a change after which the plugin could not go on is refused."""
-        settings = changed(self.settings, entry.change)
-        if registry and entry.change.action not in ("pause", "resume"):
-            settings.check(registry)
+    def set_clock(self, stored: Clock) -> None:
+        """What is stored may be a little behind the answers that were given."""
+        listened = max([stored.listened, *(lease.listened for _, lease in self.ledger.leases)])
+        self.clock = Clock(listened, stored.silent, stored.unanswered)
+
+    def has_wait(self, *, local: bool) -> bool:
+        return not local or self.settings.wait is not None
+
+    def record(self, entry: Entry) -> int:
+        """Its position."""
+        self.ledger.apply(entry)
+        self.unsaved.append(entry)
+        return self.ledger.position - 1
+
+    def change(self, entry: Changed, settings: Settings) -> None:
+        """`settings` are today's after the change."""
+        self.record(entry)
         self.settings = settings
-        self._record(entry)
-        self._decide(entry.at)
-
-    def take_in(self, reward: Rewarded) -> None:
-        """Count a reward from an old log, which has been checked already."""
-        self._record(reward)
-
-    def reward(self, reward: Rewarded) -> None:
-        self._record(self._in_range(reward))
-        self._decide(reward.at)
+        self._sum_up_changes(settings)
+        self.decide(entry.at)
 
     def begin(self, round: Round, memory: bytes, now: float) -> None:
         self.ledger.begin(self._with_incumbent(round), memory)
-        self._decide(now)
+        self.decide(now)
+
+    def decide(self, now: float) -> None:
+        """Publish the round's next set, once the last has had its plays."""
+        ledger = self.ledger
+        if ledger.owed and not ledger.awaited and not self.settings.paused:
+            self._publish(*next(iter(ledger.owed.items())), now)
+
+    def unanswered(self) -> str | None:
+        """The published decision and the plays that it lacks, if it may be published again."""
+        ledger, latest = self.ledger, self.ledger.decision
+        if not (latest and ledger.awaited) or self.settings.paused:
+            return None
+        missing = ledger.owed[latest.items]
+        if (latest.again and missing == latest.plays) or ledger.unleased(latest.items) <= 0:
+            return None
+        return f"{latest.id} {missing}"
+
+    def publish_again(self, now: float) -> None:
+        assert self.ledger.decision
+        items = self.ledger.decision.items
+        self._publish(items, self.ledger.owed[items], now, again=True)
+
+    def replace_ruled_out(self, now: float) -> None:
+        """For when the strategy's next decision will not come soon: the best set that is known to
+        fit, or else as much of the last as does, with the likeliest items in place of the rest."""
+        if not (last := self.ledger.decision) or self.decision:
+            return
+        catalogue, sign = self.catalogue, -1 if self.settings.minimize else 1
+        gains = dict(enumerate(self.ledger.standing.contributions))
+        items = catalogue.pinned
+        while len(items) < len(last.items) and (additions := catalogue.additions(items)):
+            items |= {max(additions, key=lambda i: (i in last.items, sign * (gains.get(i) or 0)))}
+        items = next(filter(catalogue.fits, self.ledger.standing.ranking), items)
+        self._publish(items, self.ledger.owed.get(items, last.plays), now)
 
     def lease(self, client: str, request: str | None, plays: int, now: float) -> Decided | None:
         """Plays for one worker: those that the round needs most, or else spare ones of the leader.
 
         There are none while there is no decision that fits.
         """
-        ledger = self.ledger
-        if self.settings.paused:
+        ledger, settings = self.ledger, self.settings
+        if settings.paused:
             raise InputError(PAUSED)
-        if len(ledger.leases) >= MOST_LEASES:
-            raise InputError(
-                f"{MOST_LEASES:,} decisions are waiting for rewards, which is the limit; "
-                "report them, or give up on them sooner with --wait"
-            )
         if needed := list(islice((s for s in ledger.owed if ledger.unleased(s) > 0), SIDE_BY_SIDE)):
             items = min(needed, key=lambda items: ledger.leases.held.get(items, 0))
             plays = min(plays, ledger.unleased(items))
@@ -103,38 +155,45 @@ class RunningCampaign:
             items = next(iter(self.ranking()), self.decision.items)
         else:
             return None
-        decision = Decided(
-            now, self._next_id(), items, self._phase_of(items), plays, client, request
+        gathers = settings.default_reward is not None and self.has_wait(local=client == LOCAL)
+        if settings.combine:
+            gathers, plays = True, 1
+        name, phase, listened = self._next_id(), self._phase_of(items), self.clock.listened
+        self.record(
+            answer := Decided(now, name, items, phase, plays, client, request, listened, gathers)
         )
-        self._record(decision)
-        return decision
-
-    def expire(self, now: float, *, only_local: bool = False) -> None:
-        """End the leases that have outlasted the wait. Local ones have none unless it was set."""
-        wait, default = self.settings.wait, self.settings.default_reward
-        for name, lease in list(self.ledger.leases.granted_before(now - (wait or defaults.WAIT))):
-            if (lease.local and wait is None) or (only_local and not lease.local):
-                continue
-            plays = lease.plays
-            self._record(Expired(now, name, plays))
-            if default is not None:
-                self.reward(Rewarded(now, lease.items, [default] * plays, default=True))
-
-    def give_up(self, now: float) -> None:
-        """End the local leases. Their plays were never made, so they get no default."""
-        for name, lease in self.ledger.leases.local().items():
-            self._record(Expired(now, name, lease.plays))
+        return answer
 
     def ranking(self) -> list[Items]:
         """The strategy's best sets or, until it has any, the one that has done best."""
-        ledger = self.ledger
-        if ranked := list(filter(self.catalogue.fits, ledger.standing.ranking)):
+        if ranked := list(filter(self.catalogue.fits, self.ledger.standing.ranking)):
             return ranked
-        played = ledger.unread | (ledger.turn.news if ledger.turn else {})
+        played = self.ledger.with_unseen({}, others=True)
         best = sorted(
-            played, key=lambda items: played[items].mean, reverse=not self.settings.minimize
+            (items for items, tally in played.items() if tally.earned.plays),
+            key=lambda items: played[items].mean,
+            reverse=not self.settings.minimize,
         )
         return list(islice(filter(self.catalogue.fits, best), 1))
+
+    def _today(self) -> Settings:
+        ledger, first = self.ledger, self._first
+        amendments = ledger.amendments
+        left = ledger.changes[amendments.changes - ledger.earlier_changes if amendments else 0 :]
+        if not left:
+            return amendments.applied_to(first) if amendments else first
+        # Format 1 has no amendments, and its changes gave a new group no limit.
+        start = amendments.applied_to(first) if amendments else replace(first, per_group=None)
+        today = reduce(changed, (entry.change for _, entry in left), start)
+        self._sum_up_changes(today)
+        return replace(today, per_group=first.per_group)
+
+    def _sum_up_changes(self, today: Settings) -> None:
+        ledger = self.ledger
+        count = ledger.earlier_changes + len(ledger.changes)
+        ledger.amendments = Amendments.between(self._first, today, count)
+        del ledger.changes[:-MOST_CHANGES]
+        ledger.earlier_changes = count - len(ledger.changes)
 
     def _with_incumbent(self, round: Round) -> Round:
         """Give the set that was used before its share of the plays, up to the horizon."""
@@ -147,25 +206,10 @@ class RunningCampaign:
         due = int(settings.incumbent_share * (spent + sum(round.plays.values()))) - had
         if due < max(2, had // 8):
             return round
-        return msgspec.structs.replace(round, plays={incumbent: due} | round.plays)
+        return replace(round, plays={incumbent: due} | round.plays)
 
-    def _in_range(self, reward: Rewarded) -> Rewarded:
-        low, high = self.settings.reward_range
-        least, most = min(reward.values), max(reward.values)
-        if low <= least and most <= high:
-            return reward
-        if not self.settings.clip:
-            stray = least if least < low else most
-            raise InputError(out_of_range(stray, (low, high)))
-        clipped = [min(max(value, low), high) for value in reward.values]
-        return msgspec.structs.replace(reward, values=clipped)
-
-    def _decide(self, now: float) -> None:
-        """Publish the round's next set, once the last has had its plays."""
-        ledger = self.ledger
-        if ledger.owed and not ledger.awaited and not self.settings.paused:
-            items, plays = next(iter(ledger.owed.items()))
-            self._record(Decided(now, self._next_id(), items, self._phase_of(items), plays))
+    def _publish(self, items: Items, plays: int, now: float, *, again: bool = False) -> None:
+        self.record(Decided(now, self._next_id(), items, self._phase_of(items), plays, again=again))
 
     def _phase_of(self, items: Items) -> Phase:
         """The incumbent is being measured, unless it leads."""
@@ -174,7 +218,3 @@ class RunningCampaign:
 
     def _next_id(self) -> str:
         return decision_id(self._token, self.ledger.position)
-
-    def _record(self, entry: Entry) -> None:
-        self.ledger.apply(entry)
-        self.unsaved.append(entry)

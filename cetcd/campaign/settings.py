@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import msgspec
 
@@ -26,6 +27,8 @@ NAME = re.compile(r"\w[\w.-]{0,63}")
 NAME_RULE = "use up to 64 letters, digits, '_', '-' and '.'"
 _TOPIC_FILTER = re.compile(r"((\+|[^/+#\0]*)/)*([+#]|[^/+#\0]*)")
 LONGEST_HORIZON = 10**15
+
+Combine: TypeAlias = Literal["sum", "max", "mean"]
 
 
 class Simulation(msgspec.Struct, frozen=True):
@@ -78,6 +81,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     incumbent: tuple[str, ...] | None = None
     incumbent_share: float = defaults.INCUMBENT_SHARE
     simulation: Simulation | None = None
+    combine: Combine | None = None
+    per_group: int | None = None  # the limit for a group that a change brings
+    former_topics: tuple[str, ...] = ()  # of streams, which a broker's session may still hold
 
     # Only changes set these.
     retired: Items = frozenset()

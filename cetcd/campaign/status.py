@@ -69,6 +69,8 @@ class Status(msgspec.Struct, frozen=True):
     changes: int
     error: str | None
     minimize: bool = False
+    waiting: int = 0
+    failed: int = 0
 
     def __repr__(self) -> str:
         return "\n".join(f"{title:<10} {printable(text)}" for title, text in summary(self))
@@ -81,9 +83,8 @@ class Status(msgspec.Struct, frozen=True):
 
 def status(campaign: RunningCampaign, error: str | None) -> Status:
     settings, ledger = campaign.settings, campaign.ledger
-    ranking = [
-        _estimate(campaign, items, ledger.with_latest(items)) for items in campaign.ranking()
-    ]
+    known = {items: ledger.standing.ranking.get(items, NOTHING) for items in campaign.ranking()}
+    ranking = [_estimate(campaign, *each) for each in ledger.with_unseen(known).items()]
     incumbent = None
     if ledger.incumbent is not None:
         incumbent = _estimate(campaign, ledger.incumbent, ledger.incumbent_rewards)
@@ -105,20 +106,22 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
         playing=campaign.catalogue.ids(campaign.decision.items) if campaign.decision else None,
         plugin=settings.plugin,
         strategy=settings.strategy,
-        imported=settings.imported,
+        imported=settings.imported + ledger.importing - ledger.unimported,
         paused=settings.paused,
         drifts=ledger.standing.drifts,
-        changes=len(ledger.changes),
+        changes=ledger.earlier_changes + len(ledger.changes),
         error=error,
         minimize=settings.minimize,
+        waiting=sum(lease.earned.earned.plays + bool(lease.parts) for _, lease in ledger.leases),
+        failed=ledger.failed,
     )
 
 
 def _estimate(campaign: RunningCampaign, items: Items, tally: Tally) -> Estimate:
-    bounds = interval(tally, campaign.settings.reward_range, campaign.ledger.total)
-    return Estimate(
-        campaign.catalogue.ids(items), tally.mean if tally.plays else None, tally.plays, bounds
-    )
+    tally, (low, high) = tally.earned, campaign.settings.reward_range
+    mean = min(max(tally.mean, low), high) if tally.plays else None  # A correction may round.
+    bounds = interval(tally, (low, high), campaign.ledger.total)
+    return Estimate(campaign.catalogue.ids(items), mean, tally.plays, bounds)
 
 
 def _gain(leader: Estimate, incumbent: Estimate, settings: Settings) -> Gain | None:
@@ -147,7 +150,12 @@ def interval(
     if tally.plays < 2 or not (span > 0 or tally.scatter):
         return reward_range
     # Rewards that are all alike do not rule out a rare, different one: the rule of three.
-    reach = (2.5 + 8 / (tally.plays - 1) ** 0.75) * tally.standard_error or 3 * span / tally.plays
+    rare = 3 * span / tally.plays
+    reach = (2.5 + 8 / max(1, tally.reports - 1) ** 0.75) * tally.standard_error or rare
+    if tally.pooled and is_bounded(reward_range):
+        # A few means show little of the spread, but the range limits it (Bhatia and Davis, 2000).
+        widest = 2.5 * math.sqrt(abs((tally.mean - low) * (high - tally.mean)) / tally.plays) + rare
+        reach = min(reach, widest) if tally.scatter else widest
     return max(low, tally.mean - reach), min(high, tally.mean + reach)
 
 
@@ -159,6 +167,10 @@ def summary(status: Status) -> Iterator[tuple[str, str]]:
     horizon = f" of {status.horizon:,}" if status.horizon else ""
     imported = f", and {status.imported:,} imported" if status.imported else ""
     yield "rewards", f"{status.rewards - status.imported:,}{horizon}{imported}"
+    if status.waiting:
+        yield "waiting", f"{counted(status.waiting, 'reward')}, until the wait for each is over"
+    if status.failed:
+        yield "failed", counted(status.failed, "play")
     if status.drifts:
         yield "drift", f"rewards changed at about play {status.drifts[-1]:,}"
     if status.playing is not None:

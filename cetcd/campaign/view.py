@@ -11,7 +11,6 @@ from cetcd.campaign.status import Status, status
 from cetcd.campaign.timeline import Stretch
 
 MOST_ITEMS = 100
-MOST_CHANGES = 50
 
 
 class ItemView(msgspec.Struct, frozen=True):
@@ -61,8 +60,12 @@ def view(campaign: RunningCampaign, error: str | None, rejected: int) -> View:
         constraint=str(settings.constraint),
         item_count=len(settings.items),
         items=items,
-        timeline=[msgspec.structs.replace(stretch) for stretch in ledger.timeline.stretches],
+        timeline=[
+            msgspec.structs.replace(stretch)
+            for stretch in ledger.timeline.stretches
+            if stretch.plays
+        ],
         late=ledger.late,
         rejected=rejected,
-        changes=[ChangeView(c.at, n, str(c.change)) for n, c in ledger.changes[-MOST_CHANGES:]],
+        changes=[ChangeView(c.at, n, str(c.change)) for n, c in ledger.changes],
     )

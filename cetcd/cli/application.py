@@ -34,7 +34,7 @@ from cetcd.cli.extensions import Command, Commands
 LAB = "Algorithms and simulations"
 GROUPS: dict[str, list[Callable[..., None]]] = {
     "Begin": [demo.demo, init.init],
-    "Play from the shell": [ask.ask, tell.tell],
+    "Play from the shell": [ask.ask, tell.tell, tell.undo],
     "Serve a live stream": [start.start, stop.stop, logs.logs],
     "See what was learned": [status.status, report.report],
     "Change campaigns": [add.add, remove.remove, change.change, change.pause, change.resume],

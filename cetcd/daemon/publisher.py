@@ -45,16 +45,17 @@ class Publisher:
         self._retain(self._topics.decision, self._decision)
 
     def announce(self, outcome: Outcome) -> None:
-        if outcome.receipt:
-            self._connection.publish(self._topics.receipt, encode(outcome.receipt))
-            for rejection in outcome.receipt.rejected:
+        replies = outcome.replies
+        if replies.receipt:
+            self._connection.publish(self._topics.receipt, encode(replies.receipt))
+            for rejection in replies.receipt.rejected:
                 self._warn("rejected a message", id=rejection.id, reason=rejection.reason)
-        for reply in outcome.change_replies:
-            self._connection.publish(self._topics.changed, encode(reply))
         if outcome.settings is not self._settings:
             self._settings = outcome.settings
             self._retain(self._topics.problem, _describe(self._settings))
-        for client, answer in outcome.answers:
+        for reply in replies.changes:
+            self._connection.publish(self._topics.changed, encode(reply))
+        for client, answer in replies.answers:
             self._connection.publish(self._topics.answer(client), encode(answer))
         if outcome.decision != self._decision:
             self._decision = outcome.decision

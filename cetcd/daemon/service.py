@@ -7,8 +7,8 @@ round the strategy wakes, and its decision too is committed before it is publish
 from __future__ import annotations
 
 import asyncio
+import math
 import time
-from collections import deque
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,13 +17,15 @@ import structlog
 from cetcd import defaults
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.view import View
+from cetcd.daemon.background import Background
 from cetcd.daemon.committer import Committer
+from cetcd.daemon.inbox import Inbox
 from cetcd.daemon.publisher import Publisher
-from cetcd.daemon.strategy_thread import StrategyThread
 from cetcd.daemon.subscriptions import Subscriptions
 from cetcd.daemon.throttle import Throttled
+from cetcd.engine.changes import Verdict, judge
 from cetcd.engine.engine import Batch, Engine, Outcome, TakenOver
-from cetcd.engine.thinking import Choice, Failure
+from cetcd.engine.thinking import Choice, Failure, StrategyRunner
 from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.connection import Connection, Delivery
 from cetcd.mqtt.topics import Topics
@@ -33,6 +35,8 @@ from cetcd.store.record import Record
 
 MOST_PER_COMMIT = 500
 RETRY_COMMIT = 0.5
+TICKS_A_WAIT, SHORTEST_TICK, LONGEST_TICK = 20, 0.02, 1.0
+SLOW = 0.5  # seconds for which a decision that is ruled out may wait for the strategy's next
 
 log = structlog.get_logger()
 
@@ -54,13 +58,14 @@ class Service:
         self._record, self._resources = record, resources
         self._log = log.bind(campaign=record.name)
         self._alarm = Throttled(self._log.error)
-        self._engine = Engine(record, resources.registry)
-        self._strategy = StrategyThread(resources.registry, self._on_choice)
-        self._inbox: deque[Delivery] = deque()
-        self._choice: Choice | Failure | None = None
+        self._engine, self._strategy = Engine(record), StrategyRunner(resources.registry)
+        self._inbox, self._wake = Inbox(), asyncio.Event()
+        self._thinking = Background[Choice | Failure](self._wake.set)
+        self._judging = Background[list[Verdict]](self._wake.set)
         self._tick: asyncio.TimerHandle | None = None
-        self._wake = asyncio.Event()
-        self._requested = self._stopping = False
+        self._retry: asyncio.TimerHandle | None = None
+        self._undecided_since = math.inf
+        self._requested = self._stopping = self._timing = False
 
     async def run(self) -> None:
         """Serve until `stop`, then commit what has arrived and say goodbye."""
@@ -111,7 +116,8 @@ class Service:
 
     def _prepare(self, settings: Settings) -> None:
         topics = Topics(self._resources.prefix, settings.name)
-        self._wait = settings.wait or defaults.WAIT
+        wait = settings.wait or defaults.WAIT
+        self._tick_length = min(max(wait / TICKS_A_WAIT, SHORTEST_TICK), LONGEST_TICK)
         self._subscriptions = Subscriptions(settings, topics)
         self._connection = Connection(
             self._resources.broker,
@@ -120,28 +126,30 @@ class Service:
             self._on_connect,
             self._log.warning,
             session=f"cetcd{self._record.number:x}",
+            unwanted=self._subscriptions.unwanted,
             presence=topics.presence,
             may_connect=self._may_connect,
         )
         self._publisher = Publisher(settings, topics, self._connection, self._wake.set)
 
     async def _step(self, with_status: bool) -> None:
-        count = min(len(self._inbox), MOST_PER_COMMIT)
-        taken = [self._inbox.popleft() for _ in range(count)]
-        messages = [message for message in map(self._subscriptions.decode, taken) if message]
         batch = Batch(
-            messages,
-            choice=self._choice,
+            self._inbox.first(MOST_PER_COMMIT),
+            choice=self._thinking.collect(),
+            verdicts=self._judging.collect() or (),
             with_status=with_status,
             with_requests=self._requested,
-            expire="all" if self._has_listened() else None,
+            patient=self._inbox.in_backlog,
+            slow=time.monotonic() - self._undecided_since > SLOW,
         )
-        self._choice, self._requested = None, False
-        if self._inbox:
-            self._wake.set()
+        self._requested = False
         outcome = await self._commit(batch)
         self._act_on(outcome)
-        self._connection.ack(taken)
+        self._connection.ack(self._inbox.remove(outcome.replies.taken))
+        if outcome.replies.taken < len(batch.messages):
+            self._retry_soon()
+        elif self._inbox:
+            self._wake.set()
 
     async def _commit(self, batch: Batch) -> Outcome:
         """Try until it works. Only a service that is stopping gives up."""
@@ -160,31 +168,47 @@ class Service:
                 self.stuck = False
                 return outcome
 
-    def _has_listened(self) -> bool:
-        """A play has gone unrewarded only if its reward could have come, for the whole wait."""
-        return self.connected and time.monotonic() - self._connected_at >= self._wait
-
     def _act_on(self, outcome: Outcome) -> None:
         self._publisher.announce(outcome)
         if outcome.turn:
-            self._strategy.take(outcome.turn, outcome.settings)
-        if outcome.leased and not self._tick:
-            delay = min(1.0, self._wait / 4)
-            self._tick = asyncio.get_running_loop().call_later(delay, self._on_tick)
+            self._thinking.start(partial(self._strategy.choose, outcome.turn, outcome.settings))
+        if outcome.unjudged:
+            registry = self._resources.registry
+            self._judging.start(partial(judge, outcome.settings, outcome.unjudged, registry))
+        if outcome.more_requests:
+            self.check_requests()
+        if outcome.turn and not outcome.decision:
+            self._undecided_since = min(self._undecided_since, time.monotonic())
+            self._retry_soon()
+        else:
+            self._undecided_since = math.inf
+        self._timing = outcome.timing
+        if self._timing and not self._tick:
+            self._start_tick()
+
+    def _retry_soon(self) -> None:
+        """Waiting for the plugin may run out, as well as end."""
+        if self._retry:
+            self._retry.cancel()
+        self._retry = asyncio.get_running_loop().call_later(SLOW / 2, self._wake.set)
+
+    def _start_tick(self) -> None:
+        self._tick = asyncio.get_running_loop().call_later(self._tick_length, self._on_tick)
+
+    def _on_tick(self) -> None:
+        """However late a tick comes, it stands for its length: a frozen daemon hears nothing."""
+        self._tick = None
+        if self._timing and not self._stopping:
+            self._start_tick()
+            if self.connected:
+                self._inbox.add_time(self._tick_length)
+                self._wake.set()
 
     def _on_connect(self) -> None:
-        self._connected_at = time.monotonic()
         self._publisher.renew()
         self.has_connected.set()
 
     def _receive(self, delivery: Delivery) -> None:
-        self._inbox.append(delivery)
-        self._wake.set()
-
-    def _on_choice(self, choice: Choice | Failure) -> None:
-        self._choice = choice
-        self._wake.set()
-
-    def _on_tick(self) -> None:
-        self._tick = None
+        message = self._subscriptions.decode(delivery)
+        self._inbox.add(message, delivery, kept=not self._connection.connected.is_set())
         self._wake.set()

@@ -6,51 +6,49 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from cetcd.campaign.journal import Decided
-from cetcd.campaign.messages import Answer, Ask
+from cetcd.campaign.messages import Answer, Ask, Message
 from cetcd.campaign.running import RunningCampaign
+from cetcd.campaign.waiting import make_room
 from cetcd.errors import InputError
 from cetcd.store.record import Record
 
 Addressed: TypeAlias = tuple[str, Answer]
 
-MOST_HELD = 1000
-
 
 class Answerer:
-    def __init__(self, record: Record) -> None:
-        self._record = record
-        self._held: list[Ask] = []  # asks that came while there was nothing to hand out
+    """Takes a batch's asks one by one, and gathers the `answers`, each with its client."""
 
-    def answer(
-        self, campaign: RunningCampaign, asks: Sequence[Ask], now: float, error: str | None
-    ) -> list[Addressed]:
-        """Each answer with its client. `error` is why the campaign has stopped, if it has."""
-        asks, self._held = [*self._held, *asks], []
-        given = self._record.answered({(ask.client, ask.id) for ask in asks if ask.id})
-        answers = []
-        for ask in asks:
-            try:
-                if decision := _decide(campaign, ask, given, now):
-                    answers.append((ask.client, Answer(ask.id, campaign.shown(decision))))
-                elif error or len(self._held) >= MOST_HELD:
-                    raise InputError(error or "there is no decision yet")
-                else:
-                    self._held.append(ask)
-            except InputError as refusal:
-                answers.append((ask.client, Answer(ask.id, None, str(refusal))))
-        return answers
+    def __init__(self, record: Record, campaign: RunningCampaign, batch: Sequence[Message]) -> None:
+        self.answers: list[Addressed] = []
+        self._campaign = campaign
+        self._given = record.answered(
+            {(m.client, m.id) for m in batch if isinstance(m, Ask) and m.id}
+        )
 
+    def take(self, ask: Ask, now: float, error: str | None) -> bool:
+        """False if there is nothing to hand out yet. `error` is why the campaign has stopped."""
+        try:
+            if decided := self._decide(ask, now):
+                self.answers.append((ask.client, Answer(ask.id, self._campaign.shown(decided))))
+            elif error:
+                raise InputError(error)
+            else:
+                return False
+        except InputError as refusal:
+            self.answers.append((ask.client, Answer(ask.id, None, str(refusal))))
+        return True
 
-def _decide(
-    campaign: RunningCampaign, ask: Ask, given: dict[tuple[str, str], Decided | None], now: float
-) -> Decided | None:
-    if ask.fault:
-        raise InputError(ask.fault)
-    if ask.id and (ask.client, ask.id) in given:
-        if earlier := given[ask.client, ask.id]:
+    def _decide(self, ask: Ask, now: float) -> Decided | None:
+        if ask.fault:
+            raise InputError(ask.fault)
+        if ask.id and (ask.client, ask.id) in self._given:
+            if not isinstance(earlier := self._given[ask.client, ask.id], Decided):
+                raise InputError("this request was answered too long ago to be answered again")
+            if not self._campaign.catalogue.fits(earlier.items):
+                raise InputError("a change has ruled out this request's answer; ask with a new id")
             return earlier
-        raise InputError("this request was answered too long ago to be answered again")
-    decision = campaign.lease(ask.client, ask.id, ask.plays, now)
-    if decision and ask.id:
-        given[ask.client, ask.id] = decision
-    return decision
+        make_room(self._campaign, now)
+        decided = self._campaign.lease(ask.client, ask.id, ask.plays, now)
+        if decided and ask.id:
+            self._given[ask.client, ask.id] = decided
+        return decided

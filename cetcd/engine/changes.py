@@ -1,56 +1,64 @@
-"""Makes changes and imports, each at most once."""
+"""Makes changes, each at most once.
+
+Whether the algorithm can go on after a change is for its plugin to say, which may take any time.
+So `judge` asks it outside any transaction, and the engine makes only changes that have a verdict.
+"""
 
 from __future__ import annotations
 
-from decimal import Decimal
+from collections.abc import Iterable, Sequence
 
 import msgspec
 
-from cetcd.campaign.changes import Change
-from cetcd.campaign.history import History
+from cetcd.campaign.changes import Change, changed
 from cetcd.campaign.journal import Changed
-from cetcd.campaign.messages import ChangeMessage, ChangeReply
 from cetcd.campaign.running import RunningCampaign
+from cetcd.campaign.settings import Settings
 from cetcd.errors import CetcdError
 from cetcd.plugin.registry import Registry
-from cetcd.store.record import Record
 
-# A long import is written as it goes, since PostgreSQL takes a silent daemon for frozen.
-MOST_UNSAVED = 10_000
-
-
-def make_change(
-    record: Record,
-    campaign: RunningCampaign,
-    message: ChangeMessage,
-    registry: Registry,
-    now: float,
-) -> ChangeReply:
-    if message.change is None or (message.id and record.has_changed(message.id)):
-        return ChangeReply(message.id, message.fault)
-    try:
-        campaign.change(Changed(now, message.change, message.id), registry)
-    except CetcdError as refusal:
-        return ChangeReply(message.id, str(refusal))
-    record.append(campaign)  # so that a copy of the message, even in this batch, is known
-    return ChangeReply(message.id, None)
+MOST_JUDGED = 20  # at a time
+NEED_NO_VERDICT = ("pause", "resume")
 
 
-def import_history(record: Record, campaign: RunningCampaign, history: History, now: float) -> int:
-    """How many of its rewards were new."""
-    record.append(campaign)
-    if record.has_changed(history.id):
-        return 0
-    seen = record.seen({reward.id for reward in history.rewards if reward.id})
-    rewards = [reward for reward in history.rewards if reward.id not in seen]
-    if not (count := sum(len(reward.values) for reward in rewards)):
-        return 0
-    for reward in rewards:
-        name = None if reward.id in seen else reward.id
-        seen.add(reward.id or "")
-        campaign.take_in(msgspec.structs.replace(reward, at=now, id=name))
-        if len(campaign.unsaved) >= MOST_UNSAVED:
-            record.append(campaign)
-    campaign.change(Changed(now, Change("import", value=Decimal(count)), history.id))
-    record.append(campaign)
-    return count
+class Unjudged(Exception):
+    """The change has no verdict for today's settings."""
+
+
+class Verdict(msgspec.Struct, frozen=True):
+    """The settings after a change, or why it is refused."""
+
+    before: Settings
+    change: Change
+    after: Settings | CetcdError
+
+
+def judge(settings: Settings, changes: Iterable[Change], registry: Registry) -> list[Verdict]:
+    """For changes that are to be made one after another."""
+    verdicts = []
+    for change in changes:
+        try:
+            after = changed(settings, change)
+            if change.action not in NEED_NO_VERDICT:
+                after.check(registry)
+        except CetcdError as refusal:
+            verdicts.append(Verdict(settings, change, refusal))
+        else:
+            verdicts.append(Verdict(settings, change, after))
+            settings = after
+    return verdicts
+
+
+def make_change(campaign: RunningCampaign, entry: Changed, verdicts: Sequence[Verdict]) -> None:
+    """Raises Unjudged, or the refusal."""
+    today, change = campaign.settings, entry.change
+    if change.action in NEED_NO_VERDICT:
+        campaign.change(entry, changed(today, change))
+        return
+    for verdict in verdicts:
+        if verdict.change == change and verdict.before == today:
+            if isinstance(verdict.after, CetcdError):
+                raise verdict.after
+            campaign.change(entry, verdict.after)
+            return
+    raise Unjudged

@@ -5,11 +5,13 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TypeVar
+from typing import TypeVar, TypeVarTuple
 
-from cetcd.campaign.messages import Decision
+from cetcd.campaign.messages import Decision, Listened
 from cetcd.campaign.running import PAUSED, RunningCampaign
 from cetcd.campaign.status import Status, status
+from cetcd.campaign.waiting import due_locally
+from cetcd.engine.changes import judge
 from cetcd.engine.engine import Batch, Engine
 from cetcd.engine.thinking import Failure, StrategyRunner
 from cetcd.errors import CetcdError, InputError
@@ -18,7 +20,7 @@ from cetcd.store.database import Unavailable
 from cetcd.store.record import Record
 from cetcd.store.requests import Reply, Request
 
-Work = TypeVar("Work")
+Work = TypeVarTuple("Work")
 Result = TypeVar("Result")
 
 
@@ -29,19 +31,18 @@ class DirectEngine:
     def __init__(
         self, record: Record, registry: Registry, clock: Callable[[], float] = time.time
     ) -> None:
-        self._database = record.database
-        self._engine = Engine(record, registry, clock)
+        self._database, self._registry, self._clock = record.database, registry, clock
+        self._engine = Engine(record, clock)
         self._strategy = StrategyRunner(registry)
         self._failure: CetcdError | None = None
 
     def send(self, request: Request) -> Reply:
         """A reward counts even if the strategy then fails; only the next ask tells of that."""
-        if request.ask:
-            self._deciding()
-        else:
-            self._campaign()
-        reply = self._commit(self._engine.carry_out, request)
-        if request.ask or request.reward:
+        campaign = self._deciding() if request.ask else self._campaign()
+        changes = [request.change] if request.change else []
+        verdicts = judge(campaign.settings, changes, self._registry)
+        reply = self._commit(self._engine.carry_out, request, verdicts)
+        if request.ask or request.reward or request.undo:
             with suppress(Unavailable):  # The request is done, and the turn can be taken later.
                 self.think()
         return reply
@@ -65,10 +66,19 @@ class DirectEngine:
             campaign = self._campaign()
         return campaign
 
+    def answer_requests(self) -> None:
+        """Those that commands have left in the store. An ask may be left for `think`."""
+        outcome = self._commit(self._engine.handle, Batch(with_requests=True))
+        while outcome.more_requests or outcome.unjudged:
+            verdicts = judge(outcome.settings, outcome.unjudged, self._registry)
+            outcome = self._commit(
+                self._engine.handle, Batch(verdicts=verdicts, with_requests=True)
+            )
+
     def _deciding(self) -> RunningCampaign:
         """The campaign with a round under way, or else the reason why it has none."""
         campaign = self._catch_up()
-        if self._failure:
+        if self._failure and self._engine.error:
             raise self._failure
         if campaign.settings.paused:
             raise InputError(PAUSED)
@@ -76,21 +86,21 @@ class DirectEngine:
 
     def _catch_up(self) -> RunningCampaign:
         campaign = self.think()
-        if campaign.settings.wait is None or not campaign.ledger.leases:
+        if not (campaign.ledger.leases and due_locally(campaign, self._clock())):
             return campaign
-        self._commit(self._engine.handle, Batch(expire="local"))
+        self._commit(self._engine.handle, Batch([Listened(0)]))
         return self.think()
 
     def _campaign(self) -> RunningCampaign:
         """What commands left for a daemon that has gone came first, so loading answers it."""
         while not (campaign := self._engine.loaded):
-            self._commit(self._engine.handle, Batch(with_requests=True))
+            self.answer_requests()
         return campaign
 
-    def _commit(self, step: Callable[[Work], Result], work: Work) -> Result:
+    def _commit(self, step: Callable[[*Work], Result], *work: *Work) -> Result:
         try:
             with self._database.transaction(write=True):
-                return step(work)
+                return step(*work)
         except BaseException:
             self._engine.forget()
             raise

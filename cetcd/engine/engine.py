@@ -1,5 +1,8 @@
 """One campaign on one store: a batch of messages in, journal entries and replies out.
 
+Messages take effect in the order in which they came, however they are grouped into batches. The
+engine runs no plugin, so it stops at a message that must wait for one, and says how far it got.
+
 It runs inside its caller's transaction. What it returns may be acted on only after the commit; if
 that fails, `forget` drops what never reached the disk.
 """
@@ -8,37 +11,39 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Literal
 
 import msgspec
 
+from cetcd import defaults
+from cetcd.campaign.changes import Change
+from cetcd.campaign.journal import Changed
 from cetcd.campaign.ledger import Turn
 from cetcd.campaign.messages import (
     Ask,
     ChangeMessage,
     ChangeReply,
     Decision,
+    Listened,
     Message,
     Receipt,
-    Rejection,
-    Reward,
 )
 from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status, status
 from cetcd.campaign.view import View
+from cetcd.campaign.waiting import is_timing, listen
 from cetcd.engine.asks import Addressed, Answerer
-from cetcd.engine.changes import make_change
+from cetcd.engine.changes import MOST_JUDGED, Unjudged, Verdict, make_change
 from cetcd.engine.requests import carry_out
-from cetcd.engine.rewards import count_all
+from cetcd.engine.rewards import Receiver
 from cetcd.engine.thinking import Choice, Failure
 from cetcd.errors import CetcdError, InputError, PluginError
-from cetcd.plugin.registry import Registry
 from cetcd.store.record import Record
 from cetcd.store.requests import Reply, Request, Requests
 
 # A restart replays at most about this many rewards and answers.
 CHECKPOINT_EVERY = 20_000
+CLOCK_KEPT_TO = 0.1  # of the wait: the most listening that a kill can lose
 
 
 class TakenOver(CetcdError):
@@ -46,31 +51,44 @@ class TakenOver(CetcdError):
 
 
 class Batch(msgspec.Struct, frozen=True):
-    """All that goes into one commit: `messages` from the broker, and the strategy's `choice`.
+    """All that goes into one commit: `messages`, the strategy's `choice`, and `verdicts`.
 
-    `with_requests` also answers those that commands have left in the store. Only a daemon that is
-    listening may `expire` all leases: for any other, workers' rewards may be waiting at the broker.
+    `with_requests` also answers those that commands have left in the store. Messages that are
+    `patient` wait for a strategy that is thinking. If it is `slow`, a decision that a change has
+    ruled out is replaced without it.
     """
 
     messages: Sequence[Message] = ()
     choice: Choice | Failure | None = None
+    verdicts: Sequence[Verdict] = ()
     with_status: bool = False
     with_requests: bool = False
-    expire: Literal["all", "local"] | None = None
+    patient: bool = False
+    slow: bool = False
+
+
+class Replies(msgspec.Struct):
+    """To the messages that were `taken`, which are the batch's first so many."""
+
+    taken: int = 0
+    receipt: Receipt | None = None
+    answers: list[Addressed] = []
+    changes: list[ChangeReply] = []
 
 
 class Outcome(msgspec.Struct, frozen=True):
-    """With a `turn`, the strategy has to choose a round."""
+    """With a `turn`, the strategy has to choose a round, and `unjudged` changes need verdicts.
+    `timing` is whether it needs to be told of the time that passes."""
 
     settings: Settings
-    change_replies: list[ChangeReply]
-    receipt: Receipt | None
-    answers: list[Addressed]
+    replies: Replies
     decision: Decision | None
     turn: Turn | None
+    unjudged: list[Change]
+    more_requests: bool
     status: Status | None
     advanced: bool
-    leased: bool
+    timing: bool
 
 
 class _Attempt(msgspec.Struct, frozen=True):
@@ -79,41 +97,37 @@ class _Attempt(msgspec.Struct, frozen=True):
     batch: Batch
     position: int
     at: float
-    outcome: Outcome
+    replies: Replies
 
 
 class Engine:
-    def __init__(
-        self, record: Record, registry: Registry, clock: Callable[[], float] = time.time
-    ) -> None:
-        self._record, self._registry, self._clock = record, registry, clock
+    def __init__(self, record: Record, clock: Callable[[], float] = time.time) -> None:
+        self._record, self._clock = record, clock
         self.loaded: RunningCampaign | None = None
         self.error: str | None = None  # why the strategy has stopped
-        self._answerer = Answerer(record)
-        self._postponed = False  # whether a stored ask waits for the strategy
+        self._postponed = False  # whether a stored request waits for the strategy or a verdict
         self._checkpointed = (0, 0)
+        self._clock_stored = 0.0
         self._session: int | None = None
         self._last: _Attempt | None = None
 
     def handle(self, batch: Batch) -> Outcome:
         campaign, now, last = self._open(), self._clock(), self._last
-        if last and last.batch is batch and self._record.written_at(last.position) == last.at:
-            # The commit worked but its reply was lost. Rewards without ids must not count again.
-            old = last.outcome
-            return msgspec.structs.replace(
-                self._apply(campaign, Batch(with_status=True), now),
-                receipt=old.receipt,
-                answers=old.answers,
-                change_replies=old.change_replies,
-            )
+        if last and last.batch is batch:
+            first = self._record.entry(last.position)
+            if first and first.at == last.at:
+                # The commit worked but its reply was lost. Id-less rewards must not count again.
+                outcome = self._apply(campaign, Batch(with_status=True, with_requests=True), now)
+                return msgspec.structs.replace(outcome, replies=last.replies)
         position = campaign.ledger.position
-        self._last = _Attempt(batch, position, now, self._apply(campaign, batch, now))
-        return self._last.outcome
+        outcome = self._apply(campaign, batch, now)
+        self._last = _Attempt(batch, position, now, outcome.replies)
+        return outcome
 
-    def carry_out(self, request: Request) -> Reply:
+    def carry_out(self, request: Request, verdicts: Sequence[Verdict] = ()) -> Reply:
         """The same for one request of this process. A refusal is raised."""
         campaign = self._open()
-        reply = carry_out(self._record, campaign, request, self._registry, self._clock())
+        reply = self._carry_out(campaign, request, verdicts, self._clock())
         self._save(campaign)
         return reply
 
@@ -128,38 +142,99 @@ class Engine:
         return self._record.view(self._open())
 
     def _apply(self, campaign: RunningCampaign, batch: Batch, now: float) -> Outcome:
-        record, ledger = self._record, campaign.ledger
-        settings, position = campaign.settings, ledger.position
-        rewards = [each for each in batch.messages if isinstance(each, Reward | Rejection)]
-        changes = [each for each in batch.messages if isinstance(each, ChangeMessage)]
-        asks = [each for each in batch.messages if isinstance(each, Ask)]
-
-        receipt = count_all(record, campaign, rewards, now) if rewards else None
+        settings, position = campaign.settings, campaign.ledger.position
+        unjudged: list[Change] = []
         if batch.choice:
             self._begin(campaign, batch.choice, now)
-        turn = ledger.turn
-        replies = [make_change(record, campaign, each, self._registry, now) for each in changes]
-        if batch.with_requests or (batch.choice and self._postponed):
-            self._answer_requests(campaign, now)
-        if self.error and ledger.turn is not turn:
-            self._set_error(None)  # A change has brought a new turn, which the plugin may manage.
-        if batch.expire:
-            campaign.expire(now, only_local=batch.expire == "local")
-        answers = self._answerer.answer(campaign, asks, now, self.error)
+        more = False
+        if batch.with_requests or (self._postponed and (batch.choice or batch.verdicts)):
+            more = self._answer_requests(campaign, batch.verdicts, now, unjudged)
+        self._keep_a_decision(campaign, now, slow=batch.slow)
+        replies = self._take_messages(campaign, batch, now, unjudged)
 
         self._save(campaign)
+        self._save_clock(campaign, in_full=batch.with_status)
         with_status = batch.with_status or campaign.settings is not settings
         return Outcome(
             settings=campaign.settings,
-            change_replies=replies,
-            receipt=receipt,
-            answers=answers,
+            replies=replies,
             decision=campaign.shown(campaign.decision) if campaign.decision else None,
-            turn=None if self.error else ledger.turn,
+            turn=None if self.error else campaign.ledger.turn,
+            unjudged=unjudged[:MOST_JUDGED],
+            more_requests=more,
             status=status(campaign, self.error) if with_status else None,
-            advanced=bool(batch.choice or ledger.position > position),
-            leased=bool(ledger.leases),
+            advanced=bool(batch.choice or campaign.ledger.position > position),
+            timing=is_timing(campaign),
         )
+
+    def _take_messages(
+        self, campaign: RunningCampaign, batch: Batch, now: float, unjudged: list[Change]
+    ) -> Replies:
+        receiver = Receiver(self._record, campaign, batch.messages)
+        answerer = Answerer(self._record, campaign, batch.messages)
+        replies = Replies(answers=answerer.answers)
+        for message in batch.messages:
+            if batch.patient and campaign.ledger.turn and not self.error:
+                break
+            if isinstance(message, Ask):
+                if not answerer.take(message, now, self.error):
+                    break
+            elif isinstance(message, ChangeMessage):
+                try:
+                    replies.changes.append(self._reply_to(campaign, message, batch.verdicts, now))
+                except Unjudged:
+                    rest = batch.messages[replies.taken :]
+                    unjudged += [
+                        m.change for m in rest if isinstance(m, ChangeMessage) and m.change
+                    ]
+                    break
+            elif isinstance(message, Listened):
+                listen(campaign, message.seconds, now)
+            else:
+                receiver.take(message, now)
+                replies.receipt = receiver.receipt
+            replies.taken += 1
+        if receiver.receipt.rejected:
+            self._record.count_rejected(len(receiver.receipt.rejected))
+        return replies
+
+    def _reply_to(
+        self,
+        campaign: RunningCampaign,
+        message: ChangeMessage,
+        verdicts: Sequence[Verdict],
+        now: float,
+    ) -> ChangeReply:
+        self._record.append(campaign)  # so that a copy of the message, even in this batch, is known
+        if message.change is None or (message.id and self._record.has_changed(message.id)):
+            return ChangeReply(message.id, message.fault)
+        turn = campaign.ledger.turn
+        try:
+            make_change(campaign, Changed(now, message.change, message.id), verdicts)
+        except (InputError, PluginError) as refusal:
+            return ChangeReply(message.id, str(refusal))
+        self._after_change(campaign, turn, now)
+        return ChangeReply(message.id, None)
+
+    def _carry_out(
+        self, campaign: RunningCampaign, request: Request, verdicts: Sequence[Verdict], now: float
+    ) -> Reply:
+        turn = campaign.ledger.turn
+        reply = carry_out(self._record, campaign, request, verdicts, now)
+        if request.change or request.history:
+            self._after_change(campaign, turn, now)
+        return reply
+
+    def _after_change(self, campaign: RunningCampaign, turn: Turn | None, now: float) -> None:
+        if self.error and campaign.ledger.turn is not turn:
+            self._set_error(None)  # It has brought a new turn, which the plugin may manage.
+        self._keep_a_decision(campaign, now)
+
+    def _keep_a_decision(
+        self, campaign: RunningCampaign, now: float, *, slow: bool = False
+    ) -> None:
+        if slow or self.error or campaign.settings.paused:
+            campaign.replace_ruled_out(now)
 
     def _begin(self, campaign: RunningCampaign, choice: Choice | Failure, now: float) -> None:
         """A choice for a turn that a change has since replaced is dropped."""
@@ -169,22 +244,40 @@ class Engine:
             else:
                 campaign.begin(choice.round, choice.memory, now)
 
-    def _answer_requests(self, campaign: RunningCampaign, now: float) -> None:
-        """An ask waits for a strategy that is thinking, so it gets what it would with no daemon."""
-        record, requests = self._record, Requests(self._record.database)
-        self._postponed = False
-        for ticket, request in requests.unanswered(record.number):
-            if request.ask and self.error:
-                requests.answer(ticket, Reply(self.error, stopped=True))
-            elif request.ask and campaign.ledger.turn:
+    def _answer_requests(
+        self,
+        campaign: RunningCampaign,
+        verdicts: Sequence[Verdict],
+        now: float,
+        unjudged: list[Change],
+    ) -> bool:
+        """Whether there may be more: a piece of an import ends the commit, to let others in.
+
+        An ask waits for a strategy that is thinking, so it gets what it would with no daemon.
+        """
+        requests, self._postponed = Requests(self._record.database), False
+        for ticket, request in requests.unanswered(self._record.number):
+            if request.ask and campaign.ledger.turn and not self.error:
                 self._postponed = True
-            else:
-                try:
-                    reply = carry_out(record, campaign, request, self._registry, now)
-                except (InputError, PluginError) as refusal:
-                    reply = Reply(str(refusal))
-                record.append(campaign)  # so that the next request's id is known if it is the same
-                requests.answer(ticket, reply)
+                continue
+            try:
+                if request.ask and self.error:
+                    reply = Reply(self.error, stopped=True)
+                else:
+                    reply = self._carry_out(campaign, request, verdicts, now)
+            except (InputError, PluginError) as refusal:
+                reply = Reply(str(refusal))
+            except Unjudged:
+                unjudged += filter(None, [request.change])
+                self._postponed = True
+                continue
+            self._record.append(
+                campaign
+            )  # so that the next request's id is known if it is the same
+            requests.answer(ticket, reply)
+            if request.history:
+                return True
+        return False
 
     def _set_error(self, error: str | None) -> None:
         self.error = error
@@ -194,19 +287,27 @@ class Engine:
         if (session := self._record.database.hold(self._record.number)) is None:
             raise TakenOver(f"{self._record.name} has moved to another daemon")
         if self.loaded is None or session != self._session:
-            self._session = session
-            self.loaded = self._record.load()
+            self.loaded, self._session = None, session
+            campaign = self._record.load()
+            campaign.set_clock(self._record.clock())
             self._set_error(self.error)
-            self._checkpointed = (-1, 0)
+            self._checkpointed, self._clock_stored = (-1, 0), campaign.clock.listened
+            self.loaded = campaign
         return self.loaded
 
     def _save(self, campaign: RunningCampaign) -> None:
         """A round exists only in the checkpoint, so each new one is checkpointed."""
         self._record.append(campaign)
         ledger, (rounds, work) = campaign.ledger, self._checkpointed
-        done = ledger.position + ledger.total.plays
+        done = ledger.position + ledger.total.reports
         if ledger.rounds != rounds or done - work >= CHECKPOINT_EVERY:
             if campaign.settings.keep:
                 self._record.prune(ledger, campaign.settings.keep)
             self._record.checkpoint(ledger)
             self._checkpointed = ledger.rounds, done
+
+    def _save_clock(self, campaign: RunningCampaign, *, in_full: bool) -> None:
+        allowed = 0 if in_full else CLOCK_KEPT_TO * (campaign.settings.wait or defaults.WAIT)
+        if campaign.clock.listened - self._clock_stored > allowed:
+            self._record.set_clock(campaign.clock)
+            self._clock_stored = campaign.clock.listened

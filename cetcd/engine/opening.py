@@ -27,6 +27,8 @@ from cetcd.store.record import Record
 from cetcd.store.requests import Request
 from cetcd.store.store import Store, open_store, state_exists, store_in_memory
 
+MOST_FORMER_TOPICS = 20
+
 log = logging.getLogger("cetcd")
 
 
@@ -75,9 +77,15 @@ def new_direct(config: Configuration, registry: Registry, if_new: Layer) -> Sett
 
 @contextmanager
 def open_campaigns(
-    state: str, campaigns: list[Wanted], registry: Registry, *, as_daemon: bool = False
+    state: str,
+    campaigns: list[Wanted],
+    registry: Registry,
+    *,
+    as_daemon: bool = False,
+    revive: bool = False,
 ) -> Iterator[Store]:
-    """Have them served. Only a daemon that is starting adjusts their stored settings."""
+    """Have them stored. One that was removed stays so, unless it is to be revived. Only then, and
+    for a daemon that is starting, are stored settings adjusted."""
     with open_store(state, create=True) as store:
         if as_daemon:
             store.database.claim()
@@ -85,8 +93,12 @@ def open_campaigns(
             records = [(_record(store, wanted), wanted) for wanted in campaigns]
             served = store.names()
             for record, wanted in records:
-                if (as_daemon and wanted.adjustments) or record.name not in served:
+                if revived := revive and record.name not in served:
+                    record.set_removed(False)
+                if (as_daemon or revived) and wanted.adjustments:
                     _adjust(record, wanted)
+                if as_daemon and record.name not in served:
+                    log.warning(f"{record.name} has been removed; `cetcd add` brings it back")
         for record, wanted in records:
             _change(record, wanted, registry)
         yield store
@@ -162,7 +174,12 @@ def _record(store: Store, wanted: Wanted) -> Record:
 
 
 def _adjust(record: Record, wanted: Wanted) -> None:
-    record.adjust(replace(record.settings(), **wanted.adjustments))
+    old = record.settings()
+    new = replace(old, **wanted.adjustments)
+    if old.stream and old.stream != new.stream:
+        topics = tuple(dict.fromkeys([old.stream.topic, *old.former_topics]))
+        new = replace(new, former_topics=topics[:MOST_FORMER_TOPICS])
+    record.adjust(new)
 
 
 def _change(record: Record, wanted: Wanted, registry: Registry) -> None:

@@ -2,30 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from cetcd.campaign.journal import LOCAL, Changed
 from cetcd.campaign.running import RunningCampaign
-from cetcd.engine.changes import import_history
-from cetcd.engine.rewards import count_one
+from cetcd.campaign.waiting import give_up, make_room
+from cetcd.engine.changes import Verdict, make_change
+from cetcd.engine.importing import import_piece
+from cetcd.engine.rewards import count_told, undo
 from cetcd.errors import InputError
-from cetcd.plugin.registry import Registry
 from cetcd.store.record import Record
 from cetcd.store.requests import Reply, Request
 
 
 def carry_out(
-    record: Record, campaign: RunningCampaign, request: Request, registry: Registry, now: float
+    record: Record,
+    campaign: RunningCampaign,
+    request: Request,
+    verdicts: Sequence[Verdict],
+    now: float,
 ) -> Reply:
     if request.ask:
+        make_room(campaign, now)
         if not (decided := campaign.lease(LOCAL, None, request.ask, now)):
             raise InputError("there is no decision yet")
         return Reply(decision=campaign.shown(decided))
     if request.reward:
-        return Reply(counted=count_one(record, campaign, request.reward, now))
+        return Reply(reward=count_told(record, campaign, request.reward, now))
+    if request.undo:
+        return Reply(reward=undo(record, campaign, now))
     if request.give_up:
-        campaign.give_up(now)
+        give_up(campaign, now)
         return Reply()
     if request.history:
-        return Reply(counted=import_history(record, campaign, request.history, now))
+        return Reply(counted=import_piece(record, campaign, request.history, now))
     assert request.change
-    campaign.change(Changed(now, request.change), registry)
+    make_change(campaign, Changed(now, request.change), verdicts)
     return Reply()

@@ -1,4 +1,4 @@
-"""Counts rewards: each message at most once, and for the set that it was earned by."""
+"""Counts rewards: each message at most once, and for the play that it was earned by."""
 
 from __future__ import annotations
 
@@ -6,9 +6,12 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from cetcd.campaign.journal import Rewarded
-from cetcd.campaign.messages import Receipt, Rejection, Reward
+from cetcd.campaign import plays
+from cetcd.campaign.journal import Decided, Rewarded, Stored, decision_position
+from cetcd.campaign.messages import Message, Receipt, Rejection, Reward
+from cetcd.campaign.plays import Past
 from cetcd.campaign.running import RunningCampaign
+from cetcd.engine.corrections import last_told, to_replace
 from cetcd.errors import InputError
 from cetcd.problem.items import Items
 from cetcd.store.record import Record
@@ -16,42 +19,155 @@ from cetcd.store.record import Record
 MOST_NAMED = 10
 
 
-def count_all(
-    record: Record, campaign: RunningCampaign, messages: Sequence[Reward | Rejection], now: float
-) -> Receipt:
-    receipt = Receipt()
-    seen = record.seen({message.id for message in messages if message.id is not None})
-    for message in messages:
-        if message.id is not None and message.id in seen:
-            receipt.duplicate.append(message.id)
-            continue
+class Receiver:
+    """Takes a batch's rewards one by one, and makes its `receipt`."""
+
+    def __init__(self, record: Record, campaign: RunningCampaign, batch: Sequence[Message]) -> None:
+        self.receipt = Receipt()
+        self._record, self._campaign = record, campaign
+        self._seen = record.seen(
+            {m.id for m in batch if isinstance(m, Reward | Rejection) and m.id}
+        )
+
+    def take(self, message: Reward | Rejection, now: float) -> None:
+        if message.id is not None and message.id in self._seen:
+            self.receipt.duplicate.append(message.id)
+            return
         try:
             if isinstance(message, Rejection):
                 raise InputError(message.reason)
-            _count(record, campaign, message, now)
+            _count(self._record, self._campaign, message, now, told=False)
         except InputError as refusal:
-            receipt.rejected.append(Rejection(message.id, str(refusal)))
-            continue
+            self.receipt.rejected.append(Rejection(message.id, str(refusal)))
+            return
         if message.id is not None:
-            seen.add(message.id)
-            receipt.accepted.append(message.id)
-    if receipt.rejected:
-        record.count_rejected(len(receipt.rejected))
-    return receipt
+            self._seen.add(message.id)
+            self.receipt.accepted.append(message.id)
 
 
-def count_one(record: Record, campaign: RunningCampaign, reward: Reward, now: float) -> int:
-    """A reward from Python or the shell. Returns how many plays it added."""
+def count_told(
+    record: Record, campaign: RunningCampaign, reward: Reward, now: float
+) -> Rewarded | None:
+    """A reward from Python or the shell. Its entry, unless it has been counted before."""
     if reward.id is not None and record.seen([reward.id]):
-        return 0
-    if reward.decision is None and reward.items is None:
-        reward = replace(reward, decision=_only_open(campaign))
-    _count(record, campaign, reward, now)
-    return len(reward.values)
+        return None
+    if reward.decision is None and reward.items is None and not reward.replaces:
+        reward = replace(reward, decision=_only_open(record, campaign))
+    return _count(record, campaign, reward, now, told=True)
 
 
-def _only_open(campaign: RunningCampaign) -> str:
+def undo(record: Record, campaign: RunningCampaign, now: float) -> Rewarded:
+    return _withdraw(record, campaign, last_told(record, campaign), now)
+
+
+def _count(
+    record: Record, campaign: RunningCampaign, reward: Reward, now: float, *, told: bool
+) -> Rewarded:
+    old = to_replace(record, campaign, reward) if reward.replaces else None
+    if old and not (reward.values or reward.failed):
+        return _withdraw(record, campaign, old, now, reward)
+    same = old and _names_same_play(campaign, reward, old.entry)
+    entry, past = (
+        _as_before(record, campaign, old.entry, now)
+        if old and same
+        else _find(record, campaign, reward, now)
+    )
+    entry = replace(
+        entry,
+        values=reward.values,
+        id=reward.id,
+        told=told,
+        mean_of=reward.mean_of or 1,
+        failed=reward.failed,
+        replaces=reward.replaces,
+        undoes=old if same else None,
+    )
+    entry = plays.checked(campaign, entry, past)
+    if old and not same:
+        _withdraw(record, campaign, old, now)
+        entry = replace(entry, undoes=to_replace(record, campaign, reward))
+    plays.count(campaign, entry, past)
+    return entry
+
+
+def _withdraw(
+    record: Record, campaign: RunningCampaign, old: Stored, now: float, asked: Reward | None = None
+) -> Rewarded:
+    blank, past = _as_before(record, campaign, old.entry, now)
+    entry = replace(blank, id=asked and asked.id, replaces=asked and asked.replaces, undoes=old)
+    plays.count(campaign, entry, past)
+    return entry
+
+
+def _names_same_play(campaign: RunningCampaign, reward: Reward, old: Rewarded) -> bool:
+    if reward.decision:
+        return reward.decision == old.decision
+    return reward.items is None or campaign.catalogue.numbers(reward.items) == old.items
+
+
+def _as_before(
+    record: Record, campaign: RunningCampaign, old: Rewarded, now: float
+) -> tuple[Rewarded, Past | None]:
+    """An entry with no reward yet for the play of an old one."""
+    blank = Rewarded(now, old.items, [], None, old.decision, old.imported, played=old.moment)
+    if not old.decision or campaign.ledger.leases.get(old.decision):
+        return blank, None
+    past = _look_up(record, campaign, old.decision)[1]
+    if old.part and not (past and past.closed.parts):
+        raise InputError("that reward's play is older than --keep, so it cannot be combined anew")
+    return blank, past
+
+
+def _find(
+    record: Record, campaign: RunningCampaign, reward: Reward, now: float
+) -> tuple[Rewarded, Past | None]:
+    """An entry with no reward yet for the play that a message names."""
+    ledger, name = campaign.ledger, reward.decision
+    if name is None:
+        items = _named_items(campaign, reward)
+        oldest = ledger.leases.longest_waiting(items) if ledger.leases else None
+        if oldest and (lease := ledger.leases.get(oldest)):
+            return Rewarded(now, items, [], None, oldest, played=lease.at, by_items=True), None
+        return Rewarded(now, items, []), None
+    if lease := ledger.leases.get(name):
+        return Rewarded(now, lease.items, [], None, name, played=lease.at), None
+    decided, past = _look_up(record, campaign, name)
+    if not decided:
+        if reward.items is None:
+            raise InputError(f"unknown decision {name!r:.80}; name its items too")
+        return Rewarded(now, campaign.catalogue.numbers(reward.items), [], None, name), past
+    return Rewarded(now, decided.items, [], None, name, played=decided.at if past else None), past
+
+
+def _named_items(campaign: RunningCampaign, reward: Reward) -> Items:
+    if reward.items is not None:
+        return campaign.catalogue.numbers(reward.items)
+    if not campaign.ledger.decision:
+        raise InputError("there is no decision yet")
+    return campaign.ledger.decision.items
+
+
+def _look_up(
+    record: Record, campaign: RunningCampaign, name: str
+) -> tuple[Decided | None, Past | None]:
+    """A decision that is not an open answer, and what is stored of it if it is a closed one."""
+    if (latest := campaign.ledger.decision) and latest.id == name:
+        return latest, None
+    record.append(campaign)
+    entry = record.entry(position := decision_position(name))
+    if isinstance(entry, Decided) and entry.id == name:
+        return entry, Past(entry, record.closed(name)) if entry.client else None
+    dropped = entry is None and position is not None and position < campaign.ledger.pruned
+    return None, Past(None, record.closed(name)) if dropped else None
+
+
+def _only_open(record: Record, campaign: RunningCampaign) -> str:
+    """Under --combine, the play that was last told of takes further parts."""
     leases = campaign.ledger.leases.local()
+    if not leases and campaign.settings.combine and campaign.ledger.told:
+        last = record.entry(campaign.ledger.told[-1])
+        if isinstance(last, Rewarded) and last.part and last.decision:
+            return last.decision
     if not leases:
         raise InputError(
             "no decision is open; get one with `cetcd ask`, "
@@ -64,21 +180,3 @@ def _only_open(campaign: RunningCampaign) -> str:
             "`cetcd ask --anew` gives up on them all"
         )
     return next(iter(leases))
-
-
-def _count(record: Record, campaign: RunningCampaign, reward: Reward, now: float) -> None:
-    items = _played(record, campaign, reward)
-    campaign.reward(Rewarded(now, items, reward.values, reward.id, reward.decision))
-
-
-def _played(record: Record, campaign: RunningCampaign, reward: Reward) -> Items:
-    if reward.items is not None:
-        return campaign.catalogue.numbers(reward.items)
-    current, name = campaign.ledger.decision, reward.decision
-    if current and name in (None, current.id):
-        return current.items
-    if name is None:
-        raise InputError("there is no decision yet")
-    if known := campaign.ledger.leases.get(name) or record.decision(name):
-        return known.items
-    raise InputError(f"unknown decision {name!r:.80}")

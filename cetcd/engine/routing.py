@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 
+from cetcd.campaign.history import History
 from cetcd.engine.direct import DirectEngine
 from cetcd.errors import CetcdError, InputError
 from cetcd.plugin.registry import Registry
@@ -24,6 +25,19 @@ def send(record: Record, requests: Sequence[Request], registry: Registry) -> Ite
     if take_ownership(record):
         return map(DirectEngine(record, registry).send, requests)
     return _through_daemon(record, requests, registry)
+
+
+def send_import(record: Record, history: History, registry: Registry) -> int:
+    """How many of its rewards were new. Its pieces are stored all at once, and then counted one
+    after another; if that is cut short, the campaign's next owner does the rest."""
+    take_ownership(record)
+    table = Requests(record.database)
+    tickets = table.submit(record.number, (Request(history=piece) for piece in history.pieces()))
+    try:
+        return sum(_reply(record, ticket, registry).counted for ticket in tickets)
+    except KeyboardInterrupt:
+        log.warning("the file is in the state already; the daemon or the next command counts it")
+        raise
 
 
 def take_ownership(record: Record) -> bool:
@@ -45,20 +59,11 @@ def take_ownership(record: Record) -> bool:
 def _through_daemon(
     record: Record, requests: Sequence[Request], registry: Registry
 ) -> Iterator[Reply]:
-    table, deadline = Requests(record.database), time.monotonic() + WAIT_FOR_DAEMON
+    table = Requests(record.database)
     tickets = table.submit(record.number, requests)
     try:
         for ticket in tickets:
-            while not (reply := table.collect(ticket)):
-                if record.database.hold(record.number):  # The daemon has gone.
-                    DirectEngine(record, registry).think()  # Loading answers the requests.
-                elif time.monotonic() > deadline:
-                    raise CetcdError("the daemon has not answered; it will do this when it can")
-                else:
-                    time.sleep(POLL)
-            if reply.error:
-                raise (CetcdError if reply.stopped else InputError)(reply.error)
-            yield reply
+            yield _reply(record, ticket, registry)
     except InputError:
         table.withdraw(tickets)
         raise
@@ -68,3 +73,19 @@ def _through_daemon(
         if any((late := table.collect(ticket)) and not late.error for ticket in tickets):
             log.warning("too late to take back: the daemon has done this")
         raise
+
+
+def _reply(record: Record, ticket: int, registry: Registry) -> Reply:
+    table, deadline = Requests(record.database), time.monotonic() + WAIT_FOR_DAEMON
+    while not (reply := table.collect(ticket)):
+        if record.database.hold(record.number):  # There is no daemon, or it has gone.
+            (engine := DirectEngine(record, registry)).answer_requests()
+            if record.number in table.waiting():
+                engine.think()
+        elif time.monotonic() > deadline:
+            raise CetcdError("the daemon has not answered; it will do this when it can")
+        else:
+            time.sleep(POLL)
+    if reply.error:
+        raise (CetcdError if reply.stopped else InputError)(reply.error)
+    return reply

@@ -42,7 +42,9 @@ class StrategyRunner:
         try:
             strategy = STRATEGIES[settings.strategy]
             learner = kept or Learner(strategy, settings.task(self._registry), turn.memory)
-            round = learner.advance(turn.news, turn.pending, changed=turn.changed)
+            round = learner.advance(
+                turn.news, turn.pending, revision=turn.revision, changed=turn.changed
+            )
             choice = Choice(turn.number, round, learner.saved())
         except CetcdError as error:
             return Failure(turn.number, error)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cetcd.campaign.messages import Decision
+from cetcd.campaign.messages import Decision, Reward
 from cetcd.errors import CetcdError
 from cetcd.lab.worlds import without_best_item
 from cetcd.mqtt.client import AsyncClient
@@ -88,7 +88,7 @@ class Simulator(AsyncClient):
 
     async def report_twice(self, decision: Decision, values: list[float]) -> None:
         await self.report(decision, values, id=(name := secrets.token_hex(12)))
-        self._outbox.add(decision.id, values, name)
+        self._outbox.add(Reward(name, values, decision.id, decision.items))
 
     def stretched(self, shares: list[float]) -> list[float]:
         """A world's rewards, which are from 0 to 1 and best when high, as this campaign's."""

@@ -10,8 +10,8 @@ from contextlib import ExitStack
 from decimal import Decimal
 from typing import Self, SupportsFloat, TypeAlias, Unpack
 
-from cetcd.campaign.arguments import checked_decision, checked_id, checked_plays, checked_values
-from cetcd.campaign.messages import Decision, Reward
+from cetcd.campaign.arguments import checked_plays, checked_reward
+from cetcd.campaign.messages import Decision
 from cetcd.campaign.status import Estimate, Status
 from cetcd.engine.direct import DirectEngine
 from cetcd.engine.opening import new_direct, open_campaign, wanted_campaign
@@ -81,15 +81,20 @@ class Campaign:
 
     def report(
         self,
-        decision: Decision | str,
-        value: SupportsFloat | Iterable[SupportsFloat],
+        decision: Decision | str | None,
+        value: SupportsFloat | Iterable[SupportsFloat] | None = None,
         *,
         id: str | None = None,
+        mean_of: int | None = None,
+        replaces: str | None = None,
+        failed: bool = False,
     ) -> None:
-        """Count a play's reward, or several plays'. A report with an `id` counts only once."""
-        if not (values := checked_values(value)):
-            raise InputError("there is no reward to report; give a number, or several")
-        self._send(Request(reward=Reward(checked_id(id), values, checked_decision(decision), None)))
+        """Count a play's reward, or several plays'. A report with an `id` counts only once.
+
+        With `mean_of`, the value is the mean of so many plays. A play that `failed` has none. A
+        report that `replaces` the one of that id needs no decision; with no value it withdraws it.
+        """
+        self._send(Request(reward=checked_reward(decision, value, id, mean_of, replaces, failed)))
 
     def best(self) -> Estimate | None:
         """The best set so far, or None before the first reward."""

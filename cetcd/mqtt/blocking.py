@@ -53,9 +53,20 @@ class Client:
         return self._run(self._client.ask(plays, wait))
 
     def report(
-        self, decision: Decision | str, value: float | Iterable[float], *, id: str | None = None
+        self,
+        decision: Decision | str | None,
+        value: float | Iterable[float] | None = None,
+        *,
+        id: str | None = None,
+        mean_of: int | None = None,
+        replaces: str | None = None,
+        failed: bool = False,
     ) -> None:
-        self._run(self._client.report(decision, value, id=id))
+        self._run(
+            self._client.report(
+                decision, value, id=id, mean_of=mean_of, replaces=replaces, failed=failed
+            )
+        )
 
     def flush(self, wait: float = 30.0) -> None:
         self._run(self._client.flush(wait))

@@ -15,17 +15,20 @@ import msgspec
 from msgspec.json import decode
 
 from cetcd import defaults
-from cetcd.campaign.arguments import checked_decision, checked_id, checked_plays, checked_values
-from cetcd.campaign.messages import MOST_VALUES, Answer, Decision, ProblemMessage, Receipt
+from cetcd.campaign.arguments import checked_plays, checked_reward, checked_values
+from cetcd.campaign.messages import MOST_VALUES, Answer, Decision, ProblemMessage, Receipt, Reward
 from cetcd.campaign.settings import out_of_range
 from cetcd.campaign.status import Estimate, Status
 from cetcd.errors import CetcdError, InputError
+from cetcd.formatting import counted
 from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.connection import Connection, Delivery
-from cetcd.mqtt.outbox import RESEND_AFTER, Outbox
+from cetcd.mqtt.limits import Limits
+from cetcd.mqtt.outbox import MOST_BYTES, RESEND_AFTER, Outbox, numbered_ids
 from cetcd.mqtt.topics import OFFLINE, Topics
 
 LINGER = 0.005
+MOST_REASONS = 5
 
 log = logging.getLogger("cetcd")
 
@@ -35,7 +38,7 @@ class AsyncClient:
 
     Rewards are batched, given ids, and sent again until each has a receipt. While the daemon is
     away, the last decision is served and rewards wait in memory. `timeout` is how many seconds to
-    wait for the first decision on entering, and for the last receipts on leaving.
+    wait for the first decision on entering, for room in that memory, and for the last receipts.
     """
 
     def __init__(
@@ -49,23 +52,26 @@ class AsyncClient:
         self._broker = Broker(broker) if isinstance(broker, str) else broker
         self._topics = topics = Topics(prefix, campaign)
         self._name, self._timeout = secrets.token_hex(8), timeout
+        self._changed = asyncio.Event()
         heard = topics.receipt, topics.presence, topics.status, topics.problem, topics.decision
         subscriptions = [topics.answer(self._name), *heard]
         self._connection = Connection(
-            self._broker, subscriptions, self._receive, self._on_connect, log.warning
+            self._broker, subscriptions, self._receive, self._changed.set, log.warning
         )
-        self._outbox = Outbox()
+        self._rejections, self._reasons = 0, list[str]()
         self._answers: dict[str, asyncio.Future[Answer]] = {}
-        self._changed = asyncio.Event()
         self._sending: asyncio.TimerHandle | None = None
         self._daemon_online = False
         self._status: Status | None = None
         self._status_behind = False  # whether rewards of ours have been accepted since it came
         self._problem: ProblemMessage | None = None
+        self._limits: Limits | None = None
         self._decision: Decision | None = None
         self._unplayed = 0.0  # plays of that decision that this client has yet to report
 
     async def __aenter__(self) -> Self:
+        # Not before: forks of one client must not come to have the same ids.
+        self._outbox, self._requests = Outbox(), numbered_ids()
         self._tasks = [asyncio.create_task(job) for job in (self._connection.run(), self._resend())]
         self._tasks[0].add_done_callback(lambda _: self._changed.set())
         try:
@@ -96,60 +102,89 @@ class AsyncClient:
 
         If this client has reported all its plays, this waits up to `wait` seconds for the next.
         """
-        if self._unplayed <= 0:
+        if self._unplayed <= 0 or not self._playable():
             self._send()
-            await self._until(lambda: self._unplayed > 0 or self._away, wait)
+            await self._until(lambda: (self._unplayed > 0 and self._playable()) or self._away, wait)
             if self._unplayed <= 0:
                 self._unplayed = math.inf  # It has been waited for once.
-        if self._decision is None:
+        if not (decision := self._playable()):
+            usual = "a change has ruled out the last one" if self._decision else "paused"
             raise CetcdError(
-                f"there is no decision: {(self._status and self._status.error) or 'paused'}"
+                f"there is no decision: {(self._status and self._status.error) or usual}"
             )
-        return self._decision
+        return decision
 
     async def ask(self, plays: int = 1, wait: float = 2.0) -> Decision:
         """A decision of up to so many plays for this caller alone: for many workers at once.
 
         With no answer within `wait` seconds, it is the last decision that was published to all.
         """
-        plays = checked_plays(plays)
-        request, deadline = secrets.token_hex(8), time.monotonic() + wait
-        payload = msgspec.json.encode({"client": self._name, "id": request, "plays": plays})
-        answer = self._answers[request] = asyncio.Future[Answer]()
-        try:
-            self._send()
-            while not (answer.done() or self._away) and (left := deadline - time.monotonic()) > 0:
-                self._connection.publish(self._topics.ask, payload)
-                await asyncio.wait([answer], timeout=min(left, RESEND_AFTER))
-        finally:
-            del self._answers[request]
-        if answer.done() and (decision := answer.result().decision):
-            return decision
+        plays, deadline = checked_plays(plays), time.monotonic() + wait
+        self._send()
+        if wait > 0 and not self._away:
+            request = next(self._requests)
+            payload = msgspec.json.encode({"client": self._name, "id": request, "plays": plays})
+            answer = self._answers[request] = asyncio.Future[Answer]()
+            try:
+                while (
+                    not (answer.done() or self._away) and (left := deadline - time.monotonic()) > 0
+                ):
+                    self._connection.publish(self._topics.ask, payload)
+                    await asyncio.wait([answer], timeout=min(left, RESEND_AFTER))
+            finally:
+                del self._answers[request]
+            if answer.done() and (decision := answer.result().decision) and self._fits(decision):
+                return decision
+        if not self._playable():
+            await self.decision(max(0, deadline - time.monotonic()))
         last = await self.decision(0)
         return msgspec.structs.replace(last, plays=min(plays, last.plays))
 
     async def report(
-        self, decision: Decision | str, value: float | Iterable[float], *, id: str | None = None
+        self,
+        decision: Decision | str | None,
+        value: float | Iterable[float] | None = None,
+        *,
+        id: str | None = None,
+        mean_of: int | None = None,
+        replaces: str | None = None,
+        failed: bool = False,
     ) -> None:
-        """Report a play's reward, or several plays'. It is safe once `flush` has returned.
+        """Report a play's reward, or several plays'. It is counted once `flush` has returned.
 
-        Give an `id` of your own if your program may report the same play again after a crash.
+        Give an `id` of your own if your program may report the same play again after a crash, or
+        correct it. The other keywords are those of `Campaign.report`.
         """
-        name, values = checked_decision(decision), checked_values(value)
-        self._check(values, checked_id(id))
-        self._outbox.add(name, values, id)
-        if self._decision and self._decision.id == name:
-            self._unplayed -= len(values)
+        values = None if value is None else checked_values(value)
+        if values == [] and not (id or mean_of or replaces or failed):
+            return
+        self._check(reward := checked_reward(decision, values, id, mean_of, replaces, failed))
+        if not self._outbox.has_room(reward):
+            await self._until(lambda: self._away or self._outbox.has_room(reward), self._timeout)
+            if not self._outbox.has_room(reward):
+                raise CetcdError(
+                    f"this reward was not taken: {MOST_BYTES >> 20} MB of them wait for the "
+                    "daemon, which is the limit; is it up?"
+                )
+        self._outbox.add(reward)
+        if self._decision and self._decision.id == reward.decision and not replaces:
+            self._unplayed -= reward.mean_of or len(reward.values) or 1
         self._sending = self._sending or asyncio.get_running_loop().call_later(LINGER, self._send)
         await asyncio.sleep(0)  # A loop that awaits nothing else must still let messages move.
 
     async def flush(self, wait: float = 30.0) -> None:
-        """Return once every reward has its receipt, or raise CetcdError after `wait` seconds."""
+        """Return once every reward has been counted, or raise CetcdError after `wait` seconds.
+
+        Raises InputError if the daemon has rejected any since this last did.
+        """
         self._send()
         if not await self._until(lambda: not self._outbox, wait):
             raise CetcdError(
                 f"{len(self._outbox)} reward messages have no receipt; is the daemon up?"
             )
+        if count := self._rejections:
+            reasons, self._reasons, self._rejections = "; ".join(self._reasons), [], 0
+            raise InputError(f"the daemon rejected {counted(count, 'reward message')}: {reasons}")
 
     async def status(self, wait: float = 2.0) -> Status:
         """Where the campaign stands, as the daemon last said.
@@ -176,15 +211,24 @@ class AsyncClient:
             and (self._decision or self._status.error or self._status.paused)
         )
 
-    def _check(self, values: list[float], name: str | None) -> None:
+    def _playable(self) -> Decision | None:
+        return self._decision if self._decision and self._fits(self._decision) else None
+
+    def _fits(self, decision: Decision) -> bool:
+        assert self._limits
+        return self._limits.allow(decision.items)
+
+    def _check(self, reward: Reward) -> None:
         """One bad value would have the daemon reject the good ones in its batch."""
         assert self._problem
         low, high = (-1e300, 1e300) if self._problem.clip else self._problem.reward_range
-        for value in values:
+        for value in reward.values:
             if not low <= value <= high:
                 raise InputError(out_of_range(value, (low, high)))
-        if name is not None and not 0 < len(values) <= MOST_VALUES:
-            raise InputError(f"one id is for 1 to {MOST_VALUES:,} values, not {len(values):,}")
+        if (reward.id or reward.replaces) and len(reward.values) > MOST_VALUES:
+            raise InputError(
+                f"one id is for 1 to {MOST_VALUES:,} values, not {len(reward.values):,}"
+            )
 
     async def _until(self, condition: Callable[[], object], wait: float | None) -> bool:
         with suppress(TimeoutError):
@@ -202,13 +246,12 @@ class AsyncClient:
         self._sending = None
         self._publish(self._outbox.fresh(time.monotonic()))
 
-    def _on_connect(self) -> None:
-        self._publish(self._outbox.overdue(time.monotonic(), everything=True))
-
     async def _resend(self) -> None:
+        """Copies for a daemon that is away would only fill its queue at the broker."""
         while True:
             await asyncio.sleep(RESEND_AFTER / 4)
-            self._publish(self._outbox.overdue(time.monotonic()))
+            if not self._away:
+                self._publish(self._outbox.overdue(time.monotonic()))
 
     def _publish(self, rewards: Iterable[bytes]) -> None:
         for payload in rewards:
@@ -232,16 +275,23 @@ class AsyncClient:
             self._status_behind |= any(map(self._outbox.awaits, receipt.accepted))
             for rejection in self._outbox.confirm(receipt):
                 log.error("the daemon rejected the reward %s: %s", rejection.id, rejection.reason)
+                self._rejections += 1
+                if self._rejections <= MOST_REASONS:
+                    self._reasons.append(f"{rejection.id}: {rejection.reason}")
+            self._daemon_online = True  # A last will may have come after its successor's greeting.
             self._send()
         elif topic == topics.decision:
             if (decision := decode(payload, type=Decision)) != self._decision:
                 self._decision, self._unplayed = decision, decision.plays
         elif topic == topics.presence:
             self._daemon_online = payload != OFFLINE
+            if self._daemon_online:  # This comes after each connect, the daemon's and ours.
+                self._publish(self._outbox.overdue(time.monotonic(), everything=True))
         elif topic == topics.status:
             self._status, self._status_behind = decode(payload, type=Status), False
         elif topic == topics.problem:
             self._problem = decode(payload, type=ProblemMessage)
+            self._limits = Limits(self._problem)
         else:
             answer = decode(payload, type=Answer)
             if (waiting := self._answers.get(answer.request or "")) and not waiting.done():

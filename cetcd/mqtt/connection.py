@@ -54,9 +54,10 @@ class Delivery(NamedTuple):
 class Connection:
     """While `run` runs, hands each message to `receive` and calls `on_connect` after each connect.
 
-    With a `session`, the broker keeps messages for it while it is away. `presence` is a topic on
-    which it is shown as online or, by a last will if need be, offline. `complain` is told of each
-    new reason for having no connection. `may_connect` is asked before each try.
+    With a `session`, the broker keeps messages for it while it is away, and may still hold
+    subscriptions that are `unwanted`. `presence` is a topic on which it is shown as online or, by a
+    last will if need be, offline. `complain` is told of each new reason for having no connection.
+    `may_connect` is asked before each try.
     """
 
     def __init__(
@@ -68,13 +69,14 @@ class Connection:
         complain: Callable[[str], object],
         *,
         session: str | None = None,
+        unwanted: Sequence[str] = (),
         presence: str | None = None,
         may_connect: Callable[[], Awaitable[bool]] | None = None,
     ) -> None:
         self.connected = asyncio.Event()
         self._broker, self._topics = broker, topics
         self._receive, self._on_connect, self._complain = receive, on_connect, complain
-        self._session, self._presence = session, presence
+        self._session, self._unwanted, self._presence = session, unwanted, presence
         self._may_connect = may_connect
         self._client: aiomqtt.Client | None = None
         self._paho: paho.Client | None = None
@@ -131,6 +133,8 @@ class Connection:
             for topic, grant in zip(self._topics, grants, strict=True):
                 if isinstance(grant, ReasonCode) and grant.is_failure:
                     raise Refused(f"the subscription to {topic} ({grant}); check its ACL")
+            if self._unwanted:  # Only now, so that nothing falls between old and new.
+                await client.unsubscribe(list(self._unwanted))
             if self._presence:
                 self.publish(self._presence, ONLINE, retain=True)
             self.connected.set()

@@ -6,6 +6,7 @@ import math
 import re
 from typing import Any
 
+from cetcd.campaign.arguments import checked_mean_of
 from cetcd.campaign.changes import Change, action_named
 from cetcd.campaign.messages import MOST_VALUES, Ask, ChangeMessage, Rejection, Reward
 from cetcd.campaign.settings import NAME, NAME_RULE, Stream
@@ -24,8 +25,13 @@ def read_reward(payload: bytes) -> Reward | Rejection:
         return _refuse(salvage_id(payload), error)
     try:
         name, decision = _text(fields.get("id"), "id"), _text(fields.get("decision"), "decision")
-        items = None if decision else _items(fields.get("items"))
-        return Reward(name, _values(fields.get("value"), fields.get("values")), decision, items)
+        replaces, failed = _text(fields.get("replaces"), "replaces"), _switch(fields.get("failed"))
+        value, values, plays = fields.get("value"), fields.get("values"), fields.get("mean_of")
+        items = _items_beside(decision or replaces, fields.get("items"))
+        empty = (replaces or failed) and value is None and values in (None, [])
+        mean_of = None if plays is None else checked_mean_of(_plays(plays))
+        rewards = [] if empty else _values(value, values)
+        return Reward(name, rewards, decision, items, mean_of, replaces, failed)
     except InputError as error:
         return _refuse(fields.get("id"), error)
 
@@ -42,9 +48,10 @@ def read_streamed(payload: bytes, stream: Stream) -> Reward | Rejection:
             raise InputError(f"there is no field {stream.value}")
         values = _values(None, value) if isinstance(value, list) else [_number(value)]
         decision = _text(_follow(message, stream.decision), "decision")
-        if decision or not (stream.decision or stream.items):
-            return Reward(name, values, decision, None)
-        return Reward(name, values, None, _items(_follow(message, stream.items)))
+        if not (stream.decision or stream.items):
+            return Reward(name, values, None, None)
+        items = _items_beside(decision, _follow(message, stream.items))
+        return Reward(name, values, decision, items)
     except InputError as error:
         return _refuse(name, error)
 
@@ -111,6 +118,26 @@ def _text(value: object, field: str) -> str | None:
     if len(text := str(value)) > LONGEST_ID:
         raise InputError(f"{field} is longer than {LONGEST_ID} characters")
     return text
+
+
+def _switch(value: object) -> bool:
+    if value not in (None, True, False, "true", "false"):
+        raise InputError("failed must be true or false")
+    return value in (True, "true")
+
+
+def _plays(value: object) -> object:
+    return _number(value) if isinstance(value, str) else value
+
+
+def _items_beside(name: str | None, items: object) -> list[str] | None:
+    """Beside a name for the play they are only a fallback, and are not refused."""
+    try:
+        return _items(items)
+    except InputError:
+        if name is None:
+            raise
+        return None
 
 
 def _items(items: object) -> list[str]:

@@ -6,37 +6,57 @@ message has been sent it never changes, so it can be sent again under the same i
 
 from __future__ import annotations
 
+import itertools
 import secrets
+from array import array
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import msgspec
 
-from cetcd.campaign.messages import Receipt, Rejection
+from cetcd.campaign.messages import Receipt, Rejection, Reward
 
 BATCH = 1000
 WINDOW = 200
-RESEND_AFTER = 1.0
+RESEND_AFTER, RESEND_AT_LEAST_EVERY = 1.0, 30.0
+MOST_BYTES = 64 << 20
+VALUE_BYTES, MESSAGE_BYTES = 9, 600  # what each takes while it waits
 
 
-class _Message(msgspec.Struct):
+def numbered_ids() -> Iterator[str]:
+    """Ids that a campaign can remember as one range, however many there are."""
+    return map(f"~{secrets.token_hex(8)}-{{}}".format, itertools.count())
+
+
+class _Message(msgspec.Struct, omit_defaults=True):
     id: str
-    decision: str
-    values: list[float]
+    values: array[float]
+    decision: str | None = None
+    items: list[str] | None = None
+    mean_of: int | None = None
+    replaces: str | None = None
+    failed: bool = False
 
 
 @dataclass
 class _Sent:
     payload: bytes
-    at: float
+    replaces: str | None
+    due: float
+    pause: float = RESEND_AFTER
+
+
+_encode = msgspec.json.Encoder(enc_hook=list).encode
 
 
 class Outbox:
     def __init__(self) -> None:
+        self._ids = numbered_ids()
         self._waiting: deque[_Message] = deque()
-        self._open: dict[str, _Message] = {}
+        self._open: dict[str | None, _Message] = {}
         self._sent: dict[str, _Sent] = {}
+        self._bytes = 0
 
     def __len__(self) -> int:
         return len(self._waiting) + len(self._sent)
@@ -44,32 +64,42 @@ class Outbox:
     def awaits(self, name: str) -> bool:
         return name in self._sent
 
-    def add(self, decision: str, values: list[float], name: str | None) -> None:
-        if name is not None:
-            self._waiting.append(_Message(name, decision, values))
+    def has_room(self, reward: Reward) -> bool:
+        return not self._waiting or self._bytes + VALUE_BYTES * len(reward.values) < MOST_BYTES
+
+    def add(self, reward: Reward) -> None:
+        self._bytes += VALUE_BYTES * len(reward.values)
+        if reward.id or reward.mean_of or reward.replaces or reward.failed:
+            self._queue(reward, reward.values)
             return
-        for start in range(0, len(values), BATCH):
-            some, batch = values[start : start + BATCH], self._open.get(decision)
+        for start in range(0, len(reward.values), BATCH):
+            some, batch = reward.values[start : start + BATCH], self._open.get(reward.decision)
             if batch and len(batch.values) + len(some) <= BATCH:
-                batch.values += some
+                batch.values.extend(some)
+                batch.items = batch.items or reward.items
             else:
-                self._open[decision] = _Message(secrets.token_hex(12), decision, some)
-                self._waiting.append(self._open[decision])
+                self._open[reward.decision] = self._queue(reward, some)
 
     def fresh(self, now: float) -> Iterator[bytes]:
         """The messages to send for the first time."""
-        while self._waiting and len(self._sent) < WINDOW:
+        while (
+            self._waiting and len(self._sent) < WINDOW and not self._may_overtake(self._waiting[0])
+        ):
             message = self._waiting.popleft()
+            self._bytes -= MESSAGE_BYTES + VALUE_BYTES * len(message.values)
             if self._open.get(message.decision) is message:
                 del self._open[message.decision]
-            sent = self._sent.setdefault(message.id, _Sent(msgspec.json.encode(message), now))
-            yield sent.payload
+            sent = _Sent(_encode(message), message.replaces, now + RESEND_AFTER)
+            yield self._sent.setdefault(message.id, sent).payload
 
     def overdue(self, now: float, *, everything: bool = False) -> Iterator[bytes]:
-        """The messages to send again."""
+        """The messages to send again. Each waits twice as long as it did the last time."""
         for sent in self._sent.values():
-            if everything or now - sent.at >= RESEND_AFTER:
-                sent.at = now
+            if everything or now >= sent.due:
+                sent.pause = (
+                    RESEND_AFTER if everything else min(2 * sent.pause, RESEND_AT_LEAST_EVERY)
+                )
+                sent.due = now + sent.pause
                 yield sent.payload
 
     def confirm(self, receipt: Receipt) -> list[Rejection]:
@@ -77,3 +107,20 @@ class Outbox:
         for name in receipt.accepted + receipt.duplicate:
             self._sent.pop(name, None)
         return [each for each in receipt.rejected if self._sent.pop(each.id or "", None)]
+
+    def _queue(self, reward: Reward, values: list[float]) -> _Message:
+        name, extras = (
+            reward.id or next(self._ids),
+            (reward.mean_of, reward.replaces, reward.failed),
+        )
+        message = _Message(name, array("d", values), reward.decision, reward.items, *extras)
+        self._waiting.append(message)
+        self._bytes += MESSAGE_BYTES
+        return message
+
+    def _may_overtake(self, message: _Message) -> bool:
+        """Whether it corrects a reward that, if that was lost, would arrive after it."""
+        return message.replaces is not None and (
+            message.replaces in self._sent
+            or any(sent.replaces == message.replaces for sent in self._sent.values())
+        )

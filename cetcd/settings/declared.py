@@ -164,6 +164,15 @@ class Rewards(TypedDict, total=False):
             adjustable=True,
         ),
     ]
+    combine: Annotated[
+        Literal["sum", "max", "mean", "off"] | None,
+        Setting(
+            "HOW",
+            "Make one play of all the rewards for one answer: their sum, max or mean.",
+            parsing.OrOff(parsing.combination),
+            adjustable=True,
+        ),
+    ]
     half_life: Annotated[
         int | Literal["off"] | None,
         Setting(

@@ -85,6 +85,12 @@ def baseline(text: str) -> float | Literal["measure"]:
         raise ValueError("a number, or the word measure") from None
 
 
+def combination(text: str) -> str:
+    if text not in ("sum", "max", "mean"):
+        raise ValueError("sum, max or mean")
+    return text
+
+
 def pair(text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not equals or not name.strip():

@@ -17,7 +17,12 @@ from cetcd.settings.building import given_constraint, given_fields
 from cetcd.settings.configuration import Configuration
 from cetcd.settings.declared import SETTINGS, flag_of
 
-ADJUSTABLE = {"stream", *(name for name, setting in SETTINGS.items() if setting.adjustable)}
+# With `per_group`, the limits that it gives today are compared as part of the constraint.
+ADJUSTABLE = {
+    "stream",
+    "per_group",
+    *(name for name, setting in SETTINGS.items() if setting.adjustable),
+}
 CHANGEABLE = {"items", "constraint", "horizon"}
 
 
@@ -46,7 +51,8 @@ def compare(config: Configuration, registry: Registry, first: Settings, today: S
 def check_agreement(given: Mapping[str, Any], first: Settings, today: Settings) -> None:
     """Each setting must be as it was at first, or as changes have made it."""
     kept = tuple(item for n, item in enumerate(today.items) if n not in today.retired)
-    versions = first, today, replace(today, items=kept)
+    limits = replace(today.constraint, group_limits=first.constraint.group_limits)
+    versions = first, today, replace(today, items=kept, constraint=limits)
     differences = {
         name: _difference(name, getattr(today, name), wanted)
         for name, wanted in given.items()

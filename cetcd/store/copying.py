@@ -8,8 +8,15 @@ from cetcd.store.schema import migrate, version_of
 from cetcd.store.store import Store
 
 PAGE = 500
-# Each table that a campaign has many rows in, with the column that orders them and its least value.
-PAGED = {"journal": ("position", -1), "seen": ("id", b"")}
+# The tables with rows of a campaign: the format that brought each, and what orders those rows.
+TABLES = {
+    "checkpoints": (1, ["campaign"]),
+    "journal": (1, ["position"]),
+    "seen": (1, ["id"]),
+    "closed": (2, ["answer"]),
+    "ranges": (2, ["sender", "last"]),
+    "clocks": (2, ["campaign"]),
+}
 
 
 def copy_campaigns(source: Store, target: Store, name: str | None) -> list[str]:
@@ -34,18 +41,19 @@ def copy_campaigns(source: Store, target: Store, name: str | None) -> list[str]:
                     "name a new destination"
                 )
             record.load()  # A copy of a damaged campaign must not pass for a backup.
-            _copy(record, target)
+            _copy(record, target, version)
     return [record.name for record in records]
 
 
-def _copy(record: Record, target: Store) -> None:
+def _copy(record: Record, target: Store, version: int) -> None:
     read, write = record.database.run, target.database.insert
     write("campaigns", read("SELECT * FROM campaigns WHERE id = ?", record.number))
-    write("checkpoints", read("SELECT * FROM checkpoints WHERE campaign = ?", record.number))
-    for table, (key, last) in PAGED.items():
-        query = (
-            f"SELECT * FROM {table} WHERE campaign = ? AND {key} > ? ORDER BY {key} LIMIT {PAGE}"
-        )
-        while page := read(query, record.number, last):
-            write(table, page)
-            last = page[-1][1]
+    for table, (since, key) in TABLES.items():
+        columns, marks = ", ".join(key), ", ".join("?" * len(key))
+        query = f"SELECT {columns}, {table}.* FROM {table} WHERE campaign = ? {{}} "
+        query += f"ORDER BY {', '.join(f'{table}.{column}' for column in key)} LIMIT {PAGE}"
+        page = read(query.format(""), record.number) if since <= version else []
+        while page:
+            write(table, [row[len(key) :] for row in page])
+            after = query.format(f"AND ({columns}) > ({marks})")
+            page = read(after, record.number, *page[-1][: len(key)])

@@ -1,5 +1,8 @@
 """The same tables for a campaign that is not kept, which no other process can reach.
 
+They are a temporary database of SQLite's. Beyond its cache that spills into a nameless file, so
+memory does not grow with the plays.
+
 Most of its transactions only add a row. Such rows wait in a list, and reach SQLite together when a
 statement needs them or there are many, which makes a call several times cheaper.
 """
@@ -7,7 +10,6 @@ statement needs them or there are many, which makes a call several times cheaper
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, Self
 
 from cetcd.store.database import Daemon, insert_statements
@@ -15,13 +17,16 @@ from cetcd.store.schema import prepare
 from cetcd.store.sqlite import SQLite
 
 MOST_WAITING = 1000
+CACHE_KB = 8000
 
 
 class InMemory(SQLite):
     def __init__(self) -> None:
         self._waiting: list[tuple[str, Sequence[tuple[object, ...]]]] = []
         self._committed: int | None = None  # in a transaction, how many waited before it
-        super().__init__(Path(":memory:"))
+        super().__init__(None)
+        for setting in ("synchronous = OFF", "journal_mode = MEMORY", f"cache_size = -{CACHE_KB}"):
+            self.run(f"PRAGMA {setting}")
         prepare(self, [])
 
     def run(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:

@@ -6,31 +6,35 @@ since a database does not notice a flipped bit inside a value.
 
 from __future__ import annotations
 
+import time
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from functools import cached_property
+from itertools import takewhile
 from typing import TypeVar
 
 import msgspec
+from msgspec.structs import replace
 
 from cetcd.campaign.journal import Changed, Decided, Entry, Rewarded, decision_position
 from cetcd.campaign.ledger import Ledger
-from cetcd.campaign.running import RunningCampaign
+from cetcd.campaign.running import Clock, Closed, RunningCampaign
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status, status
 from cetcd.campaign.view import View, view
-from cetcd.store.database import Damaged, Database
+from cetcd.campaign.waiting import listen
+from cetcd.store.database import Damaged, Database, insert_statements
+from cetcd.store.keys import Keys, ask_key, change_key, keys_of
 
 PAGE = 200
-MOST_KEYS = 500
-# No UTF-8 begins with these, so they keep other ids apart from those of rewards.
-_ASK, _CHANGE = b"\xff", b"\xfe"
+MOST_PRUNED = 50_000  # entries at a time
 
 T = TypeVar("T")
 _encode = msgspec.msgpack.Encoder().encode
 _entries: msgspec.msgpack.Decoder[Entry] = msgspec.msgpack.Decoder(Entry)
 _ledgers = msgspec.msgpack.Decoder(Ledger)
+_parts = msgspec.msgpack.Decoder(tuple[float, ...])
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,10 @@ class Record:
     database: Database
     number: int
     name: str
+
+    @cached_property
+    def keys(self) -> Keys:
+        return Keys(self.database, self.number)
 
     def settings(self) -> Settings:
         [(text,)] = self.database.run("SELECT settings FROM campaigns WHERE id = ?", self.number)
@@ -47,12 +55,13 @@ class Record:
             raise self._damaged(f"its settings cannot be read: {error}") from error
 
     def adjust(self, settings: Settings) -> None:
-        """Store the first settings anew, and have the campaign served."""
-        update = "UPDATE campaigns SET settings = ?, removed = 0 WHERE id = ?"
+        """Store the first settings anew."""
+        update = "UPDATE campaigns SET settings = ? WHERE id = ?"
         self.database.run(update, msgspec.json.encode(settings).decode(), self.number)
 
-    def remove(self) -> None:
-        self.database.run("UPDATE campaigns SET removed = 1 WHERE id = ?", self.number)
+    def set_removed(self, removed: bool) -> None:
+        update = "UPDATE campaigns SET removed = ? WHERE id = ?"
+        self.database.run(update, int(removed), self.number)
 
     def error(self) -> str | None:
         rows = self.database.run("SELECT error FROM campaigns WHERE id = ?", self.number)
@@ -72,8 +81,21 @@ class Record:
             ledger.apply(entry)
         return RunningCampaign(settings, ledger)
 
+    def read(self) -> RunningCampaign:
+        """For a reader: as its next owner will find it, with the local waits over that are."""
+        listen(campaign := self.load(), 0, time.time())
+        return campaign
+
     def status(self) -> Status:
-        return status(self.load(), self.error())
+        return status(self.read(), self.error())
+
+    def clock(self) -> Clock:
+        query = "SELECT listened, silent, unanswered FROM clocks WHERE campaign = ?"
+        return next((Clock(*row) for row in self.database.run(query, self.number)), Clock())
+
+    def set_clock(self, clock: Clock) -> None:
+        row = self.number, clock.listened, clock.silent, clock.unanswered
+        self._upsert("clocks", "campaign", ("listened", "silent", "unanswered"), [row])
 
     def view(self, campaign: RunningCampaign) -> View:
         query = "SELECT error, rejected FROM campaigns WHERE id = ?"
@@ -95,22 +117,33 @@ class Record:
                 yield position, self._unpack(_entries, blob)
             start = page[-1][0] + 1
 
-    def decision(self, name: str) -> Decided | None:
-        found = self._decision_at(decision_position(name))
-        return found if found and found.id == name else None
+    def entry(self, position: int | None) -> Entry | None:
+        query = "SELECT entry FROM journal WHERE campaign = ? AND position = ?"
+        rows = self.database.run(query, self.number, position)
+        return self._unpack(_entries, rows[0][0]) if rows else None
+
+    def closed(self, answer: str) -> Closed:
+        query = (
+            "SELECT unreported, value, position, parts FROM closed "
+            "WHERE campaign = ? AND answer = ?"
+        )
+        for *fields, parts in self.database.run(query, self.number, decision_position(answer)):
+            closed = Closed(*fields)
+            return replace(closed, parts=self._unpack(_parts, parts)) if parts else closed
+        return Closed()
 
     def seen(self, ids: Collection[str]) -> set[str]:
         """Those of these reward ids that have been counted."""
-        return {key.decode() for key in self._positions([name.encode() for name in ids])}
+        return {key.decode() for key in self.keys.positions([name.encode() for name in ids])}
 
     def has_changed(self, name: str) -> bool:
         """Whether the change of this id has been made."""
-        return bool(self._positions([_CHANGE + name.encode()]))
+        return self.keys.position(change_key(name)) is not None
 
-    def answered(self, asks: Collection[tuple[str, str]]) -> dict[tuple[str, str], Decided | None]:
+    def answered(self, asks: Collection[tuple[str, str]]) -> dict[tuple[str, str], Entry | None]:
         """The answers given to any of these clients' requests; None for one that was not kept."""
-        keys = {_ask_key(*ask): ask for ask in asks}
-        return {keys[key]: self._decision_at(at) for key, at in self._positions(keys).items()}
+        keys = {ask_key(*ask): ask for ask in asks}
+        return {keys[key]: self.entry(at) for key, at in self.keys.positions(keys).items()}
 
     def append(self, campaign: RunningCampaign) -> None:
         """Move the campaign's unsaved entries into the journal."""
@@ -118,50 +151,59 @@ class Record:
         rows, keys = [], []
         for position, entry in enumerate(entries, campaign.ledger.position - len(entries)):
             rows.append((self.number, position, _pack(entry), _lasting(entry)))
-            if key := _key(entry):
+            for key in keys_of(entry):
                 keys.append((self.number, key, position))
-        self.database.insert("journal", rows)
+        if rows:
+            self.database.insert("journal", rows)
         if keys:
             self.database.insert("seen", keys)
+        if campaign.closed:
+            closed, campaign.closed = campaign.closed, {}
+            self.set_closed(closed)
 
-    def prune(self, ledger: Ledger, keep: int) -> None:
-        """Drop all but the last entries. The same transaction must checkpoint the ledger."""
-        if (end := ledger.position - keep) > ledger.pruned:
-            self.database.run(
-                "DELETE FROM journal WHERE campaign = ? AND position >= ? AND position < ? "
-                "AND lasting = 0",
-                self.number,
-                ledger.pruned,
-                end,
-            )
-            ledger.pruned = end
-
-    def checkpoint(self, ledger: Ledger) -> None:
-        self.database.run(
-            "INSERT INTO checkpoints VALUES (?, ?) "
-            "ON CONFLICT (campaign) DO UPDATE SET ledger = excluded.ledger",
-            self.number,
-            _pack(ledger),
+    def set_closed(self, answers: Mapping[str, Closed]) -> None:
+        rows = [
+            (self.number, decision_position(name), c.unreported, c.value, c.position, parts)
+            for name, c in answers.items()
+            for parts in [_pack(c.parts) if c.parts else None]
+        ]
+        self._upsert(
+            "closed", "campaign, answer", ("unreported", "value", "position", "parts"), rows
         )
 
-    def written_at(self, position: int) -> float | None:
-        return next((entry.at for at, entry in self.entries(position) if at == position), None)
+    def prune(self, ledger: Ledger, keep: int) -> None:
+        """Drop all but the last entries. The same transaction must checkpoint the ledger.
 
-    def _decision_at(self, position: int | None) -> Decided | None:
-        query = "SELECT entry FROM journal WHERE campaign = ? AND position = ?"
-        for (blob,) in self.database.run(query, self.number, position):
-            if isinstance(entry := self._unpack(_entries, blob), Decided):
-                return entry
-        return None
+        A default's row in `closed` stays, so that a reward can take its place however late it is.
+        """
+        if (end := min(ledger.position - keep, ledger.pruned + MOST_PRUNED)) <= ledger.pruned:
+            return
+        dropped = list(takewhile(lambda pair: pair[0] < end, self.entries(ledger.pruned)))
+        self.keys.drop(entry for _, entry in dropped)
+        for position, entry in dropped:
+            if isinstance(entry, Rewarded) and entry.combined:
+                delete = "DELETE FROM closed WHERE campaign = ? AND answer = ? AND position = ?"
+                self.database.run(
+                    delete, self.number, decision_position(entry.decision or ""), position
+                )
+        self.database.run(
+            "DELETE FROM journal WHERE campaign = ? AND position >= ? AND position < ? "
+            "AND lasting = 0",
+            self.number,
+            ledger.pruned,
+            end,
+        )
+        ledger.pruned = end
 
-    def _positions(self, keys: Collection[bytes]) -> dict[bytes, int]:
-        found: dict[bytes, int] = {}
-        waiting = iter(keys)
-        while some := list(islice(waiting, MOST_KEYS)):
-            marks = ",".join("?" * len(some))
-            query = f"SELECT id, position FROM seen WHERE campaign = ? AND id IN ({marks})"
-            found.update(self.database.run(query, self.number, *some))
-        return found
+    def checkpoint(self, ledger: Ledger) -> None:
+        self._upsert("checkpoints", "campaign", ("ledger",), [(self.number, _pack(ledger))])
+
+    def _upsert(
+        self, table: str, key: str, columns: Sequence[str], rows: Sequence[tuple[object, ...]]
+    ) -> None:
+        update = ", ".join(f"{column} = excluded.{column}" for column in columns)
+        for sql, parameters in insert_statements(table, rows):
+            self.database.run(f"{sql} ON CONFLICT ({key}) DO UPDATE SET {update}", *parameters)
 
     def _unpack(self, decoder: msgspec.msgpack.Decoder[T], blob: object) -> T:
         if not isinstance(blob, bytes) or blob[:4] != zlib.crc32(blob[4:]).to_bytes(4):
@@ -180,21 +222,6 @@ def _lasting(entry: Entry) -> int:
     return int(isinstance(entry, Changed) or (isinstance(entry, Decided) and not entry.client))
 
 
-def _key(entry: Entry) -> bytes | None:
-    """What makes the message behind this entry known when it comes again."""
-    if isinstance(entry, Rewarded) and entry.id:
-        return entry.id.encode()
-    if isinstance(entry, Changed) and entry.id:
-        return _CHANGE + entry.id.encode()
-    if isinstance(entry, Decided) and entry.client and entry.request:
-        return _ask_key(entry.client, entry.request)
-    return None
-
-
-def _ask_key(client: str, request: str) -> bytes:
-    return _ASK + f"{client}/{request}".encode()
-
-
-def _pack(value: Entry | Ledger) -> bytes:
+def _pack(value: object) -> bytes:
     body = _encode(value)
     return zlib.crc32(body).to_bytes(4) + body

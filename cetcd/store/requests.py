@@ -4,13 +4,14 @@ needs no way to the daemon but the state, and a request outlives a crash of eith
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import msgspec
 
 from cetcd.campaign.changes import Change
 from cetcd.campaign.history import History
+from cetcd.campaign.journal import Rewarded
 from cetcd.campaign.messages import Decision, Reward
 from cetcd.store.database import Database
 
@@ -19,39 +20,43 @@ KEEP_REPLIES = 24 * 3600 * 10**9  # nanoseconds, for those that a killed command
 
 class Request(msgspec.Struct, frozen=True):
     """One of these. `ask` is the most plays that are wanted. To `give_up` is to close the
-    decisions that earlier asks have left open."""
+    decisions that earlier asks have left open, and to `undo` to withdraw the last reward told."""
 
     change: Change | None = None
     history: History | None = None
     reward: Reward | None = None
     ask: int | None = None
     give_up: bool = False
+    undo: bool = False
 
 
 class Reply(msgspec.Struct, frozen=True):
-    """`counted` leaves out rewards that were counted before. An `error` is the request's own
-    fault, unless the campaign has `stopped`."""
+    """`counted` is how many of an import's rewards were new. `reward` is the entry that was made,
+    unless its id was known. An `error` is the request's own fault, unless the campaign has
+    `stopped`."""
 
     error: str | None = None
     stopped: bool = False
     counted: int = 0
     decision: Decision | None = None
+    reward: Rewarded | None = None
 
 
 @dataclass(frozen=True)
 class Requests:
     database: Database
 
-    def submit(self, campaign: int, requests: Sequence[Request]) -> range:
-        """Their tickets."""
+    def submit(self, campaign: int, requests: Iterable[Request]) -> range:
+        """Their tickets. All are stored, or none."""
+        blobs = list(map(msgspec.msgpack.encode, requests))
         with self.database.transaction(write=True, alone=True):
             forgotten = "DELETE FROM requests WHERE reply IS NOT NULL AND ticket < ?"
             self.database.run(forgotten, time.time_ns() - KEEP_REPLIES)
             [(last,)] = self.database.run("SELECT max(ticket) FROM requests")
             first = max(time.time_ns(), (last or 0) + 1)
-            blobs = enumerate(map(msgspec.msgpack.encode, requests), first)
-            self.database.insert("requests", [(n, campaign, blob, None) for n, blob in blobs])
-        return range(first, first + len(requests))
+            rows = [(ticket, campaign, blob, None) for ticket, blob in enumerate(blobs, first)]
+            self.database.insert("requests", rows)
+        return range(first, first + len(blobs))
 
     def withdraw(self, tickets: range) -> None:
         """Those that have been answered stay, to be collected."""
@@ -63,14 +68,17 @@ class Requests:
         rows = self.database.run("SELECT campaign FROM requests WHERE request IS NOT NULL")
         return {campaign for (campaign,) in rows}
 
-    def unanswered(self, campaign: int) -> list[tuple[int, Request]]:
-        """They cannot be withdrawn until this transaction ends."""
-        rows = self.database.run(
+    def unanswered(self, campaign: int) -> Iterator[tuple[int, Request]]:
+        """One at a time. One that has been read cannot be withdrawn until this transaction ends."""
+        ticket = 0
+        while rows := self.database.run(
             "SELECT ticket, request FROM requests WHERE campaign = ? AND request IS NOT NULL "
-            f"ORDER BY ticket {self.database.dialect['locked']}",
+            f"AND ticket > ? ORDER BY ticket LIMIT 1 {self.database.dialect['locked']}",
             campaign,
-        )
-        return [(ticket, msgspec.msgpack.decode(blob, type=Request)) for ticket, blob in rows]
+            ticket,
+        ):
+            [(ticket, blob)] = rows
+            yield ticket, msgspec.msgpack.decode(blob, type=Request)
 
     def answer(self, ticket: int, reply: Reply) -> None:
         update = "UPDATE requests SET request = NULL, reply = ? WHERE ticket = ?"

@@ -5,12 +5,13 @@ A released migration never changes. A change to the tables, or to their blobs, i
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from cetcd.errors import InputError
 from cetcd.store.database import Database
+from cetcd.store.format1 import complete_format_1
 
-MIGRATIONS = (
+MIGRATIONS: tuple[tuple[str | Callable[[Database], None], ...], ...] = (
     (
         """CREATE TABLE campaigns (
             id BIGINT PRIMARY KEY,
@@ -44,9 +45,33 @@ MIGRATIONS = (
             reply {blob}
         )""",
     ),
-    # Format 2 has what format 1's readers would misread, such as rewards that are to be minimised.
-    # It also tells a wait that was set from none, where format 1 stored the usual one for both.
-    ("""UPDATE campaigns SET settings = replace(settings, '"wait":60.0,', '"wait":null,')""",),
+    (
+        # Format 1 stored the usual wait where none was set.
+        """UPDATE campaigns SET settings = replace(settings, '"wait":60.0,', '"wait":null,')""",
+        """CREATE TABLE closed (
+            campaign BIGINT NOT NULL,
+            answer BIGINT NOT NULL,
+            unreported BIGINT NOT NULL,
+            value DOUBLE PRECISION,
+            position BIGINT,
+            parts {blob},
+            PRIMARY KEY (campaign, answer)
+        ) {clustered}""",
+        """CREATE TABLE ranges (
+            campaign BIGINT NOT NULL,
+            sender {blob} NOT NULL,
+            first BIGINT NOT NULL,
+            last BIGINT NOT NULL,
+            PRIMARY KEY (campaign, sender, last)
+        ) {clustered}""",
+        """CREATE TABLE clocks (
+            campaign BIGINT PRIMARY KEY,
+            listened DOUBLE PRECISION NOT NULL,
+            silent DOUBLE PRECISION NOT NULL,
+            unanswered TEXT
+        )""",
+        complete_format_1,
+    ),
 )
 VERSION = len(MIGRATIONS)
 
@@ -79,7 +104,10 @@ def migrate(database: Database, to: int = VERSION) -> None:
 
 def _apply(database: Database, step: int) -> None:
     for statement in MIGRATIONS[step]:
-        database.run(statement.format_map(database.dialect))
+        if isinstance(statement, str):
+            database.run(statement.format_map(database.dialect))
+        else:
+            statement(database)
     database.insert("cetcd_schema", [(step + 1,)])
 
 

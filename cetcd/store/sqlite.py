@@ -22,12 +22,12 @@ CHECKED_UP_TO = 64 << 20
 class SQLite:
     dialect = MappingProxyType({"blob": "BLOB", "clustered": "WITHOUT ROWID", "locked": ""})
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._lock = FolderLock(path.parent)
+    def __init__(self, path: Path | None) -> None:
+        self._path = path or Path("a temporary database")
+        self._lock = FolderLock(self._path.parent)
         try:
             self._connection = sqlite3.connect(
-                path, timeout=10, isolation_level=None, check_same_thread=False
+                path or "", timeout=10, isolation_level=None, check_same_thread=False
             )
         except sqlite3.Error as error:
             raise InputError(f"cannot open {path}: {error}") from None

@@ -16,11 +16,10 @@ import msgspec
 
 from cetcd.problem.items import Items
 from cetcd.strategies.measuring import Measurements, OutOfPlays
-from cetcd.strategies.rounds import RANKED, Standing, Task, play
+from cetcd.strategies.rounds import RANKED, Revision, Standing, Task, play
 from cetcd.strategies.schedule import first_epoch, plays_per_query
-from cetcd.strategies.tally import NOTHING, Tallies, add
+from cetcd.strategies.tally import NOTHING, Tallies, add, correct, drop_strays
 
-MOST_KEPT = 100_000
 MOST_COMPARED = 500
 
 
@@ -28,7 +27,9 @@ class Memory(msgspec.Struct):
     spent: int = 0
     tallies: Tallies = {}
     changed_at: int = msgspec.field(default=0, name="revised")  # the play of the last change
+    corrected_at: int = 0
     epoch: int = 0
+    asked: list[Items] = []  # the algorithm's latest question
     answers: dict[Items, float] = {}
     committed: Items | None = None
     leader: Items | None = None  # the last commitment, which leads while the next is being found
@@ -37,23 +38,33 @@ class Memory(msgspec.Struct):
         for items, tally in news.items():
             add(self.tallies, items, tally)
             self.spent += tally.plays
+        drop_strays(self.tallies, self.answers, self.asked)
+
+    def revise(self, revision: Revision) -> None:
+        """If the algorithm has heard of a set that was corrected, it runs again."""
+        self.spent += revision.dropped
+        for items, correction in revision.corrections.items():
+            correct(self.tallies, items, correction)
+            self.spent += correction.plays
+            if self.answers.pop(items, None) is not None:
+                self.corrected_at = self.spent
+                if self.committed is not None:
+                    self.committed = self.leader = None
 
     def note_change(self) -> None:
-        """Run the algorithm again. The plays so far still count, for the most played sets."""
+        """Run the algorithm again. The plays so far still count."""
         self.changed_at, self.answers, self.committed, self.leader = self.spent, {}, None, None
-        self.tallies = dict(
-            heapq.nlargest(MOST_KEPT, self.tallies.items(), key=lambda pair: pair[1].plays)
-        )
 
 
 async def explore_then_commit(task: Task, memory: Memory) -> NoReturn:
     while True:
         length, end = _epoch(task, memory.epoch)
         if memory.committed is None:
-            plays = plays_per_query(
-                task.solver.guarantee, max(1, min(length, end - memory.changed_at))
-            )
-            memory.committed = memory.leader = await _explore(task, memory, plays, end)
+            # Play goes on past the end, so even a late change is worth exploring after.
+            left = min(length, max(end - memory.changed_at, length // 4, 1))
+            plays = plays_per_query(task.solver.guarantee, left)
+            limit = max(end, memory.changed_at + length, memory.corrected_at + length)
+            memory.committed = memory.leader = await _explore(task, memory, plays, limit)
 
         if memory.spent < end:
             await play({memory.committed: end - memory.spent}, "commit", _standing(task, memory))
@@ -63,7 +74,7 @@ async def explore_then_commit(task: Task, memory: Memory) -> NoReturn:
             memory.epoch, memory.answers, memory.committed = memory.epoch + 1, {}, None
 
 
-async def _explore(task: Task, memory: Memory, plays: int, end: int) -> Items:
+async def _explore(task: Task, memory: Memory, plays: int, limit: int) -> Items:
     """Run the algorithm, answering each of its queries with the mean of so many plays."""
     standing = partial(_standing, task, memory)
     measured = Measurements(
@@ -73,10 +84,15 @@ async def _explore(task: Task, memory: Memory, plays: int, end: int) -> Items:
         memory.answers,
         plays,
         standing,
-        lambda: memory.spent >= end,
+        lambda: memory.spent >= limit,
     )
+
+    async def estimate(sets: list[Items]) -> list[float]:
+        memory.asked = sets
+        return await measured.estimate(sets)
+
     try:
-        return await task.solver.solve_by_playing(measured.estimate, task.rng(memory.epoch))
+        return await task.solver.solve_by_playing(estimate, task.rng(memory.epoch))
     except OutOfPlays:
         return _best_guess(task, memory.tallies)
 

@@ -12,12 +12,14 @@ from cetcd.problem.items import Items
 from cetcd.strategies import etc
 from cetcd.strategies.guided.memory import Memory as GuidedMemory
 from cetcd.strategies.guided.strategy import guided
-from cetcd.strategies.rounds import Round, Task
+from cetcd.strategies.rounds import Revision, Round, Task
 from cetcd.strategies.tally import Tallies, negated
 
 
 class Memory(Protocol):
     def note_change(self) -> None: ...
+
+    def revise(self, revision: Revision) -> None: ...
 
     def learn(self, news: Tallies, pending: dict[Items, int]) -> None: ...
 
@@ -47,7 +49,12 @@ class Learner:
         self._coroutine: Coroutine[Round, None, NoReturn] | None = None
 
     def advance(
-        self, news: Tallies, pending: dict[Items, int] | None = None, *, changed: bool = False
+        self,
+        news: Tallies,
+        pending: dict[Items, int] | None = None,
+        *,
+        revision: Revision | None = None,
+        changed: bool = False,
     ) -> Round:
         """Learn the rewards that came since the last round began, and choose the next.
 
@@ -55,6 +62,9 @@ class Learner:
         """
         minimize = self._task.minimize
         self._memory.learn(negated(news) if minimize else news, pending or {})
+        if revision and revision != Revision():
+            self._memory.revise(-revision if minimize else revision)
+            self._coroutine = None  # Its algorithm may have heard what is no longer true.
         if changed:
             self._memory.note_change()
         self._coroutine = self._coroutine or self._strategy.run(self._task, self._memory)

@@ -31,11 +31,14 @@ class Measurements:
         least = self.task.catalogue.pinned  # To an algorithm, this is the empty set.
         empty = [least] if least or self.task.baseline == "measure" else []
         new = [items for items in empty + sets if items not in self.answers]
-        missing = {items: self.plays - self.tallies.get(items, NOTHING).plays for items in new}
-        if owed := {items: count for items, count in missing.items() if count > 0}:
+        while owed := {items: count for items in new if (count := self._missing(items)) > 0}:
             if self.exhausted():
                 raise OutOfPlays
             await play(owed, "explore", self.standing())
         self.answers.update((items, self.tallies[items].mean) for items in new)
         scale = self.scale._replace(zero=self.answers[least]) if empty else self.scale
         return [scale.gain(self.answers[items]) for items in sets]
+
+    def _missing(self, items: Items) -> int:
+        tally = self.tallies.get(items, NOTHING)
+        return 0 if tally.hopeless else self.plays - tally.plays

@@ -17,7 +17,7 @@ import msgspec
 import numpy as np
 
 from cetcd.problem.items import Items
-from cetcd.strategies.rounds import Standing, Task, play
+from cetcd.strategies.rounds import Revision, Standing, Task, play
 from cetcd.strategies.tally import Tallies
 
 UPDATES = 500
@@ -28,6 +28,9 @@ class Memory(msgspec.Struct):
 
     def note_change(self) -> None:
         raise NotImplementedError("ogo runs only in simulations, which are never changed")
+
+    def revise(self, revision: Revision) -> None:
+        raise NotImplementedError("ogo runs only in simulations, which are never corrected")
 
     def learn(self, news: Tallies, pending: dict[Items, int]) -> None:
         self.news = news

@@ -19,7 +19,7 @@ from cetcd.defaults import ANY_REWARD
 from cetcd.plugin.solver import Solver
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
-from cetcd.strategies.tally import Tallies, negated
+from cetcd.strategies.tally import Correction, Tallies, negated
 
 Phase: TypeAlias = Literal["explore", "commit"]
 Baseline: TypeAlias = float | Literal["measure"] | None
@@ -97,6 +97,19 @@ class Standing(msgspec.Struct, frozen=True):
         return Standing(negated(self.ranking), gains, self.drifts)
 
 
+class Revision(msgspec.Struct):
+    """What a strategy is told beside new rewards: `corrections` of old ones, and how many plays of
+    stray sets were `dropped`. It is `urgent` if the round was ended for the corrections' sake."""
+
+    corrections: dict[Items, Correction] = {}
+    dropped: int = 0
+    urgent: bool = False
+
+    def __neg__(self) -> Revision:
+        corrections = {items: -each for items, each in self.corrections.items()}
+        return Revision(corrections, self.dropped, self.urgent)
+
+
 class Round(msgspec.Struct, frozen=True):
     """A `strict` round lasts until all its rewards are in. Any other also ends when all its plays
     are in workers' hands and they ask for more; those plays are then pending."""
@@ -111,5 +124,6 @@ class Round(msgspec.Struct, frozen=True):
 def play(
     plays: dict[Items, int], phase: Phase, standing: Standing, *, strict: bool = True
 ) -> Generator[Round, None, None]:
-    """Have each set played so many times. On return the memory has learned their rewards."""
+    """Have each set played so many times. On return the memory has learned the rewards that came,
+    which may be fewer: a correction ends a round, and so may failures."""
     yield Round(plays, phase, standing, strict)

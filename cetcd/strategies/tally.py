@@ -3,27 +3,37 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TypeAlias
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from cetcd.problem.items import Items
 
+MOST_STRAYS = 20_000
+HOPELESS = 10  # failures, with no play that could be made
+
 
 class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """`scatter` is the sum of squared distances from the mean, which stays exact at any offset."""
+    """`scatter` is the sum of squared distances from the mean, which stays exact at any offset.
+
+    A mean of many plays is one report, and shows nothing of their scatter: all but one of them are
+    `pooled`. A play that failed is in here at a penalty, and `failures` is that part alone.
+    """
 
     plays: int = 0
     mean: float = 0.0
     scatter: float = 0.0
+    pooled: int = 0
+    failures: Tally | None = None
 
     @staticmethod
     def of(values: Sequence[float] | NDArray[np.float64]) -> Tally:
-        if len(values) == 1:
-            return Tally(1, float(values[0]))
+        if len(values) <= 1:
+            return Tally(1, float(values[0])) if len(values) else NOTHING
         array = np.asarray(values, float)
         mean = array.mean()
         return Tally(len(array), float(mean), float(np.square(array - mean).sum()))
@@ -34,22 +44,105 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         plays, gap = self.plays + other.plays, other.mean - self.mean
         share = other.plays / plays
         scatter = self.scatter + other.scatter + gap * gap * self.plays * share
-        return Tally(plays, self.mean + gap * share, scatter)
+        ours, theirs = self.failures, other.failures
+        failures = ours + theirs if ours and theirs else ours or theirs
+        return Tally(plays, self.mean + gap * share, scatter, self.pooled + other.pooled, failures)
+
+    def __sub__(self, part: Tally) -> Tally:
+        """Nothing, if the part cannot have been in here, or was so vast that rounding has left no
+        trace of the rest. If it has left only the rest's mean, that counts as one report."""
+        if not part.plays or (plays := self.plays - part.plays) <= 0:
+            return NOTHING if part.plays else self
+        mean = self.mean + (self.mean - part.mean) * part.plays / plays
+        gap = abs(part.mean - mean)
+        scatter = self.scatter - part.scatter - gap * gap * plays * part.plays / self.plays
+        if not self.pooled and scatter < -self.scatter and gap > 1e-6 * abs(mean) + 1e-12:
+            return NOTHING
+        if abs(mean) < (rounding := 1e-13 * abs(self.mean) * self.plays / plays):
+            if rounding > 1e-6:
+                return NOTHING
+            mean = 0.0
+        pooled = min(max(0, self.pooled - part.pooled), plays - 1)
+        if scatter < (rounding := 1e-13 * self.scatter):
+            scatter, pooled = 0.0, plays - 1 if rounding > 1e-6 else pooled
+        failures = self.failures and self.failures - (part.failures or NOTHING)
+        return Tally(plays, mean, scatter, pooled, None if failures == NOTHING else failures)
+
+    def __neg__(self) -> Tally:
+        return replace(self, mean=0 - self.mean, failures=self.failures and -self.failures)
+
+    def faded(self, weight: float) -> Tally:
+        """As if there had been only this share of the plays."""
+        if not (plays := int(weight * self.plays)):
+            return NOTHING
+        reports = max(1, int(weight * self.reports))
+        scatter = self.scatter * (reports - 1) / max(1, self.reports - 1)
+        failures = self.failures and self.failures.faded(weight)
+        return Tally(plays, self.mean, scatter, plays - reports, failures)
+
+    @property
+    def reports(self) -> int:
+        return self.plays - self.pooled
+
+    @property
+    def earned(self) -> Tally:
+        """The plays that could be made."""
+        return replace(self, failures=None) - self.failures if self.failures else self
+
+    @property
+    def hopeless(self) -> bool:
+        return self.failures is not None and HOPELESS <= self.failures.plays == self.plays
 
     @property
     def standard_error(self) -> float:
-        if self.plays < 2:
+        if self.reports < 2:
             return math.inf
-        return math.sqrt(self.scatter / (self.plays - 1) / self.plays)
+        return math.sqrt(self.scatter / (self.reports - 1) / self.plays)
 
 
 Tallies: TypeAlias = dict[Items, Tally]
 NOTHING = Tally()
 
 
+class Correction(msgspec.Struct, frozen=True, array_like=True):
+    """Rewards of a set that no longer count, and those that count in their place."""
+
+    old: Tally = NOTHING
+    new: Tally = NOTHING
+
+    def __add__(self, other: Correction) -> Correction:
+        return Correction(self.old + other.old, self.new + other.new)
+
+    def __neg__(self) -> Correction:
+        return Correction(-self.old, -self.new)
+
+    @property
+    def plays(self) -> int:
+        return self.new.plays - self.old.plays
+
+    def applied_to(self, tally: Tally) -> Tally:
+        return tally + self.new - self.old
+
+
 def add(tallies: Tallies, items: Items, tally: Tally) -> None:
     tallies[items] = tallies.get(items, NOTHING) + tally
 
 
+def correct(tallies: Tallies, items: Items, correction: Correction) -> None:
+    tallies[items] = correction.applied_to(tallies.get(items, NOTHING))
+    if not tallies[items].plays:
+        del tallies[items]
+
+
+def drop_strays(tallies: Tallies, *wanted: Collection[Items]) -> int:
+    """Rewards may name any number of sets that nobody asked for. When there are too many, the half
+    with the fewest plays is forgotten. Returns how many plays that was."""
+    if len(tallies) <= MOST_STRAYS + sum(map(len, wanted)):
+        return 0
+    kept = set[Items]().union(*wanted)
+    strays = sorted((s for s in tallies if s not in kept), key=lambda s: -tallies[s].plays)
+    return sum(tallies.pop(items).plays for items in strays[MOST_STRAYS // 2 :])
+
+
 def negated(tallies: Tallies) -> Tallies:
-    return {items: Tally(t.plays, 0 - t.mean, t.scatter) for items, t in tallies.items()}
+    return {items: -tally for items, tally in tallies.items()}

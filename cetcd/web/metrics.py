@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
 from prometheus_client import Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily as Counter
@@ -13,18 +12,25 @@ from prometheus_client.registry import Collector
 from cetcd.campaign.view import View
 
 
-def exposition(views: Sequence[View], connected: Mapping[str, bool]) -> bytes:
-    return generate_latest(_Campaigns(views, connected))
+class Metrics(Collector):
+    """Prometheus takes a counter that falls for a restart, so a withdrawal lowers none."""
 
+    def __init__(self) -> None:
+        self._views: Sequence[View] = ()
+        self._connected: Mapping[str, bool] = {}
+        self._most_rewards: dict[str, int] = {}
 
-@dataclass
-class _Campaigns(Collector):
-    views: Sequence[View]
-    connected: Mapping[str, bool]
+    def exposition(self, views: Sequence[View], connected: Mapping[str, bool]) -> bytes:
+        self._views, self._connected = views, connected
+        self._most_rewards = {
+            status.name: max(status.rewards, self._most_rewards.get(status.name, 0))
+            for status in (view.status for view in views)
+        }
+        return generate_latest(self)
 
     def collect(self) -> Iterator[Metric]:
         families: dict[str, Counter | Gauge] = {}
-        for view in self.views:
+        for view in self._views:
             for kind, name, meaning, value in self._samples(view):
                 family = families.setdefault(
                     name, kind(f"cetcd_{name}", meaning, labels=["campaign"])
@@ -35,9 +41,9 @@ class _Campaigns(Collector):
 
     def _samples(self, view: View) -> list[tuple[type[Counter | Gauge], str, str, float | None]]:
         status = view.status
-        online = self.connected.get(status.name, False)
+        online = self._connected.get(status.name, False)
         return [
-            (Counter, "rewards", "Rewards counted.", status.rewards),
+            (Counter, "rewards", "Rewards counted.", self._most_rewards[status.name]),
             (Counter, "late_rewards", "Rewards for a replaced or expired decision.", view.late),
             (Counter, "rejected_messages", "Messages rejected.", view.rejected),
             (Gauge, "broker_connected", "1 while connected to the broker.", online),

@@ -16,7 +16,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from cetcd.campaign.view import View
 from cetcd.errors import CetcdError, InputError
-from cetcd.web.metrics import exposition
+from cetcd.web.metrics import Metrics
 from cetcd.web.page import STATIC, assets
 
 PROBES = ("/healthz", "/readyz")
@@ -67,12 +67,14 @@ async def dashboard(address: Address, campaigns: Campaigns) -> AsyncIterator[str
 
 
 def _application(address: Address, campaigns: Campaigns) -> web.Application:
+    collector = Metrics()
+
     async def data(request: web.Request) -> web.Response:
         views = await campaigns.views(request.query.get("name"))
         return web.Response(body=msgspec.json.encode(views), content_type="application/json")
 
     async def metrics(_: web.Request) -> web.Response:
-        body = exposition(await campaigns.views(), campaigns.connected())
+        body = collector.exposition(await campaigns.views(), campaigns.connected())
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
 
     async def healthy(_: web.Request) -> web.Response:

@@ -7,11 +7,13 @@ from hypothesis import strategies as st
 
 from cetcd import Constraint, InputError
 from cetcd.campaign.changes import Change, changed
-from cetcd.campaign.journal import Changed, Rewarded
+from cetcd.campaign.journal import Changed
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
+from cetcd.engine.changes import judge, make_change
 from cetcd.strategies.learner import STRATEGIES, Learner
+from tests.support.campaigns import reward
 from tests.support.problems import items
 
 WORTH = {"a": 0.3, "b": 0.1, "c": 0.5, "d": 0.6, "e": 0.05}
@@ -32,6 +34,10 @@ def shop(strategy):
     return RunningCampaign(first, Ledger())
 
 
+def make(campaign, change, registry):
+    make_change(campaign, Changed(0, change), judge(campaign.settings, [change], registry))
+
+
 def play(campaign, registry, rng):
     """Answer one decision, with a learner that is made from storage for each turn."""
     if turn := campaign.ledger.turn:
@@ -42,9 +48,7 @@ def play(campaign, registry, rng):
         campaign.begin(round, learner.saved(), 0)
     decision = campaign.ledger.decision
     mean = sum(WORTH[name] for name in campaign.catalogue.ids(decision.items))
-    campaign.reward(
-        Rewarded(0, decision.items, rng.normal(mean, 0.05, decision.plays).clip(0, 1).tolist())
-    )
+    reward(campaign, decision.items, rng.normal(mean, 0.05, decision.plays).clip(0, 1).tolist())
     return decision
 
 
@@ -56,7 +60,7 @@ def test_no_decision_breaks_the_constraint_of_its_day(registry, strategy, script
     for change, decisions in script:
         before = campaign.settings
         try:
-            campaign.change(Changed(0, change), registry)
+            make(campaign, change, registry)
         except InputError:
             assert campaign.settings == before
         for _ in range(decisions):
@@ -81,7 +85,7 @@ def test_it_finds_the_new_best_set(registry, strategy, change, best):
     campaign, rng = shop(strategy), np.random.default_rng(0)
     for _ in range(5):
         play(campaign, registry, rng)
-    campaign.change(Changed(0, change), registry)
+    make(campaign, change, registry)
     while campaign.ledger.total.plays < 5000:
         last = play(campaign, registry, rng)
     assert campaign.catalogue.ids(last.items) == best
@@ -91,7 +95,7 @@ def test_etc_plays_nothing_again_after_a_change(registry):
     campaign, rng = shop("etc"), np.random.default_rng(0)
     for _ in range(6):
         play(campaign, registry, rng)
-    campaign.change(Changed(0, Change("retire", "b")), registry)
+    make(campaign, Change("retire", "b"), registry)
     assert play(campaign, registry, rng).phase == "commit"
 
 
@@ -110,13 +114,3 @@ def test_etc_plays_nothing_again_after_a_change(registry):
 def test_a_senseless_change_is_refused(registry, change, reason):
     with pytest.raises(InputError, match=reason):
         changed(shop("etc").settings, change).check(registry)
-
-
-def test_etc_commits_to_a_full_set_after_a_change_past_the_horizon(registry):
-    campaign, rng = shop("etc"), np.random.default_rng(0)
-    while campaign.ledger.total.plays < 5000:
-        play(campaign, registry, rng)
-    campaign.change(Changed(0, Change("budget", value=Decimal(5))), registry)
-    last = play(campaign, registry, rng)
-    assert last.phase == "commit"
-    assert campaign.catalogue.additions(last.items) == []

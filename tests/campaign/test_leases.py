@@ -1,13 +1,13 @@
 import pytest
 
 from cetcd import InputError
-from cetcd.campaign import running as rules
-from cetcd.campaign.journal import Rewarded
+from cetcd.campaign import waiting
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
 from cetcd.strategies.rounds import Round, Standing
 from cetcd.strategies.tally import Tally
+from tests.support.campaigns import reward
 from tests.support.problems import items
 
 TRIED, LEADER = frozenset({0}), frozenset({1})
@@ -29,10 +29,11 @@ def test_no_more_is_handed_out_than_is_owed_and_spare_plays_go_to_the_leader():
 def test_what_is_not_rewarded_within_the_wait_is_handed_out_again():
     campaign = running()
     answer = campaign.lease("w", None, 3, 0)
-    campaign.reward(Rewarded(1, TRIED, [1.0], None, answer.id))
-    campaign.expire(9)
+    reward(campaign, TRIED, [1.0], answer.id)
+    for _ in range(10):
+        waiting.listen(campaign, 1, 0)
     assert campaign.ledger.unleased(TRIED) == 0
-    campaign.expire(11)
+    waiting.listen(campaign, 1, 0)
     again = campaign.lease("w", None, 5, 11)
     assert (again.items, again.plays) == (TRIED, 2)
 
@@ -43,7 +44,7 @@ def test_a_play_that_later_ones_have_long_overtaken_is_handed_out_again_early():
     for _ in range(200):
         if (answer := campaign.lease("w", None, 1, 0)).items == TRIED:
             break
-        campaign.reward(Rewarded(0, LEADER, [1.0], None, answer.id))
+        reward(campaign, LEADER, [1.0], answer.id)
     assert answer.items == TRIED
 
 
@@ -56,17 +57,17 @@ def test_idle_workers_wake_a_strategy_that_can_go_on_with_plays_pending():
 
 
 def test_outstanding_asks_are_limited(monkeypatch):
-    monkeypatch.setattr(rules, "MOST_LEASES", 2)
+    monkeypatch.setattr(waiting, "MOST_LEASES", 2)
     campaign = running()
     campaign.lease("w", None, 1, 0)
     campaign.lease("w", None, 1, 0)
     with pytest.raises(InputError, match="the limit"):
-        campaign.lease("w", None, 1, 0)
+        waiting.make_room(campaign, 0)
 
 
 def test_a_reward_that_names_only_its_items_settles_the_oldest_lease():
     campaign = running()
     _, second = (campaign.lease("w", None, 1, 0) for _ in range(2))
-    campaign.reward(Rewarded(1, TRIED, [1.0]))
+    reward(campaign, TRIED, [1.0])
     assert list(campaign.ledger.leases.current) == [second.id]
     assert campaign.ledger.unleased(TRIED) == 1

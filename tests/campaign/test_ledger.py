@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cetcd import Constraint, InputError, Item
-from cetcd.campaign.journal import Rewarded
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
 from cetcd.settings.configuration import Configuration
 from cetcd.settings.resuming import Wanted, check_agreement, compare
 from cetcd.strategies.rounds import Round, Standing
+from tests.support.campaigns import reward
 from tests.support.problems import items
 
 A, B, C = (frozenset({item}) for item in range(3))
@@ -26,9 +26,9 @@ def running(**changes):
 def test_a_new_decision_follows_when_the_plays_are_in():
     campaign = running()
     first = campaign.ledger.decision
-    campaign.reward(Rewarded(0, A, [0.5]))
+    reward(campaign, A, [0.5])
     assert campaign.ledger.decision == first
-    campaign.reward(Rewarded(0, A, [0.5]))
+    reward(campaign, A, [0.5])
     assert (campaign.ledger.decision.items, campaign.ledger.decision.plays) == (B, 3)
     assert campaign.ledger.decision.id != first.id
 
@@ -36,23 +36,23 @@ def test_a_new_decision_follows_when_the_plays_are_in():
 def test_news_is_sealed_by_the_reward_that_completes_the_round():
     campaign = running()
     for played, values in [(A, [0.1, 0.3]), (C, [1.0]), (B, [0.0] * 3), (A, [0.9])]:
-        campaign.reward(Rewarded(0, played, values))
+        reward(campaign, played, values)
     news = campaign.ledger.turn.news
     assert {played: tally.plays for played, tally in news.items()} == {A: 2, B: 3, C: 1}
-    assert campaign.ledger.unread[A].plays == 1
+    assert [counted.items for counted in campaign.ledger.queued] == [A]
 
 
 def test_a_batch_with_one_stray_value_changes_nothing():
     campaign = running()
     before = msgspec.msgpack.encode(campaign.ledger)
     with pytest.raises(InputError, match=r"1\.5 is out of the range 0 to 1"):
-        campaign.reward(Rewarded(0, A, [0.5, 1.5]))
+        reward(campaign, A, [0.5, 1.5])
     assert msgspec.msgpack.encode(campaign.ledger) == before
 
 
 def test_a_campaign_may_clip():
     campaign = running(clip=True)
-    campaign.reward(Rewarded(0, A, [-4.0, 1.5]))
+    reward(campaign, A, [-4.0, 1.5])
     assert campaign.ledger.total.mean == 0.5
 
 
@@ -61,7 +61,7 @@ def test_a_checkpoint_and_the_entries_after_it_give_the_same_ledger(rewards):
     campaign = running()
     copy = msgspec.msgpack.decode(msgspec.msgpack.encode(campaign.ledger), type=Ledger)
     for played, values in rewards:
-        campaign.reward(Rewarded(0, played, values))
+        reward(campaign, played, values)
     for entry in campaign.unsaved[copy.position :]:
         copy.apply(entry)
     assert copy == campaign.ledger
@@ -90,8 +90,8 @@ def test_resorting_the_items_file_contradicts_nothing(registry):
 
 def test_the_timeline_stays_short_and_keeps_every_reward():
     campaign = running()
-    for _ in range(20_000):
-        campaign.reward(Rewarded(0, C, [0.25]))
+    for moment in range(20_000):
+        reward(campaign, C, [0.25], at=moment)
     stretches = campaign.ledger.timeline.stretches
     assert 100 <= len(stretches) <= 200
     assert (sum(s.plays for s in stretches), sum(s.reward for s in stretches)) == (20_000, 5000)

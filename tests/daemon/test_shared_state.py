@@ -17,10 +17,10 @@ async def test_three_daemons_lose_nothing_through_kills_a_freeze_and_a_database_
     assert len(await failover(cli, mosquitto)) == 4
 
 
-def test_an_owner_whose_session_was_ended_can_commit_nothing(postgres, registry):
+def test_an_owner_whose_session_was_ended_can_commit_nothing(postgres):
     state = postgres.new_database()
     with open_store(state, create=True) as old, open_store(state) as new:
-        engine = Engine(record := old.create(Settings(items=items(1))), registry)
+        engine = Engine(record := old.create(Settings(items=items(1))))
         engine.confirm()
         assert new.database.hold(record.number) is None
         [(session,)] = old.database.run("SELECT pg_backend_pid()")
@@ -32,9 +32,9 @@ def test_an_owner_whose_session_was_ended_can_commit_nothing(postgres, registry)
         assert new.record(None).status().rewards == 0
 
 
-def test_a_commit_whose_reply_was_lost_is_not_made_again(state, registry):
+def test_a_commit_whose_reply_was_lost_is_not_made_again(state):
     with open_store(state, create=True) as store:
-        engine = Engine(store.create(Settings(items=items(1))), registry)
+        engine = Engine(store.create(Settings(items=items(1))))
         for _ in range(2):
             with store.database.transaction(write=True):
                 engine.handle(BATCH)

@@ -3,7 +3,7 @@
 import pytest
 
 from cetcd import Constraint, InputError
-from cetcd.campaign.messages import Ask, Reward
+from cetcd.campaign.messages import Ask, Listened, Reward
 from cetcd.campaign.settings import Settings
 from cetcd.engine.direct import DirectEngine
 from cetcd.engine.engine import Batch, Engine
@@ -12,17 +12,11 @@ from cetcd.store.database import Unavailable
 from cetcd.store.record import Record
 from cetcd.store.requests import Request, Requests
 from cetcd.store.store import store_in_memory
+from tests.support.engines import Clock
 from tests.support.problems import items
 
 WEEK = 7 * 24 * 3600
 ASK = Request(ask=1)
-
-
-class Clock:
-    now = 0.0
-
-    def __call__(self):
-        return self.now
 
 
 @pytest.fixture
@@ -35,11 +29,7 @@ def shop(registry):
                 Settings(items=items(1, 1), constraint=Constraint(k=1), **settings)
             )
             clock = Clock()
-            return (
-                record,
-                clock,
-                *(kind(record, registry, clock) for kind in (DirectEngine, Engine)),
-            )
+            return record, clock, DirectEngine(record, registry, clock), Engine(record, clock)
 
         yield made
 
@@ -53,15 +43,15 @@ def test_a_local_decision_waits_as_long_as_it_takes_where_a_workers_does_not(sho
     direct.send(ASK)
     daemon.handle(Batch([Ask("web", None, 3)]))
     clock.now += WEEK
-    assert daemon.handle(Batch(expire="all", with_status=True)).status.rewards == 3
-    assert daemon.carry_out(tell(1)).counted == 1
+    assert daemon.handle(Batch([Listened(60)] * 2, with_status=True)).status.rewards == 3
+    assert daemon.carry_out(tell(1)).reward
     assert record.status().rewards == 4
 
 
 def test_with_a_wait_it_gets_the_default_but_a_workers_is_left_to_the_daemon(shop, registry):
     record, clock, direct, daemon = shop(default_reward=0.25, wait=10)
     DirectEngine(record, registry).think()
-    assert daemon.handle(Batch([Ask("web", None, 3)])).leased
+    assert daemon.handle(Batch([Ask("web", None, 3)])).timing
     direct.send(ASK)
     clock.now += 9
     assert direct.status().rewards == 0
@@ -85,7 +75,10 @@ def test_a_stored_ask_waits_for_the_strategy_and_stored_copies_count_once(shop, 
     table, reward = Requests(record.database), Request(reward=Reward("x", [1], None, ["a"]))
     ask, *rewards = table.submit(record.number, [ASK, reward, reward])
     outcome = daemon.handle(Batch(with_requests=True))
-    assert (table.collect(ask), [table.collect(t).counted for t in rewards]) == (None, [1, 0])
+    assert (table.collect(ask), [bool(table.collect(t).reward) for t in rewards]) == (
+        None,
+        [True, False],
+    )
     daemon.handle(Batch(choice=StrategyRunner(registry).choose(outcome.turn, outcome.settings)))
     assert table.collect(ask).decision.items == ["a"]
 
@@ -99,7 +92,7 @@ def test_a_reward_that_is_on_disk_is_not_reported_as_failed(shop, monkeypatch):
     for _ in range(2):
         decision = direct.send(ASK).decision
         monkeypatch.setattr(Record, "checkpoint", choice_is_not_stored)
-        assert direct.send(tell(1, decision.id)).counted == 1
+        assert direct.send(tell(1, decision.id)).reward
         monkeypatch.undo()
     assert record.load().ledger.turn
     assert (direct.send(ASK).decision.phase, record.status().rewards) == ("commit", 2)

@@ -12,7 +12,21 @@ atoms = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st
 anything = st.recursive(
     atoms, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=6
 )
-fields = st.sampled_from(["id", "value", "values", "items", "decision", "client", "plays", "order"])
+fields = st.sampled_from(
+    [
+        "id",
+        "value",
+        "values",
+        "items",
+        "decision",
+        "client",
+        "plays",
+        "order",
+        "mean_of",
+        "replaces",
+        "failed",
+    ]
+)
 
 
 @pytest.fixture(scope="module")

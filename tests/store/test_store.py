@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 
 from cetcd import Constraint, InputError
-from cetcd.campaign.journal import Rewarded
+from cetcd.campaign.journal import Rewarded, decision_position
 from cetcd.campaign.settings import Settings
 from cetcd.store.database import Damaged
 from cetcd.store.store import open_store
@@ -28,8 +28,8 @@ def fill(store):
         campaign = record.load()
         campaign.begin(Round({A: 5}, "explore", Standing(), True), b"memory", 0)
         record.checkpoint(campaign.ledger)
-        campaign.reward(Rewarded(1, A, [0.25, 0.75], "one\0two"))
-        campaign.reward(Rewarded(2, A, [0.5]))
+        campaign.record(Rewarded(1, A, [0.25, 0.75], "one\0two"))
+        campaign.record(Rewarded(2, A, [0.5]))
         record.append(campaign)
     return record, campaign
 
@@ -45,9 +45,9 @@ def test_ids_and_decisions_are_found_again(store):
     record, campaign = fill(store)
     decision = campaign.ledger.decision
     assert record.seen({"one\0two", "one"}) == {"one\0two"}
-    assert record.decision(decision.id) == decision
-    for unknown in ("other-0", "x-1", "x-" + "9" * 30, "nonsense"):
-        assert record.decision(unknown) is None
+    assert record.entry(decision_position(decision.id)) == decision
+    for unknown in ("x-99", "x-" + "9" * 30, "nonsense"):
+        assert record.entry(decision_position(unknown)) is None
 
 
 def test_a_failed_transaction_leaves_nothing(store):

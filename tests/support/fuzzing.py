@@ -18,6 +18,7 @@ PIECES = [
     *(bytes([byte]) for byte in b'{}[]",:\\-.e09 \0\xff'),
     *b"NaN Infinity 1e999 null true \\ud800 \\u0000 \xef\xbb\xbf".split(),
     *b'"id" "value" "values" "items" "decision" "client" "plays" "a"'.split(),
+    *b'"mean_of" "replaces" "failed"'.split(),
     b"9" * 400,
     b"[" * 40,
 ]
@@ -25,10 +26,8 @@ PIECES = [
 
 class Target:
     def __init__(self, store):
-        self._engine = Engine(
-            store.create(Settings(items=items(1, 1), constraint=Constraint(k=1))), None
-        )
-        round = Round({frozenset({0}): 10**9}, "explore", Standing(), True)
+        self._engine = Engine(store.create(Settings(items=items(1, 1), constraint=Constraint(k=1))))
+        round = Round({frozenset({0}): 10**15}, "explore", Standing(), True)
         self._last = self._engine.handle(Batch(choice=Choice(0, round, b""), with_status=True))
         self.accepted = 0
 
@@ -38,6 +37,9 @@ class Target:
             for message in (
                 {"id": "order-1", "decision": self._last.decision.id, "value": 0.5},
                 {"items": ["a", "b"], "values": [0.25, "1", True]},
+                {"items": ["a"], "value": 0.5, "mean_of": 20},
+                {"replaces": "order-1", "value": 1},
+                {"items": ["b"], "failed": True},
                 {"client": "web", "id": 5, "plays": 2},
                 {"id": 7, "order": {"paid": 0.5}, "items": ["a"]},
             )
@@ -46,15 +48,18 @@ class Target:
     def feed(self, payload):
         for message in (read_reward(payload), read_streamed(payload, STREAM), read_ask(payload)):
             outcome = self._engine.handle(Batch([message], with_status=True))
-            encode([outcome.receipt, outcome.answers, outcome.status])
-            refused = outcome.receipt and (outcome.receipt.rejected or outcome.receipt.duplicate)
-            if isinstance(message, Reward) and not refused:
+            receipt, status, before = outcome.replies.receipt, outcome.status, self._last.status
+            encode([outcome.replies, status])
+            if isinstance(message, Reward) and not (receipt.rejected or receipt.duplicate):
                 self.accepted += 1
-                assert outcome.receipt.accepted == ([message.id] if message.id else [])
-                assert outcome.status.rewards == self._last.status.rewards + len(message.values)
-                assert 0 <= outcome.status.mean <= 1
+                assert receipt.accepted == ([message.id] if message.id else [])
+                if not message.replaces:
+                    plays = message.mean_of or len(message.values)
+                    assert status.rewards == before.rewards + plays
+                    assert status.failed == before.failed + message.failed
+                assert 0 <= (status.mean or 0) <= 1
             else:
-                assert outcome.status == self._last.status
+                assert status == before
             self._last = outcome
 
     def feed_mutants(self, count, rng):

@@ -18,5 +18,6 @@ def add(config: Configuration) -> None:
     if not (config.name or config.campaigns):
         raise InputError("give the new campaign a --name")
     registry = find_plugins()
-    with open_campaigns(config.state, wanted_campaigns(config, registry), registry) as store:
+    wanted = wanted_campaigns(config, registry)
+    with open_campaigns(config.state, wanted, registry, revive=True) as store:
         print(f"The campaigns are: {', '.join(store.names())}")

@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Iterable
 from contextlib import nullcontext
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
 
@@ -15,7 +16,7 @@ from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 
 if TYPE_CHECKING:
-    from cetcd.campaign.history import Line
+    from cetcd.campaign.exporting import Line
 
 
 @takes(declared.State, declared.Name)
@@ -30,7 +31,9 @@ def export(
 
     Example: cetcd export --out rewards.csv
     """
-    from cetcd.campaign.history import export_lines
+    from cetcd.campaign.exporting import export_lines
+    from cetcd.campaign.status import status
+    from cetcd.formatting import counted
     from cetcd.store.store import open_store
 
     format = format or ("jsonl" if out and out.suffix in (".jsonl", ".ndjson", ".json") else "csv")
@@ -40,12 +43,20 @@ def export(
     write, encoding = (_write_csv, "utf-8-sig") if format == "csv" else (_write_json_lines, "utf-8")
     with open_store(config.state, as_is=True) as store, store.database.transaction(write=False):
         record = store.record(config.name)
-        campaign = record.load()
+        campaign = record.read()
         if campaign.ledger.pruned:
             warnings.warn(
                 "the oldest rewards are not in this export, because of --keep", stacklevel=1
             )
-        lines = export_lines((entry for _, entry in record.entries()), campaign.catalogue)
+        if waiting := status(campaign, None).waiting:
+            warnings.warn(
+                f"the wait is not over for {counted(waiting, 'reward')}, which an import skips",
+                stacklevel=1,
+            )
+        closings = list(
+            enumerate(campaign.unsaved, campaign.ledger.position - len(campaign.unsaved))
+        )
+        lines = export_lines(lambda: chain(record.entries(), closings), campaign, record.number)
         try:
             with (
                 out.open("w", newline="", encoding=encoding)
@@ -65,7 +76,7 @@ def _write_csv(lines: Iterable["Line"], file: TextIO) -> None:
 
     from msgspec.structs import astuple
 
-    from cetcd.campaign.history import Line
+    from cetcd.campaign.exporting import Line
     from cetcd.files.table import as_text
 
     table = csv.writer(file)
@@ -73,8 +84,8 @@ def _write_csv(lines: Iterable["Line"], file: TextIO) -> None:
     for line in lines:
         # A JSON list is text to a spreadsheet, which would make 007 a number and =a a formula.
         items = json.dumps(line.items, ensure_ascii=False)
-        cells = astuple(line)
-        table.writerow([*cells[:3], items, *cells[4:-1], as_text(line.message or "")])
+        cells = [as_text(cell) if isinstance(cell, str) else cell for cell in astuple(line)]
+        table.writerow([*cells[:3], items, *cells[4:]])
 
 
 def _write_json_lines(lines: Iterable["Line"], file: TextIO) -> None:

@@ -24,21 +24,19 @@ def import_(
 
     Example: cetcd import last-year.csv
     """
-    from cetcd.campaign.history import read_history
+    from cetcd.campaign.history import EXPORT_COLUMNS, read_history
     from cetcd.engine.opening import open_campaigns, wanted_campaigns
-    from cetcd.engine.routing import send
+    from cetcd.engine.routing import send_import
     from cetcd.files.table import MissingColumns, read_table
     from cetcd.formatting import counted
     from cetcd.plugin.registry import find_plugins
     from cetcd.progress import progress
-    from cetcd.store.requests import Request
 
     required = {"items": [items_column], "reward": [reward_column]}
     if reward_column == "reward":
         required["reward"].append("value")
-    optional = {"kind": ["kind"], "message": ["cetcd_message"]}
     try:
-        rows = read_table(file, required, optional, encoding=config.values.get("encoding"))
+        rows = read_table(file, required, EXPORT_COLUMNS, encoding=config.values.get("encoding"))
     except MissingColumns as error:
         raise error.with_flags() from None
     registry = find_plugins()
@@ -50,9 +48,8 @@ def import_(
         if not (history := read_history(rows, settings, advance)).rewards:
             raise InputError(f"{file} has a header but no rewards")
         with open_campaigns(config.state, wanted, registry) as store:
-            record = store.record(settings.name)
-            imported = next(send(record, [Request(history=history)], registry)).counted
-    known = sum(len(reward.values) for reward in history.rewards) - imported
+            imported = send_import(store.served(settings.name), history, registry)
+    known = sum(reward.plays for reward in history.rewards if not reward.failed) - imported
     print(
         f"Imported {counted(imported, 'reward')}"
         + (f"; {known:,} were counted before." if known else ".")

@@ -70,7 +70,7 @@ def _read(store: "Store", name: str | None) -> tuple[list[_Campaign], "Damaged |
     with store.database.transaction(write=False):
         for record in [store.record(name)] if name else store.records():
             try:
-                campaign = record.load()
+                campaign = record.read()
             except Damaged as error:
                 damage = error
             else:

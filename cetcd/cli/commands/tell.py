@@ -1,4 +1,4 @@
-"""`cetcd tell`"""
+"""`cetcd tell`, and `undo`, which takes back what was told."""
 
 import sys
 from typing import TYPE_CHECKING, Annotated
@@ -11,13 +11,17 @@ from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 
 if TYPE_CHECKING:
+    from cetcd.campaign.journal import Rewarded
     from cetcd.campaign.running import RunningCampaign
+    from cetcd.store.requests import Request
 
 
 @takes(declared.State, declared.Name)
 def tell(
     config: Configuration,
-    values: Annotated[list[str], typer.Argument(metavar="VALUE", help="A reward for each play.")],
+    values: Annotated[
+        list[str] | None, typer.Argument(metavar="VALUE", help="A reward for each play.")
+    ] = None,
     decision: Annotated[
         str | None,
         typer.Option(metavar="ID", help="The decision that was played. [default: the open one]"),
@@ -29,54 +33,133 @@ def tell(
         str | None,
         typer.Option("--id", metavar="ID", help="Makes this count once, however often it is told."),
     ] = None,
+    mean_of: Annotated[
+        int | None, typer.Option(metavar="PLAYS", help="The value is the mean of so many plays.")
+    ] = None,
+    replaces: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID", help="Correct the reward of this id; with no value, withdraw it."
+        ),
+    ] = None,
+    failed: Annotated[
+        bool, typer.Option("--failed", help="The play could not be made, and has no value.")
+    ] = False,
 ) -> None:
     """Report what a play earned, with or without a daemon.
 
     Example: cetcd tell 41250
     """
-    from cetcd.campaign.arguments import checked_id
-    from cetcd.campaign.history import ids_in
+    from cetcd.campaign.arguments import checked_id, checked_mean_of
     from cetcd.campaign.messages import Reward
-    from cetcd.engine.routing import send
-    from cetcd.formatting import counted, printable
-    from cetcd.plugin.registry import find_plugins
     from cetcd.store.requests import Request
-    from cetcd.store.store import open_store
 
     if decision is not None and played is not None:
         raise InputError("give --decision or --played, but not both")
-    rewards, name = [_reward(text) for text in values], checked_id(id)
+    rewards, plays = [_reward(text) for text in values or ()], checked_mean_of(mean_of)
+    reward = Reward(checked_id(id), rewards, decision, None, plays, checked_id(replaces), failed)
+    _send(config, Request(reward=reward), played)
+
+
+@takes(declared.State, declared.Name)
+def undo(
+    config: Configuration,
+    id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="Its id. [default: the last one told]")
+    ] = None,
+) -> None:
+    """Take back a reward, with or without a daemon.
+
+    If it was for a decision of `cetcd ask`, that is open again.
+
+    Example: cetcd undo
+    """
+    from cetcd.campaign.arguments import checked_id
+    from cetcd.campaign.messages import Reward
+    from cetcd.store.requests import Request
+
+    named = None if id is None else Reward(None, [], None, None, replaces=checked_id(id))
+    _send(config, Request(reward=named, undo=named is None))
+
+
+def _send(config: Configuration, request: "Request", played: str | None = None) -> None:
+    from msgspec.structs import replace
+
+    from cetcd.campaign.history import ids_in
+    from cetcd.campaign.status import status
+    from cetcd.engine.routing import send
+    from cetcd.formatting import counted, printable
+    from cetcd.plugin.registry import find_plugins
+    from cetcd.store.store import open_store
+
     with open_store(config.state) as store:
         record = store.served(config.name)
         with store.database.transaction(write=False):
-            before = record.load()
-        items = None if played is None else ids_in(played, before.catalogue.index)
-        request = Request(reward=Reward(name, rewards, decision, items))
+            before = record.read()
+        if request.reward and played is not None:
+            items = ids_in(played, before.catalogue.index)
+            request = replace(request, reward=replace(request.reward, items=items))
         [reply] = send(record, [request], find_plugins())
         with store.database.transaction(write=False):
-            status = record.status()
-    if reply.counted:
-        print(f"Counted {counted(reply.counted, 'reward')}, which makes {status.rewards:,}.")
-        if played is None and (plays := _awaited(before, decision)) < reply.counted:
+            now = status(after := record.read(), record.error())
+    if entry := reply.reward:
+        print(printable(_done(entry, after, now.rewards)))
+        defaults = after.settings.default_reward is not None
+        plain = played is None and not (entry.undoes or entry.part or defaults)
+        if plain and (plays := _awaited(before, entry)) < entry.plays:
             waiting = counted(plays, "reward")
-            print(
-                f"Note: the decision awaited {waiting}; the rest count as further plays.",
-                file=sys.stderr,
-            )
-    else:
-        print(printable(f"The id {name} has been counted before, so nothing was added."))
-    if status.best:
-        print(f"Best so far: {status.best}")
-    if status.error:
-        print(printable(f"The campaign has stopped: {status.error}"), file=sys.stderr)
+            note = f"Note: the decision awaited {waiting}; the rest count as further plays."
+            print(note, file=sys.stderr)
+    elif request.reward:
+        name = printable(request.reward.id or "")
+        print(f"The id {name} has been counted before, so nothing was added.")
+        print(f"To correct that reward, give --replaces {name} in place of --id.", file=sys.stderr)
+    if now.best:
+        print(f"Best so far: {now.best}")
+    if now.error:
+        print(printable(f"The campaign has stopped: {now.error}"), file=sys.stderr)
 
 
-def _awaited(campaign: "RunningCampaign", decision: str | None) -> int:
+def _done(entry: "Rewarded", campaign: "RunningCampaign", total: int) -> str:
+    from cetcd.formatting import braces, counted
+
+    played = braces(campaign.catalogue.ids(entry.items))
+    lease = campaign.ledger.leases.get(entry.decision or "")
+    if entry.undoes and entry.is_void:
+        reopened = " Its decision is open again." if lease and lease.local else ""
+        return f"Took back {_worded(entry.undoes.entry)} for {played}.{reopened}"
+    if entry.undoes:
+        return f"Put {_worded(entry)} in place of {_worded(entry.undoes.entry)} for {played}."
+    if entry.failed:
+        return f"Noted that a play of {played} failed."
+    if lease and lease.gathers:
+        return f"Stored {_worded(entry)} for {played}. It counts when the decision's wait is over."
+    if entry.part:
+        return f"Combined {_worded(entry)} into the play of {played}."
+    return f"Counted {counted(entry.plays, 'reward')}, which makes {total:,}."
+
+
+def _worded(entry: "Rewarded") -> str:
+    from cetcd.formatting import in_full
+
+    if entry.failed or entry.is_void:
+        return "a failure" if entry.failed else "a withdrawn reward"
+    if len(entry.values) > 1:
+        return f"{len(entry.values):,} rewards"
+    value = in_full(entry.values[0])
+    return (
+        f"the mean {value} of {entry.mean_of:,} plays"
+        if entry.mean_of > 1
+        else f"the reward {value}"
+    )
+
+
+def _awaited(campaign: "RunningCampaign", entry: "Rewarded") -> int:
     ledger = campaign.ledger
-    if ledger.decision and ledger.decision.id == decision:
+    if ledger.decision and ledger.decision.id == entry.decision:
         return ledger.owed.get(ledger.decision.items, 0)
-    lease = ledger.leases.get(decision or next(iter(ledger.leases.local()), ""))
-    return lease.plays if lease else 0
+    lease = ledger.leases.get(entry.decision or "")
+    return max(0, lease.unreported) if lease else 0
 
 
 def _reward(text: str) -> float:

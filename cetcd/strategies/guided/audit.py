@@ -32,6 +32,10 @@ class Audit(msgspec.Struct):
     since: Tally = NOTHING
     scale: Scale | None = None  # fixed for an audit, so that one that is resumed asks the same
 
+    @property
+    def sets(self) -> list[Items]:
+        return [*self.answers, *([] if self.champion is None else [self.champion])]
+
     def begin_if_due(self, task: Task, spent: int, tallies: Tallies) -> None:
         too_late = task.horizon and 2 * spent > task.horizon
         if too_late or spent < max(2, 2 * self.began):
@@ -67,9 +71,9 @@ class Audit(msgspec.Struct):
 
     def overrules(self, tallies: Tallies) -> Items | None:
         """The champion, if it is to be played now."""
-        if self.champion is None or self.since.plays < 2:
+        if self.champion is None or self.since.reports < 2:
             return None
         own = tallies[self.champion]
-        noise = (own.scatter + self.since.scatter) / (own.plays + self.since.plays - 2)
+        noise = (own.scatter + self.since.scatter) / (own.reports + self.since.reports - 2)
         margin = SLACK * math.sqrt(noise / own.plays + noise / self.since.plays)
         return self.champion if own.mean - self.since.mean > margin else None

@@ -11,9 +11,9 @@ import math
 
 import msgspec
 
-from cetcd.strategies.tally import NOTHING, Tally
+from cetcd.strategies.tally import NOTHING, Correction, Tally
 
-WELL_KNOWN = 50  # plays
+WELL_KNOWN = 50  # reports
 WINDOW = 20  # plays
 TOLERANCE = 1.0
 ALARM = 8.0
@@ -26,10 +26,17 @@ class Watch(msgspec.Struct):
     fall: float = 0.0
 
     def note(self, old: Tally, new: Tally) -> None:
-        if old.plays >= WELL_KNOWN:
+        if old.reports >= WELL_KNOWN:
             self.errors += Tally(new.plays, new.mean - old.mean, new.scatter)
-            variance = max(old.scatter / old.plays, new.scatter / new.plays, (1e-9 * old.mean) ** 2)
+            variance = max(old.scatter / old.reports, new.scatter / new.reports)
+            variance = max(variance, (1e-9 * old.mean) ** 2)
             self.expected += variance * new.plays * (1 + new.plays / old.plays)
+
+    def note_correction(self, old: Tally, correction: Correction) -> None:
+        """New rewards lack the late clicks that old ones have had. These make up for that."""
+        if old.reports >= WELL_KNOWN:
+            gained, lost = (t.plays * (t.mean - old.mean) for t in (correction.new, correction.old))
+            self.errors += Tally(1, gained - lost)
 
     def alarmed(self) -> bool:
         if self.errors.plays >= WINDOW:

@@ -9,8 +9,8 @@ from cetcd.problem.items import Items
 from cetcd.strategies.guided.audit import Audit
 from cetcd.strategies.guided.drift import Watch
 from cetcd.strategies.guided.model import Model, Shape
-from cetcd.strategies.rounds import Standing
-from cetcd.strategies.tally import NOTHING, Tallies, Tally, add
+from cetcd.strategies.rounds import Revision, Standing
+from cetcd.strategies.tally import NOTHING, Tallies, add, correct, drop_strays
 
 MOST_DRIFTS = 20
 
@@ -47,6 +47,19 @@ class Memory(msgspec.Struct):
             self.seen |= items
             self.spent += tally.plays
             self.audit.since += tally
+        drop_strays(self.tallies, self.standing.ranking, self.audit.sets)
+
+    def revise(self, revision: Revision) -> None:
+        self.spent += revision.dropped
+        for items, correction in revision.corrections.items():
+            self.watch.note_correction(self.tallies.get(items, NOTHING), correction)
+            correct(self.tallies, items, correction)
+            self.spent += correction.plays
+            self.audit.since = correction.applied_to(self.audit.since)
+        if self.audit.champion not in self.tallies:
+            self.audit.champion = None
+        if revision.urgent:
+            self.standing, self.shape, self.rest_until, self.settled = Standing(), None, 0, False
 
     def note_change(self) -> None:
         """Keep what is known of the rewards, but no opinion, and begin a new allowance."""
@@ -64,11 +77,8 @@ class Memory(msgspec.Struct):
         if 4 * (self.spent - self.faded) < half_life:
             return
         weight = 0.5 ** min(1, (self.spent - self.faded) / half_life)
-        self.tallies = {
-            items: Tally(plays, tally.mean, tally.scatter * (plays - 1) / max(1, tally.plays - 1))
-            for items, tally in self.tallies.items()
-            if (plays := int(weight * tally.plays))
-        }
+        faded = ((items, tally.faded(weight)) for items, tally in self.tallies.items())
+        self.tallies = {items: tally for items, tally in faded if tally.plays}
         self.seen, self.faded = set().union(*self.tallies), self.spent
         self.lost, self.censored, self.rest_until = 0.0, False, 0
         if self.audit.champion not in self.tallies:

@@ -65,14 +65,14 @@ class Model:
     def __init__(self, costs: Floats, tallies: Tallies, shape: Shape | None, *, tune: bool) -> None:
         self.n, self.sets = (n := len(costs)), list(tallies)
         self._costs = costs / (costs.mean() or 1)
-        plays, means, scatters = np.array(
-            [msgspec.structs.astuple(tally) for tally in tallies.values()]
+        plays, reports, means, scatters = np.array(
+            [(tally.plays, tally.reports, tally.mean, tally.scatter) for tally in tallies.values()]
         ).T
         self.plays: Floats = plays
         total = sum(tallies.values(), NOTHING)
         # The spread of all rewards stands in for the noise of sets that have not been repeated.
-        repeats, guesses = total.plays - len(tallies), 3 + np.count_nonzero(self.plays == 1) / 2
-        spread = total.scatter / total.plays
+        repeats, guesses = total.reports - len(tallies), 3 + np.count_nonzero(reports == 1) / 2
+        spread = total.scatter / total.reports
         self.noise = float((scatters.sum() + guesses * spread) / (repeats + guesses))
         self.errors: Floats = self.noise / self.plays
         self.means: Floats = means

@@ -1,0 +1,58 @@
+"""A campaign's messages, in the order in which they came, until a commit has taken them."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from itertools import islice
+
+from cetcd.campaign.messages import Listened, Message
+from cetcd.mqtt.connection import Delivery
+
+BACKLOG_GAP = 0.1  # seconds with nothing to do, which end a backlog
+LONGEST_BACKLOG = 3.0
+
+
+class Inbox:
+    """What a broker has kept for a session comes at once after connecting. That is a *backlog*:
+    nobody waits for its answers by the millisecond, and it may hold rewards that were in time."""
+
+    def __init__(self) -> None:
+        self._waiting: deque[tuple[Message, Delivery | None]] = deque()
+        self._has_time = False
+        self._backlog_until = self._emptied_at = 0.0
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    @property
+    def in_backlog(self) -> bool:
+        if self._backlog_until:
+            now = time.monotonic()
+            idle = not self._waiting and now - self._emptied_at > BACKLOG_GAP
+            if idle or now > self._backlog_until:
+                self._backlog_until = 0.0
+        return bool(self._backlog_until)
+
+    def add(self, message: Message | None, delivery: Delivery, *, kept: bool) -> None:
+        """A delivery that means nothing keeps its place, since acknowledgements go in order."""
+        if not self.in_backlog and kept:
+            self._backlog_until = time.monotonic() + LONGEST_BACKLOG
+        self._waiting.append((message or Listened(0), delivery))
+
+    def add_time(self, seconds: float) -> None:
+        """While messages are not being taken nobody is listening, so time does not pile up."""
+        if not (self._has_time or self.in_backlog):
+            self._has_time = True
+            self._waiting.append((Listened(seconds), None))
+
+    def first(self, count: int) -> list[Message]:
+        return [message for message, _ in islice(self._waiting, count)]
+
+    def remove(self, count: int) -> list[Delivery]:
+        """The first so many have been committed. Returns what is to be acknowledged."""
+        deliveries = [delivery for _ in range(count) if (delivery := self._waiting.popleft()[1])]
+        self._has_time &= len(deliveries) == count
+        if count:
+            self._emptied_at = time.monotonic()
+        return deliveries

@@ -1,0 +1,62 @@
+"""Finds the entry that a correction takes the place of.
+
+An id goes on standing for its play: once its reward has been corrected, it means the correction.
+"""
+
+from __future__ import annotations
+
+from msgspec.structs import replace
+
+from cetcd.campaign.journal import Rewarded, Stored
+from cetcd.campaign.ledger import MOST_TOLD
+from cetcd.campaign.messages import Reward
+from cetcd.campaign.running import RunningCampaign
+from cetcd.errors import InputError
+from cetcd.store.keys import undoing_key
+from cetcd.store.record import Record
+
+MOST_CORRECTIONS = 100
+
+
+def to_replace(record: Record, campaign: RunningCampaign, reward: Reward) -> Stored:
+    record.append(campaign)
+    name, withdraws = reward.replaces or "", not (reward.values or reward.failed)
+    if (first := record.keys.position(name.encode())) is None:
+        raise InputError(
+            f"no reward with the id {name!r:.80} has been counted, so none is replaced"
+        )
+    position, corrections = _latest(record, first)
+    if not (old := stored(record, position)):
+        raise InputError(f"the reward {name!r:.80} is older than --keep, and cannot be corrected")
+    if withdraws and old.entry.is_void:
+        raise InputError(f"the reward {name!r:.80} has been withdrawn already")
+    if corrections >= MOST_CORRECTIONS and not withdraws and not old.entry.is_void:
+        raise InputError(f"a reward can be corrected {MOST_CORRECTIONS} times, and then withdrawn")
+    return old
+
+
+def last_told(record: Record, campaign: RunningCampaign) -> Stored:
+    """The latest reward from Python or the shell that has not been withdrawn."""
+    for position in reversed(campaign.ledger.told):
+        if (old := stored(record, _latest(record, position)[0])) and not old.entry.is_void:
+            return old
+    raise InputError(
+        f"none of the last {MOST_TOLD} rewards that were told is left to take back; "
+        "name one by its id"
+        if campaign.ledger.told
+        else "no reward has been told, so there is none to take back; name any other by its id"
+    )
+
+
+def stored(record: Record, position: int) -> Stored | None:
+    """Without what it undid in its turn, so that corrections do not nest."""
+    entry = record.entry(position)
+    return Stored(position, replace(entry, undoes=None)) if isinstance(entry, Rewarded) else None
+
+
+def _latest(record: Record, position: int) -> tuple[int, int]:
+    """The position of an entry's last correction, and how many it has had."""
+    corrections = 0
+    while (later := record.keys.position(undoing_key(position))) is not None:
+        position, corrections = later, corrections + 1
+    return position, corrections

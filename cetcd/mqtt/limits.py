@@ -1,0 +1,30 @@
+"""What a client knows of a campaign's constraint, so that it never offers a set that breaks it."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from cetcd.campaign.messages import ProblemMessage
+
+
+class Limits:
+    def __init__(self, problem: ProblemMessage) -> None:
+        self._problem = problem
+        self._items = {item.id: item for item in problem.items}
+        self._pinned = {item.id for item in problem.items if item.state == "pinned"}
+
+    def allow(self, ids: Sequence[str]) -> bool:
+        """An item that is not listed yet is newer than what is known."""
+        problem, items = self._problem, [self._items[name] for name in ids if name in self._items]
+        cost, groups = math.fsum(item.cost for item in items), Counter(item.group for item in items)
+        return (
+            self._pinned.issubset(ids)
+            and all(item.state in ("active", "pinned") for item in items)
+            and (problem.budget is None or cost <= problem.budget * (1 + 1e-12))
+            and (problem.k is None or len(ids) <= problem.k)
+            and all(
+                count <= problem.group_limits.get(group, count) for group, count in groups.items()
+            )
+        )
