@@ -11,7 +11,7 @@ from pathlib import Path
 
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from tests.support.processes import Cetcd, Mosquitto
+from tests.support.processes import Cetcd, Mosquitto, children
 
 SHOP = "--name shop --items items.csv --budget 3 --horizon 1e9"
 
@@ -74,9 +74,15 @@ def ingest(broker, campaigns, messages, batch, tag=""):
     return each * len(campaigns) * batch / seconds
 
 
+def megabytes(cli, field="VmRSS"):
+    """Of the daemon and its plugins' processes together. Pages that they share count for each."""
+    daemon = cli.json("status")["daemons"][0]["pid"]
+    reports = (Path(f"/proc/{pid}/status").read_text() for pid in (daemon, *children(daemon)))
+    return sum(int(re.search(rf"{field}:\s+(\d+)", report)[1]) for report in reports) / 1024
+
+
 def peak_megabytes(cli):
-    process = Path(f"/proc/{cli.json('status')['daemons'][0]['pid']}/status").read_text()
-    return int(re.search(r"VmHWM:\s+(\d+)", process)[1]) / 1024
+    return megabytes(cli, "VmHWM")
 
 
 def _text(text):

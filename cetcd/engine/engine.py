@@ -92,11 +92,12 @@ class Outcome(msgspec.Struct, frozen=True):
 
 
 class _Attempt(msgspec.Struct, frozen=True):
-    """A batch that was handled, and the position and time of the first entry that it made."""
+    """A batch that was handled, the position of the `first` entry that it made, and both clocks."""
 
     batch: Batch
-    position: int
+    first: int | None
     at: float
+    listened: float
     replies: Replies
 
 
@@ -113,15 +114,14 @@ class Engine:
 
     def handle(self, batch: Batch) -> Outcome:
         campaign, now, last = self._open(), self._clock(), self._last
-        if last and last.batch is batch:
-            first = self._record.entry(last.position)
-            if first and first.at == last.at:
-                # The commit worked but its reply was lost. Id-less rewards must not count again.
-                outcome = self._apply(campaign, Batch(with_status=True, with_requests=True), now)
-                return msgspec.structs.replace(outcome, replies=last.replies)
-        position = campaign.ledger.position
+        if last and last.batch is batch and self._was_committed(last, campaign):
+            # Only its reply was lost. Rewards without ids must not count again.
+            outcome = self._apply(campaign, Batch(with_status=True, with_requests=True), now)
+            return msgspec.structs.replace(outcome, replies=last.replies)
+        position, listened = campaign.ledger.position, campaign.clock.listened
         outcome = self._apply(campaign, batch, now)
-        self._last = _Attempt(batch, position, now, outcome.replies)
+        first = position if campaign.ledger.position > position else None
+        self._last = _Attempt(batch, first, now, listened, outcome.replies)
         return outcome
 
     def carry_out(self, request: Request, verdicts: Sequence[Verdict] = ()) -> Reply:
@@ -140,6 +140,12 @@ class Engine:
 
     def view(self) -> View:
         return self._record.view(self._open())
+
+    def _was_committed(self, attempt: _Attempt, campaign: RunningCampaign) -> bool:
+        if attempt.first is None:
+            return campaign.clock.listened > attempt.listened
+        entry = self._record.entry(attempt.first)
+        return entry is not None and entry.at == attempt.at
 
     def _apply(self, campaign: RunningCampaign, batch: Batch, now: float) -> Outcome:
         settings, position = campaign.settings, campaign.ledger.position
