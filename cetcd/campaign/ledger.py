@@ -225,14 +225,14 @@ class Ledger(msgspec.Struct):
 
     def _add_to_total(self, new: Tally, old: Tally) -> None:
         rounded, rest = self.sum or (self.total.mean * self.total.plays, 0.0)
-        terms = [rounded, rest, new.mean * new.plays, -old.mean * old.plays]
-        rounded = math.fsum(terms)
-        self.sum = rounded, math.fsum([*terms, -rounded])
+        gained, lost = new.mean * new.plays, old.mean * old.plays
+        exact = math.fsum((rounded, rest, gained, -lost))
+        self.sum = exact, math.fsum((rounded, rest, gained, -lost, -exact))
         self.total += new
         if old.plays:
             plays, left = self.total.plays - old.plays, self.total - old
             pooled = left.pooled if left.plays else plays - 1
-            self.total = Tally(plays, rounded / plays, left.scatter, pooled) if plays else NOTHING
+            self.total = Tally(plays, exact / plays, left.scatter, pooled) if plays else NOTHING
 
     def _note(self, counted: Counted) -> None:
         """Keep it for the strategy's next turn."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import deque
+from collections.abc import Callable
 from itertools import islice
 
 from cetcd.campaign.messages import Listened, Message
@@ -17,8 +18,9 @@ class Inbox:
     """What a broker has kept for a session comes at once after connecting. That is a *backlog*:
     nobody waits for its answers by the millisecond, and it may hold rewards that were in time."""
 
-    def __init__(self) -> None:
-        self._waiting: deque[tuple[Message, Delivery | None]] = deque()
+    def __init__(self, decode: Callable[[Delivery], Message | None]) -> None:
+        self._decode = decode
+        self._waiting: deque[Delivery | Listened] = deque()
         self._has_time = False
         self._backlog_until = self._emptied_at = 0.0
 
@@ -34,24 +36,28 @@ class Inbox:
                 self._backlog_until = 0.0
         return bool(self._backlog_until)
 
-    def add(self, message: Message | None, delivery: Delivery, *, kept: bool) -> None:
-        """A delivery that means nothing keeps its place, since acknowledgements go in order."""
+    def add(self, delivery: Delivery, *, kept: bool) -> None:
         if not self.in_backlog and kept:
             self._backlog_until = time.monotonic() + LONGEST_BACKLOG
-        self._waiting.append((message or Listened(0), delivery))
+        self._waiting.append(delivery)
 
     def add_time(self, seconds: float) -> None:
         """While messages are not being taken nobody is listening, so time does not pile up."""
         if not (self._has_time or self.in_backlog):
             self._has_time = True
-            self._waiting.append((Listened(seconds), None))
+            self._waiting.append(Listened(seconds))
 
     def first(self, count: int) -> list[Message]:
-        return [message for message, _ in islice(self._waiting, count)]
+        """A delivery that means nothing keeps its place, since acknowledgements go in order."""
+        return [
+            each if isinstance(each, Listened) else self._decode(each) or Listened(0)
+            for each in islice(self._waiting, count)
+        ]
 
     def remove(self, count: int) -> list[Delivery]:
         """The first so many have been committed. Returns what is to be acknowledged."""
-        deliveries = [delivery for _ in range(count) if (delivery := self._waiting.popleft()[1])]
+        taken = (self._waiting.popleft() for _ in range(count))
+        deliveries = [each for each in taken if isinstance(each, Delivery)]
         self._has_time &= len(deliveries) == count
         if count:
             self._emptied_at = time.monotonic()

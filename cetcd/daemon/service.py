@@ -59,7 +59,7 @@ class Service:
         self._log = log.bind(campaign=record.name)
         self._alarm = Throttled(self._log.error)
         self._engine, self._strategy = Engine(record), StrategyRunner(resources.registry)
-        self._inbox, self._wake = Inbox(), asyncio.Event()
+        self._wake = asyncio.Event()
         self._thinking = Background[Choice | Failure](self._wake.set)
         self._judging = Background[list[Verdict]](self._wake.set)
         self._tick: asyncio.TimerHandle | None = None
@@ -119,6 +119,7 @@ class Service:
         wait = settings.wait or defaults.WAIT
         self._tick_length = min(max(wait / TICKS_A_WAIT, SHORTEST_TICK), LONGEST_TICK)
         self._subscriptions = Subscriptions(settings, topics)
+        self._inbox = Inbox(self._subscriptions.decode)
         self._connection = Connection(
             self._resources.broker,
             self._subscriptions.topics,
@@ -209,6 +210,5 @@ class Service:
         self.has_connected.set()
 
     def _receive(self, delivery: Delivery) -> None:
-        message = self._subscriptions.decode(delivery)
-        self._inbox.add(message, delivery, kept=not self._connection.connected.is_set())
+        self._inbox.add(delivery, kept=not self._connection.connected.is_set())
         self._wake.set()

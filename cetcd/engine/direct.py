@@ -39,8 +39,8 @@ class DirectEngine:
     def send(self, request: Request) -> Reply:
         """A reward counts even if the strategy then fails; only the next ask tells of that."""
         campaign = self._deciding() if request.ask else self._campaign()
-        changes = [request.change] if request.change else []
-        verdicts = judge(campaign.settings, changes, self._registry)
+        change = request.change
+        verdicts = judge(campaign.settings, [change], self._registry) if change else ()
         reply = self._commit(self._engine.carry_out, request, verdicts)
         if request.ask or request.reward or request.undo:
             with suppress(Unavailable):  # The request is done, and the turn can be taken later.

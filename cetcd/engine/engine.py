@@ -10,6 +10,7 @@ that fails, `forget` drops what never reached the disk.
 from __future__ import annotations
 
 import time
+import weakref
 from collections.abc import Callable, Sequence
 
 import msgspec
@@ -50,7 +51,7 @@ class TakenOver(CetcdError):
     """Another process owns the campaign now."""
 
 
-class Batch(msgspec.Struct, frozen=True):
+class Batch(msgspec.Struct, frozen=True, weakref=True):
     """All that goes into one commit: `messages`, the strategy's `choice`, and `verdicts`.
 
     `with_requests` also answers those that commands have left in the store. Messages that are
@@ -94,7 +95,7 @@ class Outcome(msgspec.Struct, frozen=True):
 class _Attempt(msgspec.Struct, frozen=True):
     """A batch that was handled, the position of the `first` entry that it made, and both clocks."""
 
-    batch: Batch
+    batch: weakref.ref[Batch]
     first: int | None
     at: float
     listened: float
@@ -114,14 +115,14 @@ class Engine:
 
     def handle(self, batch: Batch) -> Outcome:
         campaign, now, last = self._open(), self._clock(), self._last
-        if last and last.batch is batch and self._was_committed(last, campaign):
+        if last and last.batch() is batch and self._was_committed(last, campaign):
             # Only its reply was lost. Rewards without ids must not count again.
             outcome = self._apply(campaign, Batch(with_status=True, with_requests=True), now)
             return msgspec.structs.replace(outcome, replies=last.replies)
         position, listened = campaign.ledger.position, campaign.clock.listened
         outcome = self._apply(campaign, batch, now)
         first = position if campaign.ledger.position > position else None
-        self._last = _Attempt(batch, first, now, listened, outcome.replies)
+        self._last = _Attempt(weakref.ref(batch), first, now, listened, outcome.replies)
         return outcome
 
     def carry_out(self, request: Request, verdicts: Sequence[Verdict] = ()) -> Reply:

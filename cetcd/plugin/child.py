@@ -1,7 +1,7 @@
 """The inside of a plugin's process: the only place where an algorithm's code is called.
 
 It does one job at a time. It sends each question and waits for the values, and ends the job by
-sending its result or its error. Sent None, it drops any job and says None: it is ready.
+sending its result or its error. Whenever it waits, it may be sent an `Order` instead.
 """
 
 from __future__ import annotations
@@ -16,8 +16,9 @@ import sys
 import traceback
 from collections.abc import Mapping
 from contextlib import suppress
+from enum import Enum, auto
 from functools import lru_cache
-from importlib.metadata import EntryPoint
+from pkgutil import resolve_name
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -25,12 +26,21 @@ import numpy as np
 from cetcd.errors import CetcdError, InputError, PluginError
 from cetcd.plugin.blame import blame
 from cetcd.plugin.oracle import Oracle, feasible
-from cetcd.plugin.registry import GROUP, Registry, read_options
+from cetcd.plugin.registry import Registry, read_options
 from cetcd.plugin.specs import Algorithm, Guarantee
 from cetcd.problem.items import Items
 from cetcd.problem.problem import Problem
 
 MOST_PARSED = 32
+LONGEST_REST = 3  # seconds
+
+
+class Order(Enum):
+    """To the first two it answers None, as it says when it has started."""
+
+    DROP = auto()  # any job that is under way
+    STAY = auto()  # as it is
+    REST = auto()  # and end, unless something else is sent soon
 
 
 class Job(NamedTuple):
@@ -62,14 +72,6 @@ class Channel:
     def receive(self, timeout: float | None = None) -> Any:
         self._end.settimeout(timeout)
         return pickle.load(self._reader)
-
-    def is_silent(self) -> bool:
-        self._end.setblocking(False)
-        try:
-            self._end.recv(1, socket.MSG_PEEK)
-        except OSError as error:
-            return isinstance(error, BlockingIOError)
-        return False
 
     def close(self) -> None:
         """Closing the reader itself would need its lock, which in a fork no thread may free."""
@@ -128,10 +130,19 @@ class _Server:
         return values
 
     def _exchange(self, message: object) -> Any:
+        """The reply, or None if the job is to be dropped."""
         signal.alarm(0)
         flush_output()
-        self._channel.send(message)
-        return self._channel.receive()
+        try:
+            self._channel.send(message)
+            while (reply := self._channel.receive()) in (Order.STAY, Order.REST):
+                signal.alarm(LONGEST_REST if reply is Order.REST else 0)
+                if reply is Order.STAY:
+                    self._channel.send(None)
+        except (EOFError, OSError):
+            os._exit(0)  # An exception would be the algorithm's to catch.
+        signal.alarm(0)
+        return None if reply is Order.DROP else reply
 
     def _limit_time(self) -> None:
         """The parent ends a job that takes too long. This does, should the parent be frozen."""
@@ -174,5 +185,5 @@ def serve(end: socket.socket, lifeline: int, algorithms: Mapping[str, Algorithm]
 def serve_entry_point(end: str, lifeline: str, entry_point: str) -> NoReturn:
     """Where a new interpreter starts."""
     registry = Registry()
-    registry.add(EntryPoint("", entry_point, GROUP).load())
+    registry.add(resolve_name(entry_point))
     serve(socket.socket(fileno=int(end)), int(lifeline), registry.algorithms)

@@ -1,8 +1,9 @@
 """The few processes that all of a program's campaigns share.
 
-A job has a process to itself while it runs, so killing that harms no other. A job that waits for
-plays leaves its process in the pool, and finds it as it was unless another job has needed it. A
-further process is started only when all that would do have been busy for a while.
+A run has a process to itself while it works, so killing that harms no other. A run that waits for
+plays leaves its process in the pool, and must start again if another has needed that meanwhile. A
+further process is started only when all that would do have been busy for a while, and one that is
+not used ends within seconds.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from cetcd.errors import CetcdError
+from cetcd.plugin.child import Order
 from cetcd.plugin.process import Ended, Origin, Process
 
 PATIENCE = 0.5
@@ -25,12 +27,21 @@ TIME_TO_DROP = 2.0
 
 
 @dataclass(eq=False)
-class Slot:
-    """`job` stands for the job that is halfway done in the process, if one is."""
+class Run:
+    """One that is `dear` would be costly to start again, so its process is kept for it."""
 
+    dear: bool = False
+
+
+@dataclass(eq=False)
+class Slot:
     process: Process
-    job: object = None
+    run: Run | None = None  # that which is halfway done in the process
     busy_since: float | None = math.inf  # It is not counted as slow while it starts.
+
+    @property
+    def kept(self) -> bool:
+        return self.run is not None and self.run.dear
 
 
 class Pool:
@@ -39,16 +50,16 @@ class Pool:
         self._freed = threading.Condition()
 
     @contextmanager
-    def lend(self, origin: Origin, job: object) -> Iterator[Slot]:
-        """The process in which this job was left, or else one that is ready for any.
+    def lend(self, origin: Origin, run: Run) -> Iterator[Slot]:
+        """The process in which this run was left, or else one that is ready for any.
 
         It is killed if the block raises, unless that is an error which has been put in words.
         """
         fit = False
         while not fit:
-            slot = self._reserve(origin, job)
+            slot = self._reserve(origin, run)
             try:
-                if fit := (slot.job is job and slot.process.is_waiting()) or _make_ready(slot):
+                if fit := _make_ready(slot, run):
                     yield slot
             except BaseException as error:
                 fit = isinstance(error, CetcdError)
@@ -60,6 +71,8 @@ class Pool:
         with self._freed:
             if not fit:
                 slot.process.end()
+            elif not slot.kept:
+                slot.process.send(Order.REST)
             slot.busy_since = None
             slots = [each for each in self._slots if each is not slot and each.process.alive]
             self._slots = [*slots, slot] if fit else slots
@@ -67,13 +80,13 @@ class Pool:
                 spare.process.end()
             self._freed.notify_all()
 
-    def _reserve(self, origin: Origin, job: object) -> Slot:
+    def _reserve(self, origin: Origin, run: Run) -> Slot:
         with self._freed:
             while True:
                 slots = [s for s in self._slots if s.process.alive and s.process.origin() is origin]
-                now = time.monotonic()
+                slots, now = [s for s in slots if s.run is run or not s.kept], time.monotonic()
                 if idle := [slot for slot in slots if slot.busy_since is None]:
-                    slot = min(idle, key=lambda slot: (slot.job is not job, bool(slot.job)))
+                    slot = min(idle, key=lambda slot: (slot.run is not run, bool(slot.run)))
                     slot.busy_since = now
                     return slot
                 if all(now - (slot.busy_since or 0) > PATIENCE for slot in slots):
@@ -89,14 +102,14 @@ class Pool:
             slot.process.end()
 
 
-def _make_ready(slot: Slot) -> bool:
-    """Whether it is. One that has been idle may have been killed, or may not let go of its job."""
+def _make_ready(slot: Slot, run: Run) -> bool:
+    """Whether it is. One that has been idle may have ended, or may not let go of its run."""
     if slot.busy_since == math.inf:
         slot.process.receive(TIME_TO_START)
         slot.busy_since = time.monotonic()
         return True
-    slot.job = None
-    slot.process.send(None)
+    slot.run = run if slot.run is run else None
+    slot.process.send(Order.STAY if slot.run else Order.DROP)
     try:
         return slot.process.receive(TIME_TO_DROP) is None
     except (Ended, TimeoutError):

@@ -81,10 +81,6 @@ class Process:
             code = self.end()
         raise Ended(f"the signal {-code}" if code < 0 else f"the exit code {code}")
 
-    def is_waiting(self) -> bool:
-        """Whether it is still there, when it should have nothing to say."""
-        return self._channel.is_silent()
-
     def end(self) -> int:
         """Kill it, and all that it has started. A fork of its parent only lets go of it."""
         alive, self.alive = self.alive, False

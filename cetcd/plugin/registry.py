@@ -5,14 +5,16 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from importlib.metadata import EntryPoint, entry_points
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pluggy
 
 from cetcd.errors import InputError
 from cetcd.plugin import specs
 from cetcd.plugin.specs import Algorithm, Environment
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
 
 GROUP = "cetcd"
 Provided = TypeVar("Provided", Algorithm, Environment)
@@ -71,10 +73,12 @@ class Registry:
 
 
 def discover() -> Registry:
+    from importlib.metadata import entry_points  # A plugin's process is smaller without it.
+
     registry = Registry()
     for entry in sorted(entry_points(group=GROUP), key=_ours_first):
         try:
-            registry.add(entry.load(), entry.value)
+            registry.add(entry.load(), f"{entry.module}:{entry.attr or ''}")
         except (Exception, SystemExit) as error:
             registry.broken.append(Broken(entry.name, f"{type(error).__name__}: {error}"))
     return registry

@@ -6,6 +6,7 @@ and out under the catalogue's numbers.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -18,7 +19,7 @@ from cetcd import defaults
 from cetcd.errors import CetcdError, InputError, PluginError
 from cetcd.plugin.child import Job, Solution
 from cetcd.plugin.oracle import Source
-from cetcd.plugin.pool import POOL, Slot
+from cetcd.plugin.pool import POOL, Run, Slot
 from cetcd.plugin.process import Ended, Origin, installed
 from cetcd.plugin.registry import Registry, check_option_names, own_options
 from cetcd.plugin.specs import Algorithm, Guarantee
@@ -26,6 +27,8 @@ from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.constraint import ConstraintKind
 from cetcd.problem.items import Items
 from cetcd.problem.problem import Problem
+
+DEAR = 0.5  # seconds of work: more than it takes to start a process
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,8 @@ class Solver:
 
     @cached_property
     def guarantee(self) -> Guarantee:
-        with self._process(job := self._job()) as slot:
-            guarantee: Guarantee = self._exchange(slot, job)
+        with self._process(Run()) as slot:
+            guarantee: Guarantee = self._exchange(slot, self._job())
         return guarantee
 
     def without(self, items: Items) -> Solver:
@@ -50,8 +53,8 @@ class Solver:
 
     def solve(self, source: Source, rng: np.random.Generator) -> Items:
         """Run the algorithm on values that are at hand."""
-        with self._process(job := self._job(rng)) as slot:
-            asked = self._exchange(slot, job)
+        with self._process(Run()) as slot:
+            asked = self._exchange(slot, self._job(rng))
             while isinstance(asked, list):
                 asked = self._exchange(slot, list(map(float, source(self._widened(asked)))))
         return self._picked(asked, rng)
@@ -61,20 +64,28 @@ class Solver:
     ) -> Items:
         """Run the algorithm on values that must be waited for.
 
-        If another job has taken its process meanwhile, it runs again on the values so far.
+        If it has lost its process meanwhile, it runs again on the values so far. One that is slow,
+        or that then asks something else, is given a process to keep.
         """
-        job, told = self._job(rng), dict[Items, float]()
+        run, told, worked = Run(), dict[Items, float](), 0.0
         asked: list[Items] | Solution = []
-        while True:
-            with self._process(job) as slot:
-                if slot.job is not job:
-                    slot.job, asked = job, self._exchange(slot, job)
-                while isinstance(asked, list) and all(items in told for items in asked):
-                    asked = self._exchange(slot, [told[items] for items in asked])
-                if isinstance(asked, Solution):
-                    slot.job = None
-                    return self._picked(asked, rng)
-            told.update(zip(asked, await measure(self._widened(asked)), strict=True))
+        try:
+            while True:
+                with self._process(run) as slot:
+                    began, heard = time.monotonic(), 0
+                    if again := slot.run is not run:
+                        slot.run, asked, worked = run, self._exchange(slot, self._job(rng)), 0.0
+                    while isinstance(asked, list) and all(items in told for items in asked):
+                        heard += len(asked)
+                        asked = self._exchange(slot, [told[items] for items in asked])
+                    if isinstance(asked, Solution):
+                        slot.run = None
+                        return self._picked(asked, rng)
+                    worked += time.monotonic() - began
+                    run.dear |= worked > DEAR or (again and heard < len(told))
+                told.update(zip(asked, await measure(self._widened(asked)), strict=True))
+        finally:
+            run.dear = False
 
     def _job(self, rng: np.random.Generator | None = None) -> Job:
         options = tuple(self.options.items())
@@ -94,10 +105,10 @@ class Solver:
         return reply
 
     @contextmanager
-    def _process(self, job: Job) -> Iterator[Slot]:
+    def _process(self, run: Run) -> Iterator[Slot]:
         name = self.algorithm.name
         try:
-            with POOL.lend(self.origin, job) as slot:
+            with POOL.lend(self.origin, run) as slot:
                 yield slot
         except TimeoutError:
             raise PluginError(

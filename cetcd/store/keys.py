@@ -42,16 +42,13 @@ def undoing_key(position: int) -> bytes:
     return _UNDONE + position.to_bytes(8)
 
 
-def keys_of(entry: Entry) -> Iterator[bytes]:
+def keys_of(entry: Entry) -> list[bytes]:
     if isinstance(entry, Rewarded):
-        if key := reward_key(entry):
-            yield key
-        if entry.undoes:
-            yield undoing_key(entry.undoes.position)
-    elif isinstance(entry, Changed) and entry.id:
-        yield change_key(entry.id)
-    elif isinstance(entry, Decided) and entry.client and entry.request:
-        yield ask_key(entry.client, entry.request)
+        keys = [key] if (key := reward_key(entry)) else []
+        return [*keys, undoing_key(entry.undoes.position)] if entry.undoes else keys
+    if isinstance(entry, Decided) and entry.client and entry.request:
+        return [ask_key(entry.client, entry.request)]
+    return [change_key(entry.id)] if isinstance(entry, Changed) and entry.id else []
 
 
 @dataclass(frozen=True)

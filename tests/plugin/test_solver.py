@@ -150,7 +150,7 @@ def test_runs_that_wait_share_a_process_and_survive_its_loss(registry):
     assert (
         run_all(lambda: counts.append(len(children(os.getpid(), "cetcd_algorithms")))) == expected
     )
-    assert set(counts) == {1}
+    assert max(counts) == 1
 
 
 def test_a_mismatch_names_the_algorithms_that_fit(registry):
