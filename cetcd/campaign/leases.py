@@ -97,23 +97,17 @@ class Leases(msgspec.Struct, dict=True):
         """A reward for this lease. One that named only its items may also be for younger ones."""
         old = reward.undoes.entry if reward.undoes else None
         plays = reward.plays - (old.plays if old else 0)
-        beyond = plays - max(0, lease.unreported)
+        beyond = plays - lease.unreported if reward.by_items or not reward.decision else 0
         if old:
             self._drop_index()
         if not lease.gathers:
-            self.settle(name, plays)
+            self._settle(name, lease, plays)
         else:
             lease.reported += plays
             lease.earned = lease.earned + reward.tally - (old.tally if old else NOTHING)
             lease.parts = parts_after(lease.parts, reward)
-        if beyond > 0 and (reward.by_items or not reward.decision):
+        if beyond > 0:
             self._resize(lease, self._settle_oldest(reward.items, beyond) * lease.gathers)
-
-    def settle(self, name: str, plays: int) -> None:
-        if lease := self.get(name):
-            self._resize(lease, -min(plays, lease.plays))
-            if not lease.plays:
-                self.close(name)
 
     def close(self, name: str) -> Lease | None:
         lease = self.current.pop(name, None) or self.overdue.pop(name, None)
@@ -123,8 +117,6 @@ class Leases(msgspec.Struct, dict=True):
 
     def time(self, decision: str, position: int, *, keep_overdue: bool) -> None:
         """Note how late a reward has come, and give up on the leases that are far later."""
-        if not self.current:
-            return
         lag = position - (decision_position(decision) or 0)
         self.lag = max(lag, LEAST_LAG, LAG_FADE * (self.lag or 0))
         oldest = position - 2 * self.lag
@@ -167,9 +159,15 @@ class Leases(msgspec.Struct, dict=True):
         """How many of these plays were waited for."""
         left = plays
         while left and (name := self.longest_waiting(items)) and (lease := self.get(name)):
-            self.settle(name, count := min(left, lease.unreported))
+            self._settle(name, lease, count := min(left, lease.unreported))
             left -= count
         return plays - left
+
+    def _settle(self, name: str, lease: Lease, plays: int) -> None:
+        if plays < lease.plays:
+            self._resize(lease, -plays)
+        else:
+            self.close(name)
 
     def _resize(self, lease: Lease, plays: int) -> None:
         lease.plays += plays

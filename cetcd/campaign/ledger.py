@@ -32,6 +32,7 @@ from cetcd.strategies.tally import (
 
 MOST_QUEUED = 20_000
 MOST_TOLD = 100
+SIDE_BY_SIDE = 64  # how many of a round's sets are handed out at a time
 CALM = 16  # under traffic, corrections end a round once in this share of the plays so far
 
 
@@ -139,6 +140,18 @@ class Ledger(msgspec.Struct):
         """How many of the plays that a set is owed no worker has in hand."""
         return self.owed.get(items, 0) - self.leases.held.get(items, 0)
 
+    def most_needed(self) -> Items | None:
+        """Of the first sets that have such plays, the one of which workers have fewest in hand."""
+        needed, held = {}, self.leases.held
+        for items, owed in self.owed.items():
+            if not (in_hand := held.get(items, 0)):
+                return items
+            if owed > in_hand:
+                needed[items] = in_hand
+                if len(needed) == SIDE_BY_SIDE:
+                    break
+        return min(needed, key=needed.__getitem__, default=None)
+
     def with_unseen(self, known: Tallies, *, others: bool = False) -> Tallies:
         """These sets' rewards with those that the strategy has yet to see, and maybe `others`."""
         tallies = dict(known)
@@ -155,20 +168,20 @@ class Ledger(msgspec.Struct):
         yield from ((each.items, each.new, each.old) for each in self.queued)
 
     def _reward(self, reward: Rewarded) -> None:
-        undone = reward.undoes.entry if reward.undoes else None
-        self.failed += reward.failed * reward.plays - (
-            undone.failed * undone.plays if undone else 0
-        )
+        new, old = reward.tally, NOTHING if reward.late else None
+        if reward.failed:
+            self.failed += reward.plays
+        if reward.undoes:
+            undone = reward.undoes.entry
+            self.failed -= undone.plays * undone.failed
+            old = undone.tally if undone.tally.plays or reward.imported else old
         if reward.told:
             self.told.append(self.position - 1)
             del self.told[:-MOST_TOLD]
         if not reward.imported and self._gathered(reward):
             return
-        old = undone.tally if undone else NOTHING
-        amends = old.plays or reward.late or (undone and reward.imported)
-        counted = Counted(reward.items, reward.tally, old if amends else None)
-        if counted.new.plays or old.plays:
-            self._count(counted, None if reward.imported else reward.moment)
+        if new.plays or (old and old.plays):
+            self._count(Counted(reward.items, new, old), None if reward.imported else reward.moment)
         if reward.failed and not (reward.values or reward.imported or self.turn):
             self._end_round()  # With no penalty to learn from, the strategy can only draw again.
 
@@ -189,13 +202,14 @@ class Ledger(msgspec.Struct):
             leases.take(name or "", lease, reward)
             if lease.gathers:
                 return True
-        if named:
+        if named and leases.current:
             leases.time(named, self.position, keep_overdue=self.defaults)
         return False
 
     def _count(self, counted: Counted, moment: float | None) -> None:
         """An imported reward has no moment."""
-        items, new, old = counted.items, counted.new.earned, (counted.old or NOTHING).earned
+        items, new = counted.items, counted.new.earned
+        old = counted.old.earned if counted.old else NOTHING
         self._add_to_total(new, old)
         if moment is None and counted.old is None:
             self.importing += new.plays
@@ -220,7 +234,8 @@ class Ledger(msgspec.Struct):
             self._note(counted)
         else:
             self._credit(counted)
-            if counted.old is None or counted.old.plays:  # A late one's other half is yet to come.
+            first_half = counted.old and not counted.old.plays  # What it undoes is yet to come.
+            if self.revision.corrections and not first_half:
                 self._heed_corrections()
 
     def _add_to_total(self, new: Tally, old: Tally) -> None:
@@ -239,7 +254,9 @@ class Ledger(msgspec.Struct):
         items, corrections = counted.items, self.revision.corrections
         if counted.old is None:
             add(self.unread, items, counted.new)
-            self.revision.dropped += drop_strays(self.unread, self.planned, self.standing.ranking)
+            if len(self.unread) > MOST_STRAYS:
+                wanted = self.planned, self.standing.ranking
+                self.revision.dropped += drop_strays(self.unread, *wanted)
             return
         correction = Correction(counted.old, counted.new)
         corrections[items] = corrections.get(items, Correction()) + correction

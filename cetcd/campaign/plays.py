@@ -39,15 +39,16 @@ class Past(msgspec.Struct, frozen=True):
 
 def checked(campaign: RunningCampaign, reward: Rewarded, past: Past | None) -> Rewarded:
     """The reward as it can be counted, or else InputError."""
-    settings, lease = campaign.settings, campaign.ledger.leases.get(reward.decision or "")
-    if settings.combine and not reward.by_items and (past or (lease and lease.gathers)):
-        parts = lease.parts if lease else past.closed.parts if past else ()
-        if not reward.is_void:
-            reward = _as_part(settings, reward, parts)
+    settings = campaign.settings
+    if settings.combine and not reward.by_items:
+        if past:
+            reward = _as_part(settings, reward, past.closed.parts)
+        elif (lease := campaign.ledger.leases.get(reward.decision or "")) and lease.gathers:
+            reward = _as_part(settings, reward, lease.parts)
     if reward.failed:
         return replace(reward, values=penalty(settings, campaign.ledger.total))
     low, high = settings.reward_range
-    if not reward.values or (low <= min(reward.values) and max(reward.values) <= high):
+    if low <= min(reward.values) and max(reward.values) <= high:
         return reward
     if not settings.clip:
         stray = next(value for value in reward.values if not low <= value <= high)

@@ -27,7 +27,6 @@ from cetcd.strategies.rounds import Phase, Round
 MOST_LEASES = 50_000
 MOST_CHANGES = 50  # that the ledger lists
 PAUSED = "the campaign is paused; `cetcd resume` ends that"
-SIDE_BY_SIDE = 64  # how many of a round's sets are handed out at a time
 
 
 class Closed(msgspec.Struct, frozen=True):
@@ -148,8 +147,7 @@ class RunningCampaign:
         ledger, settings = self.ledger, self.settings
         if settings.paused:
             raise InputError(PAUSED)
-        if needed := list(islice((s for s in ledger.owed if ledger.unleased(s) > 0), SIDE_BY_SIDE)):
-            items = min(needed, key=lambda items: ledger.leases.held.get(items, 0))
+        if (items := ledger.most_needed()) is not None:
             plays = min(plays, ledger.unleased(items))
         elif self.decision:
             items = next(iter(self.ranking()), self.decision.items)

@@ -42,7 +42,7 @@ class DirectEngine:
         change = request.change
         verdicts = judge(campaign.settings, [change], self._registry) if change else ()
         reply = self._commit(self._engine.carry_out, request, verdicts)
-        if request.ask or request.reward or request.undo:
+        if campaign.ledger.turn and (request.ask or request.reward or request.undo):
             with suppress(Unavailable):  # The request is done, and the turn can be taken later.
                 self.think()
         return reply

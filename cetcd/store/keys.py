@@ -43,12 +43,12 @@ def undoing_key(position: int) -> bytes:
 
 
 def keys_of(entry: Entry) -> list[bytes]:
-    if isinstance(entry, Rewarded):
+    if type(entry) is Decided:
+        return [ask_key(entry.client, entry.request)] if entry.client and entry.request else []
+    if type(entry) is Rewarded:
         keys = [key] if (key := reward_key(entry)) else []
         return [*keys, undoing_key(entry.undoes.position)] if entry.undoes else keys
-    if isinstance(entry, Decided) and entry.client and entry.request:
-        return [ask_key(entry.client, entry.request)]
-    return [change_key(entry.id)] if isinstance(entry, Changed) and entry.id else []
+    return [change_key(entry.id)] if type(entry) is Changed and entry.id else []
 
 
 @dataclass(frozen=True)

@@ -219,7 +219,7 @@ class Record:
 
 def _lasting(entry: Entry) -> int:
     """Published decisions are never pruned, so that a reward may come however late."""
-    return int(isinstance(entry, Changed) or (isinstance(entry, Decided) and not entry.client))
+    return int(not entry.client if type(entry) is Decided else type(entry) is Changed)
 
 
 def _pack(value: object) -> bytes:

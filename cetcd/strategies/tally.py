@@ -137,7 +137,7 @@ def correct(tallies: Tallies, items: Items, correction: Correction) -> None:
 def drop_strays(tallies: Tallies, *wanted: Collection[Items]) -> int:
     """Rewards may name any number of sets that nobody asked for. When there are too many, the half
     with the fewest plays is forgotten. Returns how many plays that was."""
-    if len(tallies) <= MOST_STRAYS or len(tallies) <= MOST_STRAYS + sum(map(len, wanted)):
+    if len(tallies) <= MOST_STRAYS + sum(map(len, wanted)):
         return 0
     kept = set[Items]().union(*wanted)
     strays = sorted((s for s in tallies if s not in kept), key=lambda s: -tallies[s].plays)
