@@ -18,9 +18,11 @@ if __name__ == "__main__":
         print(
             f"{MUTANTS:,} damaged messages: no crash, and {target.accepted:,} counted", flush=True
         )
-        counted = asyncio.run(
+        counted, marks = asyncio.run(
             chaos(Path(folder), REWARDS, daemon_kills=100, broker_kills=20, cuts=40)
         )
-    lost, doubled = REWARDS - len(set(counted)), len(counted) - len(set(counted))
+    right = len(set(counted).intersection(range(REWARDS)))
+    lost, doubled = REWARDS - right, len(counted) - right
     print(f"{REWARDS:,} rewards: {lost} lost, {doubled} counted twice")
+    print(", ".join(f"{marks[mark]:,} {mark}" for mark in ("default", "late", "correction")))
     raise SystemExit(bool(lost or doubled))

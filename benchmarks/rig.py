@@ -6,12 +6,12 @@ import socket
 import tempfile
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from tests.support.processes import Cetcd, Mosquitto, children
+from tests.support.processes import Cetcd, Mosquitto
 
 SHOP = "--name shop --items items.csv --budget 3 --horizon 1e9"
 
@@ -74,15 +74,28 @@ def ingest(broker, campaigns, messages, batch, tag=""):
     return each * len(campaigns) * batch / seconds
 
 
-def megabytes(cli, field="VmRSS"):
-    """Of the daemon and its plugins' processes together. Pages that they share count for each."""
-    daemon = cli.json("status")["daemons"][0]["pid"]
-    reports = (Path(f"/proc/{pid}/status").read_text() for pid in (daemon, *children(daemon)))
-    return sum(int(re.search(rf"{field}:\s+(\d+)", report)[1]) for report in reports) / 1024
+def daemon_pid(cli):
+    with cli.store() as store:
+        return store.database.daemons()[0].pid
+
+
+def megabytes(pid, field="VmRSS"):
+    """VmHWM is the peak of VmRSS. Pss counts a page that processes share in equal parts."""
+    report = Path(f"/proc/{pid}/{'smaps_rollup' if field == 'Pss' else 'status'}").read_text()
+    return int(re.search(rf"{field}:\s+(\d+)", report)[1]) / 1024
 
 
 def peak_megabytes(cli):
-    return megabytes(cli, "VmHWM")
+    return megabytes(daemon_pid(cli), "VmHWM")
+
+
+def with_plugins(pid, field):
+    """The megabytes of a daemon and its plugins' processes together."""
+    total = megabytes(pid, field)
+    for children in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError, TypeError):  # A thread or a process has ended meanwhile.
+            total += sum(megabytes(child, field) for child in children.read_text().split())
+    return total
 
 
 def _text(text):

@@ -9,8 +9,7 @@ from __future__ import annotations
 import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,7 @@ from cetcd.problem.problem import Problem
 DEAR = 0.5  # seconds of work: more than it takes to start a process
 
 
-@dataclass(frozen=True)
+@dataclass
 class Solver:
     """`options` are the user's texts. Their parsers, too, run only in the plugin's process."""
 
@@ -40,11 +39,14 @@ class Solver:
     catalogue: Catalogue
     options: Mapping[str, str]
     timeout: float = defaults.PLUGIN_TIMEOUT
+    _guarantee: Guarantee | None = field(default=None, init=False)
 
-    @cached_property
+    @property
     def guarantee(self) -> Guarantee:
-        with self._process(Run()) as slot:
-            guarantee: Guarantee = self._exchange(slot, self._job())
+        # Before Python 3.12, `cached_property` holds one lock for all solvers while it waits.
+        if not (guarantee := self._guarantee):
+            with self._process(Run()) as slot:
+                guarantee = self._guarantee = self._exchange(slot, self._job())
         return guarantee
 
     def without(self, items: Items) -> Solver:

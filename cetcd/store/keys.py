@@ -39,7 +39,7 @@ def reward_key(reward: Rewarded) -> bytes | None:
 
 def undoing_key(position: int) -> bytes:
     """That of the entry which undoes the one at this position."""
-    return _UNDONE + position.to_bytes(8)
+    return _UNDONE + position.to_bytes(8, signed=True)
 
 
 def keys_of(entry: Entry) -> list[bytes]:
@@ -92,7 +92,8 @@ class Keys:
                 merged.append([first, last])
         delete = "DELETE FROM ranges WHERE campaign = ? AND sender = ? AND last >= ?"
         self.database.run(delete, self.campaign, sender, least)
-        self.database.insert("ranges", [(self.campaign, sender, *each) for each in merged])
+        rows = [(self.campaign, sender, last, first) for first, last in merged]
+        self.database.insert("ranges", rows)
 
 
 def _by_sender(keys: Iterable[bytes]) -> dict[bytes, dict[int, bytes]]:

@@ -57,11 +57,12 @@ MIGRATIONS: tuple[tuple[str | Callable[[Database], None], ...], ...] = (
             parts {blob},
             PRIMARY KEY (campaign, answer)
         ) {clustered}""",
+        # The key's columns come first, or the check of SQLite 3.40 finds nulls that are not there.
         """CREATE TABLE ranges (
             campaign BIGINT NOT NULL,
             sender {blob} NOT NULL,
-            first BIGINT NOT NULL,
             last BIGINT NOT NULL,
+            first BIGINT NOT NULL,
             PRIMARY KEY (campaign, sender, last)
         ) {clustered}""",
         """CREATE TABLE clocks (

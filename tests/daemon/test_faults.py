@@ -5,11 +5,13 @@ import sys
 import pytest
 
 from tests.support.chaos import chaos
+from tests.support.processes import eventually
 
 
 async def test_every_reward_counts_once_through_chaos(tmp_path):
-    counted = await chaos(tmp_path, 20_000, daemon_kills=4, broker_kills=2, cuts=3)
+    counted, marks = await chaos(tmp_path, 20_000, daemon_kills=4, broker_kills=2, cuts=3)
     assert counted == list(range(20_000))
+    assert min(marks["default"], marks["correction"]) > 100
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limiting another process needs Linux")
@@ -26,6 +28,24 @@ def test_a_full_disk_gives_no_receipt_until_there_is_room(cli, shop, user):
     resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (-1, -1))
     user.hear("receipt", lambda receipt: receipt["accepted"] == ["during"])
     assert cli.status()["rewards"] == 101
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limiting another process needs Linux")
+def test_a_message_is_not_acknowledged_before_its_commit(cli, shop, user):
+    """The commit cannot succeed before the kill, so only the broker can bring the reward again."""
+    daemon = cli.start(f"{shop} --wait 100000")
+    decision = user.decision()["id"]
+    user.reward(id="before", decision=decision, value=1)
+    user.hear("status", lambda status: status["rewards"])
+    room = (cli.folder / "cetcd-state/cetcd.db-wal").stat().st_size
+    resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (room, -1))
+    user.publish("reward", {"decision": decision, "values": [0.5] * 100})
+    eventually(lambda: cli.log.read_text().count("cannot commit") > 1)
+    daemon.kill()
+    daemon.wait()
+    cli.start(shop)
+    user.reward(id="after", decision=decision, value=1)
+    assert cli.status()["rewards"] == 102
 
 
 @pytest.mark.parametrize(

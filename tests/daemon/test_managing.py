@@ -74,6 +74,19 @@ def test_campaigns_come_from_the_file_and_come_and_go_while_it_runs(cli, mosquit
     assert "x" in user.reward(id="x", items=["a"], value=1)["duplicate"]
 
 
+def test_a_removed_campaign_stays_so_until_it_is_added(cli, mosquitto):
+    (cli.folder / "cetcd.toml").write_text(
+        f'broker = "{mosquitto.url}"\nitems = "items.csv"\nbudget = 3\n'
+        "[campaigns.one]\n[campaigns.two]\n"
+    )
+    (cli.folder / "log.csv").write_text(LOG)
+    for command in ("add", "remove --name two", "start --detach --wait 5"):
+        cli.run(command)
+    assert "has been removed" in cli.refusal("import log.csv --name two")
+    assert [each["name"] for each in cli.json("status")["campaigns"]] == ["one"]
+    assert "one, two" in cli.run("add --name two").stdout
+
+
 def test_a_damaged_campaign_leaves_the_others_running(cli, shop, user, mosquitto):
     cli.run("add --name broken --items items.csv --budget 3")
     cli.run("pause")

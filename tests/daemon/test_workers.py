@@ -71,3 +71,21 @@ def test_a_stream_cannot_be_the_daemons_own_topic_and_can_be_ended(cli, shop, us
     assert "daemon's own" in cli.refusal(f"start {shop} --stream-topic cetcd/shop/receipt")
     cli.start(f"{shop} --stream-topic off --keep off")
     assert user.decision()["phase"] == "explore"
+
+
+@pytest.mark.parametrize(
+    ("first", "then", "topic"),
+    [
+        ("off", "+/shop/reward", "reward"),
+        ("tills/+/sales", "tills/#", "/tills/7/sales"),
+        ("#", "off", "reward"),
+    ],
+)
+def test_topics_that_overlap_bring_one_copy(cli, shop, user, first, then, topic):
+    start = f"start {shop} --mqtt-version 5 --detach --stream-topic"
+    for command in (f"{start} '{first}'", "stop", f"{start} '{then}'"):
+        cli.run(command)
+    for _ in range(100):
+        user.publish(topic, {"items": ["a"], "value": 1})
+    user.reward(id="last", items=["a"], value=1)
+    assert cli.status()["rewards"] == 101

@@ -12,7 +12,8 @@ from cetcd.store.database import Daemon
 from cetcd.store.schema import VERSION, version_of
 from tests.support.problems import rewards
 
-STATES = sorted(Path(__file__).with_name("states").iterdir())
+FOLDER = Path(__file__).with_name("states")
+STATES = sorted(status.parent for status in FOLDER.glob("*/status.json"))
 
 
 def facts(status):
@@ -40,6 +41,29 @@ def test_it_opens_whole_and_carries_on(cli, mosquitto, user, old):
         user.reward(id=f"new-{spent}", decision=decision["id"], values=values)
         spent += len(values)
     assert (user.decision()["items"], cli.status()["rewards"]) == (["a", "c"], spent)
+
+
+def test_plays_that_were_open_or_had_their_default_get_one_reward_each(cli, mosquitto, user, state):
+    """Of 8 plays with the default 0 and 12 that were open, one has been rewarded with 1."""
+    shutil.copytree(old := FOLDER / "1-open-plays", cli.folder / "cetcd-state")
+    answers = json.loads((old / "answers.json").read_text())
+    cli.run(f"backup {state}")
+    cli.environment["CETCD_STATE"] = state
+    assert (format_of(cli, state), cli.status()["rewards"], cli.status()["changes"]) == (1, 9, 3)
+    for answer in (answers["defaulted"][0], answers["open"][1]):
+        cli.run(f"tell 1 --decision {answer['id']}")
+    cli.run("tell 0.5 --replaces before")
+    cli.start(f"--broker {mosquitto.url} --wait 0.2")
+    assert user.hear("status", lambda status: status["rewards"] >= 20)["mean"] == 2.5 / 20
+    assert user.ask("web", "o3")["decision"] == answers["open"][3]
+    cli.run("change add f 1 --group print")
+    assert (
+        user.hear("problem", lambda problem: len(problem["items"]) == 6)["group_limits"]["print"]
+        == 1
+    )
+    cli.run("backup copy")
+    cli.run(f"tell 1 --decision {answers['defaulted'][1]['id']} --state copy")
+    assert (cli.status("copy")["rewards"], cli.status("copy")["mean"]) == (20, 3.5 / 20)
 
 
 def format_of(cli, state):

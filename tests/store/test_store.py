@@ -2,15 +2,21 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from cetcd import Constraint, InputError
 from cetcd.campaign.journal import Rewarded, decision_position
+from cetcd.campaign.running import Clock, Closed
 from cetcd.campaign.settings import Settings
+from cetcd.store import copying
 from cetcd.store.database import Damaged
-from cetcd.store.store import open_store
+from cetcd.store.sqlite import SQLite
+from cetcd.store.store import open_store, store_in_memory
 from cetcd.strategies.rounds import Round, Standing
 from tests.support.problems import items
 
+FULL = 2
 A = frozenset({0})
 SETTINGS = Settings(name="shop", items=items("0.10", 2), constraint=Constraint(budget=3))
 
@@ -59,6 +65,53 @@ def test_a_failed_transaction_leaves_nothing(store):
     with pytest.raises(KeyError):
         create_and_fail()
     assert store.names() == []
+
+
+def test_a_commit_waits_for_the_disk(store):
+    """A power cut cannot be staged, so this asks the database."""
+    if isinstance(store.database, SQLite):
+        assert store.database.run("PRAGMA synchronous") == [(FULL,)]
+        assert store.database.run("PRAGMA fullfsync") == [(1,)]
+    else:
+        assert store.database.run("SHOW synchronous_commit") == [("on",)]
+
+
+@settings(max_examples=25)
+@given(st.lists(st.sets(st.integers(0, 30)), max_size=5))
+def test_numbered_ids_are_known_as_exactly_in_ranges(batches):
+    def name(number):
+        return f"~{'a' * 16}-{number}"
+
+    with store_in_memory() as store:
+        record, counted = store.create(SETTINGS), set()
+        campaign = record.load()
+        for batch in batches:
+            for number in batch - counted:
+                campaign.record(Rewarded(0, A, [1.0], name(number)))
+            counted |= batch
+            record.append(campaign)
+            record.prune(campaign.ledger, 2)
+            assert record.seen([*map(name, range(32)), name("07")]) == set(map(name, counted))
+        assert len(store.database.run("SELECT * FROM seen")) <= 2
+
+
+def test_a_copy_has_every_table_and_passes_the_check(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(copying, "PAGE", 2)
+    record, campaign = fill(store)
+    for number in range(0, 12, 2):
+        campaign.record(Rewarded(0, A, [1.0], f"~{'ab'[number % 4 // 2] * 16}-{number}"))
+        campaign.closed[f"x-{number}"] = Closed(1, 0.5, number, (0.5,) * number)
+    record.append(campaign)
+    record.prune(campaign.ledger, 1)
+    record.checkpoint(campaign.ledger)
+    record.set_clock(Clock(2.5))
+    with open_store(tmp_path / "copy", create=True) as copy:
+        copying.copy_campaigns(store, copy, None)
+        copy.database.claim()
+        tables = copy.database.run("SELECT name FROM sqlite_master WHERE type = 'table'")
+        for table in {name for (name,) in tables} - {"requests"}:
+            ours, theirs = (set(s.database.run(f"SELECT * FROM {table}")) for s in (store, copy))
+            assert ours == theirs != set(), table
 
 
 def test_a_changed_entry_is_noticed(store):

@@ -20,7 +20,7 @@ class Driver:
     """`said` holds all its replies, in a form that does not show how they were grouped."""
 
     def __init__(self, record, registry, clock):
-        self.record, self._registry, self._clock = record, registry, clock
+        self.record, self._registry, self.clock = record, registry, clock
         self.said = {
             kind: [] for kind in ("accepted", "duplicate", "rejected", "answers", "changes")
         }
@@ -35,7 +35,7 @@ class Driver:
 
     def restart(self):
         self._engine, self._strategy = (
-            Engine(self.record, self._clock),
+            Engine(self.record, self.clock),
             StrategyRunner(self._registry),
         )
         self.commit(Batch())

@@ -79,12 +79,15 @@ def _write_csv(lines: Iterable["Line"], file: TextIO) -> None:
     from cetcd.campaign.exporting import Line
     from cetcd.files.table import as_text
 
+    def text(cell: str) -> str:
+        return as_text(cell.replace("\0", "\\0"))  # With a NUL, the file would not pass for text.
+
     table = csv.writer(file)
     table.writerow(Line.__struct_encode_fields__)
     for line in lines:
         # A JSON list is text to a spreadsheet, which would make 007 a number and =a a formula.
         items = json.dumps(line.items, ensure_ascii=False)
-        cells = [as_text(cell) if isinstance(cell, str) else cell for cell in astuple(line)]
+        cells = [text(cell) if isinstance(cell, str) else cell for cell in astuple(line)]
         table.writerow([*cells[:3], items, *cells[4:]])
 
 

@@ -27,6 +27,7 @@ from cetcd.strategies.rounds import RANKED, Phase, Standing, Task, play
 from cetcd.strategies.tally import NOTHING
 
 MOST_ITEMS = 5000
+MOST_SETS, SPARE_SETS = 1000, 64  # that are remembered, and fitted beyond those
 FORESIGHT = 8  # without a horizon, act as if there were this many times the plays so far
 REST = 16  # a rest adds one part in this to the plays so far
 
@@ -96,7 +97,7 @@ def _fit(task: Task, memory: Memory) -> tuple[Model, list[int], float] | None:
     """The model, its feasible sets from best to worst, and the reward lost on trying so far."""
     catalogue = task.catalogue
     n, most = len(catalogue.items), _most_sets(task)
-    memory.trim(2 * most)
+    memory.trim(max(min(2 * most, MOST_SETS), most + SPARE_SETS))
     feasible = [place for place, items in enumerate(memory.tallies) if catalogue.fits(items)]
     total = sum(memory.tallies.values(), NOTHING)
     if not feasible or total.scatter <= total.plays * (1e-12 * total.mean) ** 2:
@@ -117,7 +118,7 @@ def _fit(task: Task, memory: Memory) -> tuple[Model, list[int], float] | None:
 def _most_sets(task: Task) -> int:
     """How many sets are remembered: fitting takes the cube of this. The opening must fit too."""
     n = len(task.catalogue.items)
-    return min(max(320, 10 * n), 1000) + n // task.catalogue.problem.max_size
+    return min(max(320, 10 * n), MOST_SETS) + n // task.catalogue.problem.max_size
 
 
 @one_core()
