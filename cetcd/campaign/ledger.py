@@ -30,7 +30,7 @@ from cetcd.strategies.tally import (
     drop_strays,
 )
 
-MOST_QUEUED = 20_000
+MOST_QUEUED = 10_000
 MOST_TOLD = 100
 SIDE_BY_SIDE = 64  # how many of a round's sets are handed out at a time
 CALM = 16  # under traffic, corrections end a round once in this share of the plays so far

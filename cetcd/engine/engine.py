@@ -307,9 +307,12 @@ class Engine:
         self._record.append(campaign)
         ledger, (rounds, work) = campaign.ledger, self._checkpointed
         done = ledger.position + ledger.total.reports
-        if ledger.rounds != rounds or done - work >= CHECKPOINT_EVERY:
-            if campaign.settings.keep:
-                self._record.prune(ledger, campaign.settings.keep)
+        keep, every = campaign.settings.keep, CHECKPOINT_EVERY
+        if keep:  # The file stays as large as the journal has ever been.
+            every = min(every, max(keep, every // 10, len(ledger.leases)))
+        if ledger.rounds != rounds or done - work >= every:
+            if keep:
+                self._record.prune(ledger, keep)
             self._record.checkpoint(ledger)
             self._checkpointed = ledger.rounds, done
 

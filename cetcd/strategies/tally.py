@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cetcd.problem.items import Items
 
-MOST_STRAYS = 20_000
+MOST_STRAYS = 10_000
 HOPELESS = 10  # failures, with no play that could be made
 
 
