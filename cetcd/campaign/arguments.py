@@ -39,9 +39,11 @@ def checked_reward(
     name, items = (
         (decision.id, decision.items) if isinstance(decision, Decision) else (decision, None)
     )
+    if not (values := [] if value is None else checked_values(value)) and value is not None:
+        raise InputError("there is no reward to report; give a value, or several")
     return Reward(
         checked_id(id),
-        [] if value is None else checked_values(value),
+        values,
         name,
         items,
         checked_mean_of(mean_of),

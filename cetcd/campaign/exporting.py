@@ -18,6 +18,8 @@ from cetcd.campaign.journal import Decided, Entry, Rewarded, decision_position
 from cetcd.campaign.running import RunningCampaign
 
 _ESCAPED = "id:"
+# What a spreadsheet takes for a number, date or time, and saves in its own way: not a plain 42.
+_RETYPED = re.compile(r"(?![1-9]\d{0,10}$|0$)[-+.,:/% \deE]*\d[-+.,:/% \deE]*")
 _ORIGIN = re.compile(r"([0-9a-f]+)-([0-9]{1,18})-[0-9a-f]+")
 
 
@@ -86,11 +88,11 @@ def identity(message: str, row: str) -> tuple[str | None, str | None, str]:
 
 
 def _name(entry: Rewarded, own: str) -> str:
-    """An id that a table would not give back as it is goes here too, escaped."""
+    """An id that a table or a spreadsheet might not give back as it is goes here too, escaped."""
     if entry.id is None:
         return entry.origin or own
     kept = entry.id == entry.id.strip() and entry.id.isprintable() and entry.id[0] not in "='"
-    return "" if kept else _ESCAPED + quote(entry.id, safe="")
+    return "" if kept and not _RETYPED.fullmatch(entry.id) else _ESCAPED + quote(entry.id, safe="")
 
 
 def _kind(entry: Rewarded, *, undone: bool, waiting: bool) -> str:

@@ -107,7 +107,7 @@ class _Reader:
             return
         if key not in self._exported:
             default, failed = row.text("mark") == "default", kind == "failed"
-            reward = Rewarded(0, items, [], name, None, True, default, origin=origin)
+            reward = Rewarded(0, items, [], name, imported=True, default=default, origin=origin)
             self._exported[key] = replace(reward, mean_of=mean_of, failed=failed), {}
         reward, values = self._exported[key]
         if not reward.failed:

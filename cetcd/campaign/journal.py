@@ -10,12 +10,14 @@ from typing import TypeAlias
 import msgspec
 
 from cetcd.campaign.changes import Change
+from cetcd.campaign.settings import Combine
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase
 from cetcd.strategies.tally import NOTHING, Tally
 
 # The client behind the asks of Python and the shell. No client of a broker can have this name.
 LOCAL = "(local)"
+UNASKED = "(unasked)"  # and that behind plays which were made while no answer could be had
 
 
 class _Entry(msgspec.Struct, frozen=True, array_like=True):
@@ -26,7 +28,8 @@ class Decided(_Entry, tag=1, frozen=True):
     """A decision for all or, with a `client`, the answer to its ask.
 
     An answer was given when the daemon had `listened` for so many seconds. If it `gathers`, its
-    rewards count only when it closes. A decision for all is published `again` after a silence.
+    rewards count only when it closes, perhaps as parts to `combine`. A decision for all is
+    published `again` after a silence.
     """
 
     id: str
@@ -37,6 +40,7 @@ class Decided(_Entry, tag=1, frozen=True):
     request: str | None = None
     listened: float = 0.0
     gathers: bool = False
+    combine: Combine | None = None
     again: bool = False
 
 
@@ -71,8 +75,19 @@ class Rewarded(_Entry, tag=2, frozen=True):
         return 0 if self.part else (len(self.values) or self.failed) * self.mean_of
 
     @property
+    def failures(self) -> int:
+        """How many it adds, less those that it undoes."""
+        return self.failed - bool(self.undoes and self.undoes.entry.failed)
+
+    @property
     def moment(self) -> float:
         return self.at if self.played is None else self.played
+
+    @property
+    def names_decision(self) -> bool:
+        """Whether it is a new reward whose sender named its decision."""
+        given = self.default or self.combined or self.by_items
+        return bool(self.decision) and not (given or self.undoes)
 
     @property
     def is_void(self) -> bool:

@@ -3,9 +3,9 @@
 A plain lease closes when its last reward has come. One that *gathers* keeps its rewards to itself
 until its wait is over, so that those that come soon are not learned from before the others.
 
-A plain lease is *overdue* once it is twice as old, in journal entries, as the slowest recent reward
+A lease is *overdue* once it is twice as old, in journal entries, as the slowest recent reward
 was. It is then presumed lost, so that one lost reward does not hold up a round for the whole wait.
-A *local* one, of Python or the shell, stays open all the same.
+One that gathers, or is *local* (of Python or the shell), stays open all the same.
 """
 
 from __future__ import annotations
@@ -18,8 +18,9 @@ from itertools import chain, takewhile
 import msgspec
 
 from cetcd.campaign.journal import LOCAL, Decided, Rewarded, decision_position
+from cetcd.campaign.settings import Combine
 from cetcd.problem.items import Items
-from cetcd.strategies.tally import NOTHING, Tally
+from cetcd.strategies.tally import Tally
 
 LEAST_LAG = 100
 LAG_FADE = 0.995
@@ -34,8 +35,10 @@ class Lease(msgspec.Struct, array_like=True):
     local: bool = False
     listened: float = 0.0
     gathers: bool = False
-    reported: int = 0  # the plays whose rewards it has gathered, which are `earned`
-    earned: Tally = NOTHING
+    combine: Combine | None = None
+    reported: int = 0  # the plays that it has gathered: those that `failed`, and those `earned`
+    failed: int = 0
+    earned: list[Tally] = []  # apart, so that any can be taken out exactly
     parts: tuple[float, ...] = ()
 
     @property
@@ -43,12 +46,27 @@ class Lease(msgspec.Struct, array_like=True):
         """Below 0 if there have been more rewards than plays."""
         return self.plays - self.reported - bool(self.parts)
 
+    @property
+    def waiting(self) -> int:
+        """The rewards that will count when it closes."""
+        return self.reported - self.failed + bool(self.parts)
+
+    def gather(self, reward: Rewarded, plays: int) -> None:
+        self.reported += plays
+        self.failed += reward.failures
+        self.parts = parts_after(self.parts, reward)
+        if reward.undoes and reward.undoes.entry.tally in self.earned:
+            self.earned.remove(reward.undoes.entry.tally)
+        if (tally := reward.tally).plays:
+            self.earned.append(tally)
+
 
 class Leases(msgspec.Struct, dict=True):
     current: dict[str, Lease] = {}
-    overdue: dict[str, Lease] = {}  # kept only if local, or due a default reward
+    overdue: dict[str, Lease] = {}  # kept only if they stay open, or may be due a default
     held: dict[Items, int] = {}
     lag: float | None = None
+    local_names: dict[str, None] = {}
 
     def __len__(self) -> int:
         return len(self.current) + len(self.overdue)
@@ -59,9 +77,12 @@ class Leases(msgspec.Struct, dict=True):
     def get(self, decision: str) -> Lease | None:
         return self.current.get(decision) or self.overdue.get(decision)
 
+    def all_local(self) -> Iterator[tuple[str, Lease]]:
+        return ((name, lease) for name in self.local_names if (lease := self.get(name)))
+
     def local(self) -> dict[str, Lease]:
         """Those of Python and the shell that wait for a reward."""
-        return {name: lease for name, lease in self if lease.local and lease.unreported > 0}
+        return {name: lease for name, lease in self.all_local() if lease.unreported > 0}
 
     def oldest(self, condition: Callable[[Lease], bool]) -> list[tuple[str, Lease]]:
         """Those from the oldest on of which this holds."""
@@ -77,9 +98,11 @@ class Leases(msgspec.Struct, dict=True):
 
     def grant(self, answer: Decided, position: int, *, held: bool) -> None:
         items, plays, local = answer.items, answer.plays, answer.client == LOCAL
-        self.current[answer.id] = Lease(
-            answer.at, position, items, plays, held, local, answer.listened, answer.gathers
-        )
+        self.current[answer.id] = lease = Lease(answer.at, position, items, plays, held, local)
+        lease.listened, lease.gathers = answer.listened, answer.gathers
+        lease.combine = answer.combine
+        if local:
+            self.local_names[answer.id] = None
         if held:
             self.held[items] = self.held.get(items, 0) + plays
         if "_by_set" in self.__dict__:
@@ -88,46 +111,50 @@ class Leases(msgspec.Struct, dict=True):
                 self._drop_index()  # It is mostly of closed ones.
 
     def reopen(self, answer: Decided, position: int) -> None:
-        self.overdue[answer.id] = Lease(
-            answer.at, position, answer.items, answer.plays, False, True
-        )
+        lease = Lease(answer.at, position, answer.items, answer.plays, held=False, local=True)
+        self.overdue[answer.id], self.local_names[answer.id] = lease, None
         self._drop_index()
 
     def take(self, name: str, lease: Lease, reward: Rewarded) -> None:
         """A reward for this lease. One that named only its items may also be for younger ones."""
-        old = reward.undoes.entry if reward.undoes else None
-        plays = reward.plays - (old.plays if old else 0)
+        plays = reward.plays
         beyond = plays - lease.unreported if reward.by_items or not reward.decision else 0
-        if old:
+        if reward.undoes:
+            plays -= reward.undoes.entry.plays
             self._drop_index()
-        if not lease.gathers:
-            self._settle(name, lease, plays)
+        if lease.gathers:
+            lease.gather(reward, plays)
         else:
-            lease.reported += plays
-            lease.earned = lease.earned + reward.tally - (old.tally if old else NOTHING)
-            lease.parts = parts_after(lease.parts, reward)
+            self._settle(name, lease, plays)
         if beyond > 0:
-            self._resize(lease, self._settle_oldest(reward.items, beyond) * lease.gathers)
+            taken_over = self._settle_oldest(reward.items, beyond)
+            if lease.gathers:
+                self._resize(lease, taken_over)
 
     def close(self, name: str) -> Lease | None:
-        lease = self.current.pop(name, None) or self.overdue.pop(name, None)
-        if lease:
+        if lease := self.current.pop(name, None) or self.overdue.pop(name, None):
             self._resize(lease, -lease.plays)
+            self.local_names.pop(name, None)
         return lease
 
-    def time(self, decision: str, position: int, *, keep_overdue: bool) -> None:
-        """Note how late a reward has come, and give up on the leases that are far later."""
+    def time(self, decision: str, position: int, *, was_open: bool, keep_overdue: bool) -> None:
+        """Note how late a reward has counted, and give up on the leases that are far later.
+
+        Those that gather are all late beside any reward but that of an answer that `was_open`.
+        """
         lag = position - (decision_position(decision) or 0)
         self.lag = max(lag, LEAST_LAG, LAG_FADE * (self.lag or 0))
         oldest = position - 2 * self.lag
-        for name, lease in list(
-            takewhile(lambda p: p[1].position < oldest and not p[1].gathers, self.current.items())
-        ):
+
+        def overtaken(pair: tuple[str, Lease]) -> bool:
+            return pair[1].position < oldest and (was_open or not pair[1].gathers)
+
+        for name, lease in list(takewhile(overtaken, self.current.items())):
             if lease.held:
                 self.held[lease.items] -= lease.plays
             lease.held = False
             del self.current[name]
-            if keep_overdue or lease.local:
+            if keep_overdue or lease.local or lease.gathers:
                 self.overdue[name] = lease
 
     def new_round(self, owed: Container[Items]) -> None:

@@ -113,8 +113,7 @@ class Ledger(msgspec.Struct):
             case Decided():
                 self._lease(entry)
             case Expired():
-                if (lease := self.leases.close(entry.decision)) and lease.earned.plays:
-                    self._count(Counted(lease.items, lease.earned), lease.at)
+                self._close(entry.decision)
             case Reopened():
                 self.leases.reopen(entry.answer, self.position)
             case Changed():
@@ -130,7 +129,7 @@ class Ledger(msgspec.Struct):
         queued, self.queued = self.queued, []
         for place, counted in enumerate(queued, 1):
             self._credit(counted)
-            if place == len(queued) or queued[place].old is None:
+            if place == len(queued) or queued[place].old is None:  # A run of them needs one turn.
                 self._heed_corrections()
             if self.turn:
                 self.queued = queued[place:]
@@ -168,75 +167,87 @@ class Ledger(msgspec.Struct):
         yield from ((each.items, each.new, each.old) for each in self.queued)
 
     def _reward(self, reward: Rewarded) -> None:
-        new, old = reward.tally, NOTHING if reward.late else None
-        if reward.failed:
-            self.failed += reward.plays
-        if reward.undoes:
-            undone = reward.undoes.entry
-            self.failed -= undone.plays * undone.failed
-            old = undone.tally if undone.tally.plays or reward.imported else old
+        self.failed += reward.failures
         if reward.told:
             self.told.append(self.position - 1)
             del self.told[:-MOST_TOLD]
-        if not reward.imported and self._gathered(reward):
-            return
-        if new.plays or (old and old.plays):
-            self._count(Counted(reward.items, new, old), None if reward.imported else reward.moment)
-        if reward.failed and not (reward.values or reward.imported or self.turn):
-            self._end_round()  # With no penalty to learn from, the strategy can only draw again.
+        new, old = reward.tally, reward.undoes.entry.tally if reward.undoes else NOTHING
+        if reward.imported:
+            self._import(reward, new, old)
+        elif not self._gathered(reward):
+            if new.plays or old.plays:
+                self._count(reward.items, new, old, reward.moment)
+                self._learn(Counted(reward.items, new, old if old.plays or reward.late else None))
+            if reward.failed and not reward.values:
+                self._draw_again()
 
     def _gathered(self, reward: Rewarded) -> bool:
         """Give a reward to its lease, if it has one. Whether that keeps it until it closes."""
-        leases, name = self.leases, reward.decision
-        if not name and not (reward.default or reward.undoes) and leases:
-            name = leases.longest_waiting(reward.items)  # Format 1 left this to the fold.
-        sent = not (reward.default or reward.combined or reward.undoes or reward.by_items)
-        named = reward.decision if sent else None
+        leases, name, named = self.leases, reward.decision or "", reward.names_decision
+        if not (name or reward.default or reward.undoes) and leases:
+            name = leases.longest_waiting(reward.items) or ""  # Format 1 left this to the fold.
         if (
             named
-            and named not in leases.current
-            and not (self.decision and self.decision.id == named)
+            and name not in leases.current
+            and not (self.decision and self.decision.id == name)
         ):
             self.late += reward.plays
-        if lease := leases.get(name or ""):
-            leases.take(name or "", lease, reward)
+        if lease := leases.get(name):
+            leases.take(name, lease, reward)
             if lease.gathers:
                 return True
         if named and leases.current:
-            leases.time(named, self.position, keep_overdue=self.defaults)
+            leases.time(name, self.position, was_open=bool(lease), keep_overdue=self.defaults)
         return False
 
-    def _count(self, counted: Counted, moment: float | None) -> None:
-        """An imported reward has no moment."""
-        items, new = counted.items, counted.new.earned
-        old = counted.old.earned if counted.old else NOTHING
+    def _close(self, name: str) -> None:
+        if not ((lease := self.leases.close(name)) and lease.gathers):
+            return
+        for tally in lease.earned:
+            self._count(lease.items, tally, NOTHING, lease.at)
+        if lease.earned:
+            self.leases.time(name, self.position, was_open=True, keep_overdue=self.defaults)
+            self._learn(Counted(lease.items, sum(lease.earned, NOTHING)))
+        elif lease.failed:
+            self._draw_again()
+
+    def _import(self, reward: Rewarded, new: Tally, old: Tally) -> None:
+        self._add_to_total(new.earned, old.earned)
+        if reward.undoes:
+            self.unimported += old.earned.plays - new.earned.plays
+            self._learn(Counted(reward.items, new, old))
+        elif new.plays:
+            self.importing += new.earned.plays
+            self._note(Counted(reward.items, new))  # It is none of the round's plays.
+
+    def _count(self, items: Items, new: Tally, old: Tally, moment: float) -> None:
+        """Into what status and the dashboard show."""
+        if items == self.incumbent:
+            self.incumbent_rewards = self.incumbent_rewards + new - old
+        new, old = new.earned, old.earned
         self._add_to_total(new, old)
-        if moment is None and counted.old is None:
-            self.importing += new.plays
-        elif moment is None:
-            self.unimported += old.plays - new.plays
-        else:
-            if new.plays:
-                leader = next(iter(self.standing.ranking), None)
-                self.timeline.add(
-                    new, moment, exploring=self.phase == "explore" and items != leader
-                )
-            if old.plays:
-                self.timeline.remove(old, moment, self.total.mean)
-            if items == self.incumbent:
-                self.incumbent_rewards += counted.new
-                self.incumbent_rewards -= counted.old or NOTHING
+        if new.plays:
+            leader = next(iter(self.standing.ranking), None)
+            self.timeline.add(new, moment, exploring=self.phase == "explore" and items != leader)
+        if old.plays:
+            self.timeline.remove(old, moment, self.total.mean)
+
+    def _learn(self, counted: Counted) -> None:
+        """Into the round, or the queue for the next."""
         if self.turn:
             self.queued.append(counted)
             if len(self.queued) > MOST_QUEUED:
                 self._unqueue(MOST_QUEUED // 2)
-        elif moment is None and counted.old is None:
-            self._note(counted)
-        else:
-            self._credit(counted)
-            first_half = counted.old and not counted.old.plays  # What it undoes is yet to come.
-            if self.revision.corrections and not first_half:
-                self._heed_corrections()
+            return
+        self._credit(counted)
+        # A late reward is followed by the entry that takes its default back, and waits for that.
+        if self.revision.corrections and (counted.old is None or counted.old.plays):
+            self._heed_corrections()
+
+    def _draw_again(self) -> None:
+        """A play has failed, and there is no penalty yet that the strategy could learn from."""
+        if not self.turn:
+            self._end_round()
 
     def _add_to_total(self, new: Tally, old: Tally) -> None:
         rounded, rest = self.sum or (self.total.mean * self.total.plays, 0.0)

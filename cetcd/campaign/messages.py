@@ -21,7 +21,8 @@ class Reward(msgspec.Struct, frozen=True):
     """Finite values for a decision or, if that is not known, for the items.
 
     With neither they are for the play of the reward that this `replaces`; or else for the published
-    decision or, from the shell, for the one that is open.
+    decision or, from the shell, for the one that is open. With `unasked`, the decision is the
+    sender's own name for so many plays of the items, which are to be treated as an answer's.
     """
 
     id: str | None
@@ -31,11 +32,14 @@ class Reward(msgspec.Struct, frozen=True):
     mean_of: int | None = None
     replaces: str | None = None
     failed: bool = False
+    unasked: int | None = None
 
     def __post_init__(self) -> None:
         if self.failed and (self.values or self.mean_of):
             raise InputError("a play that failed has no value, and is one play")
-        if not (self.values or self.failed or self.replaces):
+        if self.unasked and (self.replaces or not self.decision or self.items is None):
+            raise InputError("plays that were unasked need a decision of your own and its items")
+        if not (self.values or self.failed or self.replaces or self.unasked):
             raise InputError("there is no reward to report; give a value, or several")
         if self.mean_of and len(self.values) != 1:
             raise InputError("a mean of several plays needs exactly one value")
@@ -44,12 +48,16 @@ class Reward(msgspec.Struct, frozen=True):
 
 
 class Ask(msgspec.Struct, frozen=True):
-    """`client` is safe as a level of a topic. With a `fault`, that is to be the answer."""
+    """`client` is safe as a level of a topic. With a `fault`, that is to be the answer.
+
+    To `cancel` is to say that the answer to the ask of this id will not be played.
+    """
 
     client: str
     id: str | None
     plays: int
     fault: str | None = None
+    cancel: bool = False
 
 
 class ChangeMessage(msgspec.Struct, frozen=True):
@@ -130,3 +138,5 @@ class ProblemMessage(msgspec.Struct, frozen=True):
     reward_range: tuple[float, float]
     clip: bool
     minimize: bool = False
+    default_reward: float | None = None
+    combine: str | None = None

@@ -40,11 +40,9 @@ class Past(msgspec.Struct, frozen=True):
 def checked(campaign: RunningCampaign, reward: Rewarded, past: Past | None) -> Rewarded:
     """The reward as it can be counted, or else InputError."""
     settings = campaign.settings
-    if settings.combine and not reward.by_items:
-        if past:
-            reward = _as_part(settings, reward, past.closed.parts)
-        elif (lease := campaign.ledger.leases.get(reward.decision or "")) and lease.gathers:
-            reward = _as_part(settings, reward, lease.parts)
+    play = past.closed if past else campaign.ledger.leases.get(reward.decision or "")
+    if play and play.combine and not reward.by_items:
+        reward = _as_part(settings, reward, play)
     if reward.failed:
         return replace(reward, values=penalty(settings, campaign.ledger.total))
     low, high = settings.reward_range
@@ -81,11 +79,14 @@ def close(
     """Plays that were never `played` get no default."""
     settings, unreported = campaign.settings, lease.unreported
     default = settings.default_reward if played else None
-    closed = _settled(settings, Closed(unreported, parts=lease.parts), default)
+    failed = bool(lease.combine and lease.failed)
+    closed = Closed(unreported, combine=lease.combine, parts=lease.parts, failed=failed)
+    closed = _settled(settings, closed, default)
     blank = Rewarded(now, lease.items, [], None, name, played=lease.at, closes=True)
     if stand_in := _stand_in(closed, blank):
         closed = replace(closed, position=campaign.record(stand_in))
-    if stand_in or (unreported < 0 and (lease.local or default is not None)):
+    filled = lease.combine and unreported <= 0
+    if stand_in or filled or (unreported < 0 and (lease.local or default is not None)):
         campaign.closed[name] = closed
     campaign.record(Expired(now, name, max(0, unreported)))
     campaign.decide(now)
@@ -103,16 +104,18 @@ def penalty(settings: Settings, total: Tally) -> list[float]:
     return [min(total.mean + reach, worst) if settings.minimize else max(total.mean - reach, worst)]
 
 
-def _as_part(settings: Settings, reward: Rewarded, parts: tuple[float, ...]) -> Rewarded:
+def _as_part(settings: Settings, reward: Rewarded, play: Lease | Closed) -> Rewarded:
     if reward.mean_of > 1:
         raise InputError("under --combine an answer is one play, so it has no mean of several")
     reward = replace(reward, part=not reward.failed)
-    parts = parts_after(parts, reward)
+    parts = parts_after(play.parts, reward)
+    if play.failed and not (reward.undoes and reward.undoes.entry.failed):
+        raise InputError("this play has been reported as failed; withdraw or replace that first")
     if reward.failed and parts:
         raise InputError("this play has rewards, so it has not failed; withdraw those first")
     if len(parts) > MOST_VALUES:
         raise InputError(f"a play is combined from at most {MOST_VALUES:,} values")
-    if parts and settings.combine == "sum" and not settings.clip:
+    if parts and play.combine == "sum" and not settings.clip:
         low, high = settings.reward_range
         # Costs of 0.1 and 0.2 are no more than 0.3, whatever their floats add up to.
         if not low <= float(f"{sum(parts):.12g}") <= high and not low <= sum(parts) <= high:
@@ -130,7 +133,9 @@ def _amend(campaign: RunningCampaign, reward: Rewarded, past: Past) -> None:
     default = settings.default_reward if campaign.has_wait(local=local) else None
     if before.position is not None and not before.parts:
         default = before.value
-    after = _settled(settings, Closed(unreported, parts=parts), default)
+    failed = bool(before.combine and before.failed + reward.failures)
+    after = Closed(unreported, combine=before.combine, parts=parts, failed=failed)
+    after = _settled(settings, after, default)
 
     blank = Rewarded(reward.at, reward.items, [], None, name, played=reward.played)
     old, new = _stand_in(before, blank), _stand_in(after, blank)
@@ -147,19 +152,21 @@ def _amend(campaign: RunningCampaign, reward: Rewarded, past: Past) -> None:
             if new and entry is stand_in:
                 after = replace(after, position=position)
 
-    reopens = local and freed and unreported > 0 and not (new or settings.combine)
+    reopens = local and freed and unreported > 0 and not (new or before.combine)
     if reopens and past.answer:
         campaign.record(Reopened(reward.at, replace(past.answer, plays=unreported)))
         after = Closed()
-    if after != before and (local or old or new or settings.default_reward is not None):
+    if after != before and (
+        local or old or new or before.combine or settings.default_reward is not None
+    ):
         campaign.closed[name] = after
 
 
 def _settled(settings: Settings, closed: Closed, default: float | None) -> Closed:
     """With the value of its stand-in, if it is to have one."""
-    if closed.parts:
+    if closed.combine and closed.parts:
         low, high = settings.reward_range
-        value = COMBINATIONS[settings.combine or "sum"](closed.parts)
+        value = COMBINATIONS[closed.combine](closed.parts)
         return replace(closed, value=min(max(value, low), high))
     return replace(closed, value=default if closed.unreported > 0 else None)
 

@@ -17,7 +17,7 @@ from cetcd.campaign.changes import Amendments, changed
 from cetcd.campaign.journal import LOCAL, Changed, Decided, Entry, decision_id
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.messages import Decision
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.settings import Combine, Settings
 from cetcd.errors import InputError
 from cetcd.formatting import braces
 from cetcd.problem.catalogue import Catalogue
@@ -36,7 +36,9 @@ class Closed(msgspec.Struct, frozen=True):
     unreported: int = 0
     value: float | None = None
     position: int | None = None
+    combine: Combine | None = None
     parts: tuple[float, ...] = ()
+    failed: bool = False  # whether the one play that it would combine has
 
 
 class Clock(msgspec.Struct):
@@ -144,8 +146,8 @@ class RunningCampaign:
 
         There are none while there is no decision that fits.
         """
-        ledger, settings = self.ledger, self.settings
-        if settings.paused:
+        ledger = self.ledger
+        if self.settings.paused:
             raise InputError(PAUSED)
         if (items := ledger.most_needed()) is not None:
             plays = min(plays, ledger.unleased(items))
@@ -153,13 +155,25 @@ class RunningCampaign:
             items = next(iter(self.ranking()), self.decision.items)
         else:
             return None
-        gathers = settings.default_reward is not None and self.has_wait(local=client == LOCAL)
-        if settings.combine:
-            gathers, plays = True, 1
-        name, phase, listened = self._next_id(), self._phase_of(items), self.clock.listened
-        self.record(
-            answer := Decided(now, name, items, phase, plays, client, request, listened, gathers)
+        return self.open(items, plays, client, request, now)
+
+    def open(
+        self, items: Items, plays: int, client: str, request: str | None, now: float
+    ) -> Decided:
+        combine, has_default = self.settings.combine, self.settings.default_reward is not None
+        answer = Decided(
+            now,
+            self._next_id(),
+            items,
+            self._phase_of(items),
+            1 if combine else plays,
+            client,
+            request,
+            self.clock.listened,
+            gathers=bool(combine) or (has_default and self.has_wait(local=client == LOCAL)),
+            combine=combine,
         )
+        self.record(answer)
         return answer
 
     def ranking(self) -> list[Items]:

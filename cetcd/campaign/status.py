@@ -112,7 +112,7 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
         changes=ledger.earlier_changes + len(ledger.changes),
         error=error,
         minimize=settings.minimize,
-        waiting=sum(lease.earned.earned.plays + bool(lease.parts) for _, lease in ledger.leases),
+        waiting=sum(lease.waiting for _, lease in ledger.leases),
         failed=ledger.failed,
     )
 

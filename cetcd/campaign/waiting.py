@@ -6,6 +6,8 @@ time of day, since whoever has its reward can always tell it.
 
 from __future__ import annotations
 
+from itertools import takewhile
+
 from cetcd import defaults
 from cetcd.campaign.leases import Lease
 from cetcd.campaign.plays import close
@@ -34,10 +36,11 @@ def listen(campaign: RunningCampaign, seconds: float, now: float) -> None:
 def due_locally(campaign: RunningCampaign, now: float) -> list[tuple[str, Lease]]:
     """Without a wait none is, but for those that gathered their rewards while there was one."""
     leases, wait = campaign.ledger.leases, campaign.settings.wait
-    if wait is None:
-        old = leases.oldest(lambda lease: lease.gathers)
-        return [(name, lease) for name, lease in old if lease.local and lease.unreported <= 0]
-    return [pair for pair in leases.oldest(lambda lease: lease.at < now - wait) if pair[1].local]
+
+    def is_due(pair: tuple[str, Lease]) -> bool:
+        return pair[1].unreported <= 0 if wait is None else pair[1].at < now - wait
+
+    return list(takewhile(is_due, leases.all_local())) if leases.local_names else []
 
 
 def is_timing(campaign: RunningCampaign) -> bool:
@@ -51,13 +54,16 @@ def make_room(campaign: RunningCampaign, now: float) -> None:
     leases = campaign.ledger.leases
     if len(leases) < MOST_LEASES:
         return
-    name, lease = next(iter(leases))
-    if not (lease.gathers and campaign.has_wait(local=lease.local)):
-        raise InputError(
-            f"{MOST_LEASES:,} decisions are waiting for rewards, which is the limit; "
-            "report them, or give up on them sooner with --wait"
-        )
-    close(campaign, name, lease, now)
+    for name, lease in leases:
+        if campaign.has_wait(local=lease.local) and lease.gathers:
+            close(campaign, name, lease, now)
+            return
+        if not lease.local and campaign.settings.default_reward is None:
+            break
+    raise InputError(
+        f"{MOST_LEASES:,} decisions are waiting for rewards, which is the limit; "
+        "report them, or give up on them sooner with --wait"
+    )
 
 
 def give_up(campaign: RunningCampaign, now: float) -> None:

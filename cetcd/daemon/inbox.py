@@ -58,7 +58,8 @@ class Inbox:
         """The first so many have been committed. Returns what is to be acknowledged."""
         taken = (self._waiting.popleft() for _ in range(count))
         deliveries = [each for each in taken if isinstance(each, Delivery)]
-        self._has_time &= len(deliveries) == count
+        if len(deliveries) < count:
+            self._has_time = False
         if count:
             self._emptied_at = time.monotonic()
         return deliveries

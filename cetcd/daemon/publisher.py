@@ -105,4 +105,6 @@ def _describe(settings: Settings) -> ProblemMessage:
         settings.reward_range,
         settings.clip,
         settings.minimize,
+        settings.default_reward,
+        settings.combine,
     )

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from cetcd.campaign.journal import Decided
 from cetcd.campaign.messages import Answer, Ask, Message
+from cetcd.campaign.plays import close
 from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.waiting import make_room
 from cetcd.errors import InputError
@@ -27,6 +28,9 @@ class Answerer:
 
     def take(self, ask: Ask, now: float, error: str | None) -> bool:
         """False if there is nothing to hand out yet. `error` is why the campaign has stopped."""
+        if ask.cancel:
+            self._cancel(ask, now)
+            return True
         try:
             if decided := self._decide(ask, now):
                 self.answers.append((ask.client, Answer(ask.id, self._campaign.shown(decided))))
@@ -37,6 +41,13 @@ class Answerer:
         except InputError as refusal:
             self.answers.append((ask.client, Answer(ask.id, None, str(refusal))))
         return True
+
+    def _cancel(self, ask: Ask, now: float) -> None:
+        """Its plays were never made, so they get no default."""
+        if isinstance(answer := self._given.get((ask.client, ask.id or "")), Decided):
+            lease = self._campaign.ledger.leases.get(answer.id)
+            if lease and lease.unreported == answer.plays:
+                close(self._campaign, answer.id, lease, now, played=False)
 
     def _decide(self, ask: Ask, now: float) -> Decided | None:
         if ask.fault:

@@ -86,7 +86,7 @@ class DirectEngine:
 
     def _catch_up(self) -> RunningCampaign:
         campaign = self.think()
-        if not (campaign.ledger.leases and due_locally(campaign, self._clock())):
+        if not due_locally(campaign, self._clock()):
             return campaign
         self._commit(self._engine.handle, Batch([Listened(0)]))
         return self.think()

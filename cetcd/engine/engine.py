@@ -145,8 +145,9 @@ class Engine:
     def _was_committed(self, attempt: _Attempt, campaign: RunningCampaign) -> bool:
         if attempt.first is None:
             return campaign.clock.listened > attempt.listened
-        entry = self._record.entry(attempt.first)
-        return entry is not None and entry.at == attempt.at
+        if entry := self._record.entry(attempt.first):
+            return entry.at == attempt.at
+        return attempt.first < campaign.ledger.pruned
 
     def _apply(self, campaign: RunningCampaign, batch: Batch, now: float) -> Outcome:
         settings, position = campaign.settings, campaign.ledger.position
@@ -278,9 +279,7 @@ class Engine:
                 unjudged += filter(None, [request.change])
                 self._postponed = True
                 continue
-            self._record.append(
-                campaign
-            )  # so that the next request's id is known if it is the same
+            self._record.append(campaign)  # The next request may have the same id.
             requests.answer(ticket, reply)
             if request.history:
                 return True

@@ -61,7 +61,7 @@ def _withdraw(record: Record, campaign: RunningCampaign, position: int, now: flo
     record.append(campaign)
     old = stored(record, position)
     if not old and isinstance(answer := record.entry(position), Decided):
-        old = stored(record, record.closed(answer.id).position or DROPPED)
+        old = stored(record, (record.closed(answer.id) or Closed()).position or DROPPED)
         old = old if old and old.entry.closes else None
     if not old or old.entry.is_void or record.keys.position(undoing_key(old.position)) is not None:
         return

@@ -71,7 +71,7 @@ def new_direct(config: Configuration, registry: Registry, if_new: Layer) -> Sett
     config = with_direct_defaults(config.with_defaults(**if_new))
     settings = _new(config, registry, may_simulate=False)
     if settings.default_reward is not None and settings.wait is None:
-        log.warning("a default reward is given after the wait, and here there is none unless set")
+        log.warning("a default reward is given after the wait, so it needs a --wait here")
     return settings
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from cetcd.campaign.journal import LOCAL, Changed
 from cetcd.campaign.running import RunningCampaign
-from cetcd.campaign.waiting import give_up, make_room
+from cetcd.campaign.waiting import give_up, listen, make_room
 from cetcd.engine.changes import Verdict, make_change
 from cetcd.engine.importing import import_piece
 from cetcd.engine.rewards import count_told, undo
@@ -28,6 +28,7 @@ def carry_out(
             raise InputError("there is no decision yet")
         return Reply(decision=campaign.shown(decided))
     if request.reward:
+        listen(campaign, 0, now)  # A reader may have shown a default that is due.
         return Reply(reward=count_told(record, campaign, request.reward, now))
     if request.undo:
         return Reply(reward=undo(record, campaign, now))

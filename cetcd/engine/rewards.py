@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from cetcd.campaign import plays
-from cetcd.campaign.journal import Decided, Rewarded, Stored, decision_position
+from cetcd.campaign.journal import UNASKED, Decided, Rewarded, Stored, decision_position
 from cetcd.campaign.messages import Message, Receipt, Rejection, Reward
 from cetcd.campaign.plays import Past
-from cetcd.campaign.running import RunningCampaign
+from cetcd.campaign.running import Closed, RunningCampaign
+from cetcd.campaign.waiting import make_room
 from cetcd.engine.corrections import last_told, to_replace
 from cetcd.errors import InputError
 from cetcd.problem.items import Items
@@ -36,7 +37,10 @@ class Receiver:
         try:
             if isinstance(message, Rejection):
                 raise InputError(message.reason)
-            _count(self._record, self._campaign, message, now, told=False)
+            if message.unasked:
+                _open_unasked(self._record, self._campaign, message, now)
+            if message.values or message.failed or message.replaces:
+                _count(self._record, self._campaign, message, now, told=False)
         except InputError as refusal:
             self.receipt.rejected.append(Rejection(message.id, str(refusal)))
             return
@@ -58,6 +62,16 @@ def count_told(
 
 def undo(record: Record, campaign: RunningCampaign, now: float) -> Rewarded:
     return _withdraw(record, campaign, last_told(record, campaign), now)
+
+
+def _open_unasked(record: Record, campaign: RunningCampaign, reward: Reward, now: float) -> None:
+    """Whichever message about such plays comes first opens them."""
+    assert reward.decision
+    record.append(campaign)
+    if not record.answered([(UNASKED, reward.decision)]):
+        items = _named_items(campaign, reward)
+        make_room(campaign, now)
+        campaign.open(items, reward.unasked or 1, UNASKED, reward.decision, now)
 
 
 def _count(
@@ -133,6 +147,8 @@ def _find(
         return Rewarded(now, lease.items, [], None, name, played=lease.at), None
     decided, past = _look_up(record, campaign, name)
     if not decided:
+        if isinstance(own := record.answered([(UNASKED, name)]).get((UNASKED, name)), Decided):
+            return _find(record, campaign, replace(reward, decision=own.id), now)
         if reward.items is None:
             raise InputError(f"unknown decision {name!r:.80}; name its items too")
         return Rewarded(now, campaign.catalogue.numbers(reward.items), [], None, name), past
@@ -154,17 +170,20 @@ def _look_up(
     if (latest := campaign.ledger.decision) and latest.id == name:
         return latest, None
     record.append(campaign)
-    entry = record.entry(position := decision_position(name))
+    entry = record.entry(decision_position(name))
     if isinstance(entry, Decided) and entry.id == name:
-        return entry, Past(entry, record.closed(name)) if entry.client else None
-    dropped = entry is None and position is not None and position < campaign.ledger.pruned
-    return None, Past(None, record.closed(name)) if dropped else None
+        if not entry.client:
+            return entry, None
+        untouched = Closed(int(bool(entry.combine)), combine=entry.combine)
+        return entry, Past(entry, record.closed(name) or untouched)
+    closed = record.closed(name)  # It outlasts an answer that --keep has dropped.
+    return None, Past(None, closed) if closed else None
 
 
 def _only_open(record: Record, campaign: RunningCampaign) -> str:
     """Under --combine, the play that was last told of takes further parts."""
     leases = campaign.ledger.leases.local()
-    if not leases and campaign.settings.combine and campaign.ledger.told:
+    if not leases and campaign.ledger.told:
         last = record.entry(campaign.ledger.told[-1])
         if isinstance(last, Rewarded) and last.part and last.decision:
             return last.decision

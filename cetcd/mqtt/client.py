@@ -12,7 +12,8 @@ from contextlib import suppress
 from typing import Self
 
 import msgspec
-from msgspec.json import decode
+from msgspec.json import decode, encode
+from msgspec.structs import replace
 
 from cetcd import defaults
 from cetcd.campaign.arguments import checked_plays, checked_reward, checked_values
@@ -24,7 +25,7 @@ from cetcd.formatting import counted
 from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.connection import Connection, Delivery
 from cetcd.mqtt.limits import Limits
-from cetcd.mqtt.outbox import MOST_BYTES, RESEND_AFTER, Outbox, numbered_ids
+from cetcd.mqtt.outbox import MOST_BYTES, RESEND_AFTER, Outbox, is_numbered, numbered_ids
 from cetcd.mqtt.topics import OFFLINE, Topics
 
 LINGER = 0.005
@@ -71,7 +72,7 @@ class AsyncClient:
 
     async def __aenter__(self) -> Self:
         # Not before: forks of one client must not come to have the same ids.
-        self._outbox, self._requests = Outbox(), numbered_ids()
+        self._outbox, self._requests, self._unasked = Outbox(), numbered_ids(), numbered_ids()
         self._tasks = [asyncio.create_task(job) for job in (self._connection.run(), self._resend())]
         self._tasks[0].add_done_callback(lambda _: self._changed.set())
         try:
@@ -121,24 +122,12 @@ class AsyncClient:
         """
         plays, deadline = checked_plays(plays), time.monotonic() + wait
         self._send()
-        if wait > 0 and not self._away:
-            request = next(self._requests)
-            payload = msgspec.json.encode({"client": self._name, "id": request, "plays": plays})
-            answer = self._answers[request] = asyncio.Future[Answer]()
-            try:
-                while (
-                    not (answer.done() or self._away) and (left := deadline - time.monotonic()) > 0
-                ):
-                    self._connection.publish(self._topics.ask, payload)
-                    await asyncio.wait([answer], timeout=min(left, RESEND_AFTER))
-            finally:
-                del self._answers[request]
-            if answer.done() and (decision := answer.result().decision) and self._fits(decision):
-                return decision
+        answer = await self._answer(plays, deadline) if wait > 0 and not self._away else None
+        if answer:
+            return answer
         if not self._playable():
             await self.decision(max(0, deadline - time.monotonic()))
-        last = await self.decision(0)
-        return msgspec.structs.replace(last, plays=min(plays, last.plays))
+        return self._in_place_of_answer(await self.decision(0), plays)
 
     async def report(
         self,
@@ -166,10 +155,11 @@ class AsyncClient:
                     f"this reward was not taken: {MOST_BYTES >> 20} MB of them wait for the "
                     "daemon, which is the limit; is it up?"
                 )
-        self._outbox.add(reward)
+        if isinstance(decision, Decision) and is_numbered(decision.id) and not replaces:
+            reward = replace(reward, unasked=decision.plays)
+        self._queue(reward)
         if self._decision and self._decision.id == reward.decision and not replaces:
             self._unplayed -= reward.mean_of or len(reward.values) or 1
-        self._sending = self._sending or asyncio.get_running_loop().call_later(LINGER, self._send)
         await asyncio.sleep(0)  # A loop that awaits nothing else must still let messages move.
 
     async def flush(self, wait: float = 30.0) -> None:
@@ -210,6 +200,39 @@ class AsyncClient:
             and self._status
             and (self._decision or self._status.error or self._status.paused)
         )
+
+    async def _answer(self, plays: int, deadline: float) -> Decision | None:
+        """An answer that is not used is cancelled, or its plays would get the default."""
+        ask = {"client": self._name, "id": (request := next(self._requests))}
+        answer = self._answers[request] = asyncio.Future[Answer]()
+        try:
+            while not (answer.done() or self._away) and (left := deadline - time.monotonic()) > 0:
+                self._connection.publish(self._topics.ask, encode(ask | {"plays": plays}))
+                await asyncio.wait([answer], timeout=min(left, RESEND_AFTER))
+        finally:
+            del self._answers[request]
+            if not answer.done():
+                self._connection.publish(self._topics.ask, encode(ask | {"cancel": True}))
+        decision = answer.result().decision if answer.done() else None
+        if decision and not self._fits(decision):
+            self._connection.publish(self._topics.ask, encode(ask | {"cancel": True}))
+            return None
+        return decision
+
+    def _in_place_of_answer(self, last: Decision, plays: int) -> Decision:
+        """Where answers get defaults or are combined, the daemon is told of these plays too."""
+        assert self._problem
+        plays = 1 if self._problem.combine else min(plays, last.plays)
+        if self._problem.default_reward is None and not self._problem.combine:
+            return replace(last, plays=plays)
+        name = next(self._unasked)
+        if self._outbox.has_room(opening := Reward(name, [], name, last.items, unasked=plays)):
+            self._queue(opening)
+        return replace(last, id=name, plays=plays)
+
+    def _queue(self, reward: Reward) -> None:
+        self._outbox.add(reward)
+        self._sending = self._sending or asyncio.get_running_loop().call_later(LINGER, self._send)
 
     def _playable(self) -> Decision | None:
         return self._decision if self._decision and self._fits(self._decision) else None

@@ -25,13 +25,20 @@ def read_reward(payload: bytes) -> Reward | Rejection:
         return _refuse(salvage_id(payload), error)
     try:
         name, decision = _text(fields.get("id"), "id"), _text(fields.get("decision"), "decision")
-        replaces, failed = _text(fields.get("replaces"), "replaces"), _switch(fields.get("failed"))
-        value, values, plays = fields.get("value"), fields.get("values"), fields.get("mean_of")
-        items = _items_beside(decision or replaces, fields.get("items"))
-        empty = (replaces or failed) and value is None and values in (None, [])
-        mean_of = None if plays is None else checked_mean_of(_plays(plays))
-        rewards = [] if empty else _values(value, values)
-        return Reward(name, rewards, decision, items, mean_of, replaces, failed)
+        replaces, failed = _text(fields.get("replaces"), "replaces"), _switch(fields, "failed")
+        value, values = fields.get("value"), fields.get("values")
+        mean_of, unasked = fields.get("mean_of"), fields.get("unasked")
+        needs_none = (replaces or failed or unasked) and value is None and values is None
+        return Reward(
+            name,
+            items=_items_beside(decision or replaces, fields.get("items")),
+            values=[] if needs_none else _values(value, values),
+            decision=decision,
+            mean_of=checked_mean_of(_number(mean_of) if isinstance(mean_of, str) else mean_of),
+            replaces=replaces,
+            failed=failed,
+            unasked=None if unasked is None else _plays(unasked, "unasked"),
+        )
     except InputError as error:
         return _refuse(fields.get("id"), error)
 
@@ -64,9 +71,8 @@ def read_ask(payload: bytes) -> Ask | Rejection:
             raise InputError(f"an ask must name its client; {NAME_RULE}")
         client, plays = wanted, fields.get("plays")
         name = _text(fields.get("id"), "id")
-        if (count := 1 if plays is None else _number(plays)) % 1 or not 1 <= count <= MOST_VALUES:
-            raise InputError(f"plays must be a whole number from 1 to {MOST_VALUES:,}")
-        return Ask(client, name, int(count))
+        count = 1 if plays is None else _plays(plays, "plays")
+        return Ask(client, name, count, cancel=_switch(fields, "cancel"))
     except InputError as error:
         # Under its id, the refusal of an ask could be taken for that of a reward.
         return Ask(client, name, 0, str(error)) if client else Rejection(None, str(error))
@@ -120,14 +126,16 @@ def _text(value: object, field: str) -> str | None:
     return text
 
 
-def _switch(value: object) -> bool:
-    if value not in (None, True, False, "true", "false"):
-        raise InputError("failed must be true or false")
+def _switch(fields: dict[str, Any], field: str) -> bool:
+    if (value := fields.get(field)) not in (None, True, False, "true", "false"):
+        raise InputError(f"{field} must be true or false")
     return value in (True, "true")
 
 
-def _plays(value: object) -> object:
-    return _number(value) if isinstance(value, str) else value
+def _plays(value: object, field: str) -> int:
+    if (count := _number(value)) % 1 or not 1 <= count <= MOST_VALUES:
+        raise InputError(f"{field} must be a whole number from 1 to {MOST_VALUES:,}")
+    return int(count)
 
 
 def _items_beside(name: str | None, items: object) -> list[str] | None:

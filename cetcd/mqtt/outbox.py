@@ -29,14 +29,19 @@ def numbered_ids() -> Iterator[str]:
     return map(f"~{secrets.token_hex(8)}-{{}}".format, itertools.count())
 
 
+def is_numbered(name: str) -> bool:
+    return name.startswith("~")
+
+
 class _Message(msgspec.Struct, omit_defaults=True):
     id: str
-    values: array[float]
+    values: array[float] | None = None
     decision: str | None = None
     items: list[str] | None = None
     mean_of: int | None = None
     replaces: str | None = None
     failed: bool = False
+    unasked: int | None = None
 
 
 @dataclass
@@ -74,7 +79,7 @@ class Outbox:
             return
         for start in range(0, len(reward.values), BATCH):
             some, batch = reward.values[start : start + BATCH], self._open.get(reward.decision)
-            if batch and len(batch.values) + len(some) <= BATCH:
+            if batch and batch.values and len(batch.values) + len(some) <= BATCH:
                 batch.values.extend(some)
                 batch.items = batch.items or reward.items
             else:
@@ -86,7 +91,7 @@ class Outbox:
             self._waiting and len(self._sent) < WINDOW and not self._may_overtake(self._waiting[0])
         ):
             message = self._waiting.popleft()
-            self._bytes -= MESSAGE_BYTES + VALUE_BYTES * len(message.values)
+            self._bytes -= MESSAGE_BYTES + VALUE_BYTES * len(message.values or ())
             if self._open.get(message.decision) is message:
                 del self._open[message.decision]
             sent = _Sent(_encode(message), message.replaces, now + RESEND_AFTER)
@@ -109,11 +114,16 @@ class Outbox:
         return [each for each in receipt.rejected if self._sent.pop(each.id or "", None)]
 
     def _queue(self, reward: Reward, values: list[float]) -> _Message:
-        name, extras = (
+        message = _Message(
             reward.id or next(self._ids),
-            (reward.mean_of, reward.replaces, reward.failed),
+            array("d", values) or None,
+            reward.decision,
+            reward.items,
+            reward.mean_of,
+            reward.replaces,
+            reward.failed,
+            reward.unasked,
         )
-        message = _Message(name, array("d", values), reward.decision, reward.items, *extras)
         self._waiting.append(message)
         self._bytes += MESSAGE_BYTES
         return message

@@ -21,7 +21,7 @@ from cetcd.plugin.child import Order
 from cetcd.plugin.process import Ended, Origin, Process
 
 PATIENCE = 0.5
-MOST_IDLE = 4
+MOST_IDLE, MOST_KEPT = 4, 16
 TIME_TO_START = 120.0
 TIME_TO_DROP = 2.0
 
@@ -67,6 +67,14 @@ class Pool:
             finally:
                 self._take_back(slot, fit)
 
+    def release(self, run: Run) -> None:
+        """It has ended or been given up on, so no process is to be kept for it."""
+        with self._freed:
+            for slot in self._slots:
+                if slot.run is run and run.dear and slot.busy_since is None:
+                    slot.process.send(Order.REST)
+            run.dear = False
+
     def _take_back(self, slot: Slot, fit: bool) -> None:
         with self._freed:
             if not fit:
@@ -76,8 +84,10 @@ class Pool:
             slot.busy_since = None
             slots = [each for each in self._slots if each is not slot and each.process.alive]
             self._slots = [*slots, slot] if fit else slots
-            for spare in [each for each in self._slots if each.busy_since is None][:-MOST_IDLE]:
-                spare.process.end()
+            for kept, most in ((False, MOST_IDLE), (True, MOST_KEPT)):
+                idle = [s for s in self._slots if s.busy_since is None and s.kept == kept]
+                for spare in idle[:-most]:
+                    spare.process.end()
             self._freed.notify_all()
 
     def _reserve(self, origin: Origin, run: Run) -> Slot:

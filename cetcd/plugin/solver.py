@@ -87,7 +87,7 @@ class Solver:
                     run.dear |= worked > DEAR or (again and heard < len(told))
                 told.update(zip(asked, await measure(self._widened(asked)), strict=True))
         finally:
-            run.dear = False
+            POOL.release(run)
 
     def _job(self, rng: np.random.Generator | None = None) -> Job:
         options = tuple(self.options.items())

@@ -15,12 +15,11 @@ from itertools import takewhile
 from typing import TypeVar
 
 import msgspec
-from msgspec.structs import replace
 
 from cetcd.campaign.journal import Changed, Decided, Entry, Rewarded, decision_position
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.running import Clock, Closed, RunningCampaign
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.settings import Combine, Settings
 from cetcd.campaign.status import Status, status
 from cetcd.campaign.view import View, view
 from cetcd.campaign.waiting import listen
@@ -34,7 +33,8 @@ T = TypeVar("T")
 _encode = msgspec.msgpack.Encoder().encode
 _entries: msgspec.msgpack.Decoder[Entry] = msgspec.msgpack.Decoder(Entry)
 _ledgers = msgspec.msgpack.Decoder(Ledger)
-_parts = msgspec.msgpack.Decoder(tuple[float, ...])
+_parts = msgspec.msgpack.Decoder(tuple[Combine, tuple[float, ...], bool])
+_CLOSED = "checksum", "unreported", "value", "position", "parts"
 
 
 @dataclass(frozen=True)
@@ -122,15 +122,14 @@ class Record:
         rows = self.database.run(query, self.number, position)
         return self._unpack(_entries, rows[0][0]) if rows else None
 
-    def closed(self, answer: str) -> Closed:
-        query = (
-            "SELECT unreported, value, position, parts FROM closed "
-            "WHERE campaign = ? AND answer = ?"
-        )
-        for *fields, parts in self.database.run(query, self.number, decision_position(answer)):
-            closed = Closed(*fields)
-            return replace(closed, parts=self._unpack(_parts, parts)) if parts else closed
-        return Closed()
+    def closed(self, answer: str) -> Closed | None:
+        query = f"SELECT {', '.join(_CLOSED)} FROM closed WHERE campaign = ? AND answer = ?"
+        for row in self.database.run(query, self.number, decision_position(answer)):
+            checksum, unreported, value, position, parts = row
+            if checksum == _checksum(answer):
+                combining = self._unpack(_parts, parts) if parts else (None, (), False)
+                return Closed(unreported, value, position, *combining)
+        return None
 
     def seen(self, ids: Collection[str]) -> set[str]:
         """Those of these reward ids that have been counted."""
@@ -162,14 +161,12 @@ class Record:
             self.set_closed(closed)
 
     def set_closed(self, answers: Mapping[str, Closed]) -> None:
-        rows = [
-            (self.number, decision_position(name), c.unreported, c.value, c.position, parts)
-            for name, c in answers.items()
-            for parts in [_pack(c.parts) if c.parts else None]
-        ]
-        self._upsert(
-            "closed", "campaign, answer", ("unreported", "value", "position", "parts"), rows
-        )
+        rows = []
+        for name, each in answers.items():
+            parts = _pack((each.combine, each.parts, each.failed)) if each.combine else None
+            fields = _checksum(name), each.unreported, each.value, each.position, parts
+            rows.append((self.number, decision_position(name), *fields))
+        self._upsert("closed", "campaign, answer", _CLOSED, rows)
 
     def prune(self, ledger: Ledger, keep: int) -> None:
         """Drop all but the last entries. The same transaction must checkpoint the ledger.
@@ -220,6 +217,11 @@ class Record:
 def _lasting(entry: Entry) -> int:
     """Published decisions are never pruned, so that a reward may come however late."""
     return int(not entry.client if type(entry) is Decided else type(entry) is Changed)
+
+
+def _checksum(answer: str) -> int:
+    """Two bytes that tell an answer from another whose id ends in the same position."""
+    return zlib.crc32(answer.encode()) & 0x7FFF
 
 
 def _pack(value: object) -> bytes:

@@ -51,6 +51,7 @@ MIGRATIONS: tuple[tuple[str | Callable[[Database], None], ...], ...] = (
         """CREATE TABLE closed (
             campaign BIGINT NOT NULL,
             answer BIGINT NOT NULL,
+            checksum INTEGER NOT NULL,
             unreported BIGINT NOT NULL,
             value DOUBLE PRECISION,
             position BIGINT,

@@ -59,7 +59,7 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         if not self.pooled and scatter < -self.scatter and gap > 1e-6 * abs(mean) + 1e-12:
             return NOTHING
         if abs(mean) < (rounding := 1e-13 * abs(self.mean) * self.plays / plays):
-            if rounding > 1e-6:
+            if rounding > 1e-3:
                 return NOTHING
             mean = 0.0
         pooled = min(max(0, self.pooled - part.pooled), plays - 1)

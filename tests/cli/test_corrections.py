@@ -89,6 +89,9 @@ def test_exports_differ_by_their_ids_and_may_be_joined(cli):
         (cli.folder / "copy.csv").write_text(exported.replace("order-", word) * 2)
         cli.run("import copy.csv")
     assert cli.status()["rewards"] == 600
+    cli.run("tell 1 --played a --id 007")
+    (cli.folder / "saved.csv").write_text(cli.run("export").stdout.replace(",007,", ",7,"))
+    assert "Imported 0" in cli.run("import saved.csv").stdout
 
 
 def test_an_import_that_was_cut_short_is_finished_by_the_next_owner(cli, monkeypatch):

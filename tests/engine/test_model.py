@@ -108,7 +108,9 @@ class Histories(RuleBasedStateMachine):
         model = self.model
         if report.answer and model.combine and (reward.decision or old):
             report.part = not reward.failed
-            if reward.mean_of or (reward.failed and model.parts(report.answer, but=old)):
+            others = [each for each in model.of(report.answer) if each is not old]
+            failed = any(each.values == [None] for each in others)
+            if reward.mean_of or failed or (reward.failed and model.parts(report.answer, but=old)):
                 assert self.send(reward).receipt.rejected
                 return
         assert self.send(reward).receipt.accepted == [reward.id]
@@ -185,6 +187,16 @@ class Histories(RuleBasedStateMachine):
         receipt = self.send(Reward(None, [], None, None, replaces=name)).receipt
         assert bool(receipt.rejected) == (not old.values)
         old.values = []
+
+    @precondition(lambda self: self.model.answers)
+    @rule(pick=picks, value=numbers)
+    def tell_and_undo(self, pick, value):
+        self.commit()
+        name, answer = recent(self.model.answers.items(), pick)
+        if not any(None in report.values for report in self.model.of(answer)):
+            for driver in (self.calm, self.rough):
+                driver.request(Request(reward=Reward(None, [value], name, None)))
+                driver.request(Request(undo=True))
 
     @precondition(lambda self: self.sent)
     @rule(pick=picks)

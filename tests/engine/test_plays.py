@@ -12,11 +12,13 @@ from cetcd.campaign import waiting
 from cetcd.campaign.changes import Change
 from cetcd.campaign.messages import Ask, ChangeMessage, Listened, Reward
 from cetcd.campaign.settings import Settings
+from cetcd.defaults import ANY_REWARD
 from cetcd.engine.engine import Batch
 from cetcd.engine.thinking import Failure
 from cetcd.errors import PluginError
 from cetcd.mqtt.outbox import numbered_ids
 from cetcd.store.copying import copy_campaigns
+from cetcd.store.requests import Request
 from cetcd.store.store import open_store, store_in_memory
 from cetcd.strategies.etc import Memory
 from tests.support.engines import Clock, Driver
@@ -79,14 +81,14 @@ def rising(ids):
     return sum(int(name[1:]) for name in ids) / 20
 
 
-@pytest.mark.parametrize("late", [0, 0.3])
-def test_clicks_that_come_before_the_zeros_sway_nothing(shop, late):
+@pytest.mark.parametrize(("late", "half_life"), [(0, None), (0.3, None), (0.5, 5000)])
+def test_clicks_that_come_before_the_zeros_sway_nothing(shop, late, half_life):
     """A share of them is even `late`: it comes after its default."""
 
     def rate(ids):
         return 0.09 + rising(ids) / 5
 
-    driver = shop(strategy="guided", default_reward=0.0, wait=8)
+    driver = shop(strategy="guided", default_reward=0.0, wait=8, half_life=half_life)
     rng, due, clicks, held = np.random.default_rng(0), {}, 0, []
     for tick in range(150):
         for decision in ask(driver, 150 if tick < 120 else 0):
@@ -119,7 +121,15 @@ def test_a_late_reward_takes_its_defaults_place_and_keeps_its_moment(shop, keep)
     driver.clock.now = 500.0
     driver.deliver([Reward(None, [1], each.id, each.items) for each in decisions])
     assert (*totals(driver), driver.status().best.mean) == (100, 1, pytest.approx(1))
-    if not keep:
+    if keep:
+        ask(driver)
+        [other] = ask(driver)
+        driver.deliver([Listened(1)] * 2)
+        ask(driver, 20)
+        driver.restart()
+        driver.deliver([Reward(None, [1], f"order-{other.id.split('-')[1]}", other.items)])
+        assert driver.status().rewards == 103
+    else:
         rewards = [entry for _, entry in driver.record.entries() if getattr(entry, "late", False)]
         assert {(entry.at, entry.moment) for entry in rewards} == {(500, 0)}
 
@@ -137,7 +147,8 @@ def test_a_default_takes_the_same_room_for_any_number_of_plays(shop):
 def test_at_the_limit_of_open_answers_the_oldest_gets_its_default_early(shop, monkeypatch):
     monkeypatch.setattr(waiting, "MOST_LEASES", 5)
     driver = shop(default_reward=0.0)
-    first, *_ = ask(driver, 8)
+    driver.request(Request(ask=1))  # This one waits for ever.
+    first, *_ = ask(driver, 7)
     driver.deliver([reward(first, 0.6)])
     assert totals(driver) == (3, pytest.approx(0.2))
 
@@ -314,3 +325,37 @@ def test_corrections_and_parts_have_limits(shop):
         reasons, ["as a sum", "at most 10,000", "100 times", "already"], strict=True
     ):
         assert words in reason
+
+
+@pytest.mark.parametrize(("typo", "meant"), [(3e7, 0), (1e15, 19.99)])
+def test_a_typo_that_is_corrected_within_the_wait_leaves_no_trace(shop, typo, meant):
+    driver = shop(strategy="guided", reward_range=ANY_REWARD, default_reward=0.0)
+    [decision] = ask(driver)
+    driver.deliver([reward(decision, typo, id="x"), reward(None, meant, replaces="x")])
+    driver.deliver([Listened(60)] * 2)
+    assert totals(driver) == (1, meant)
+
+
+def test_a_commit_whose_reply_was_lost_is_known_even_if_it_pruned_itself(shop):
+    driver = shop(keep=10)
+    driver.deliver([reward(published(driver), 1)] * 3000, "reply is lost")
+    assert driver.status().rewards == 3000
+
+
+def test_a_daemons_open_answers_do_not_hold_up_a_round_when_python_takes_over(shop):
+    driver = shop(default_reward=0.0, horizon=2000)
+    ask(driver, 20)
+    for _ in range(1500):
+        decision = driver.request(Request(ask=1)).decision
+        driver.request(Request(reward=reward(decision, rising(decision.items))))
+        driver.think()
+    assert (decision.phase, decision.items) == ("commit", ["i6", "i7"])
+
+
+def test_an_ask_that_is_cancelled_gets_no_default_and_plays_that_were_unasked_do(shop):
+    driver, asked = shop(default_reward=0.25), Ask("web", "req", 5)
+    opening = Reward("own", [], "own", ["i3"], unasked=3)
+    click = Reward("click", [1], "own", ["i3"], unasked=3)
+    driver.deliver([asked, msgspec.structs.replace(asked, cancel=True), click, opening])
+    driver.deliver([Listened(60)] * 2 + [opening, Reward(None, [1], "own", None)])
+    assert (*totals(driver), len(driver.said["answers"])) == (3, 0.75, 1)

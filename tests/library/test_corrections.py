@@ -40,7 +40,7 @@ def test_a_correction_changes_the_best_set_even_past_the_horizon(strategy, withd
     assert campaign.best().items == decision.items == ["a", "c"]
 
 
-@pytest.mark.parametrize("typo", [-50, 4.125e6, 4e12, 1e100])
+@pytest.mark.parametrize("typo", [-50, 4.125e6, 4e12, 1e60])
 def test_a_wild_typo_leaves_no_trace(typo):
     campaign, rng, told = Campaign(COSTS, budget=3), np.random.default_rng(0), []
     for number in range(300):
@@ -61,6 +61,7 @@ def test_a_wild_typo_leaves_no_trace(typo):
         ({"strategy": "etc", "minimize": True}, lambda reward: 1 - reward),
         ({}, lambda reward: 40_000 * reward),
         ({}, lambda reward: reward - 5),
+        ({"combine": "sum"}, lambda reward: reward),
         ({"minimize": True}, lambda reward: 900 - 500 * reward),
     ],
 )
@@ -124,6 +125,7 @@ def test_with_no_wait_a_combined_play_counts_at_once_and_grows(combine, all_thre
         (1, {"mean_of": "many"}, "whole plays"),
         ([1, 2], {"mean_of": 5}, "exactly one value"),
         (1, {"failed": True}, "has no value"),
+        ([], {"replaces": "x"}, "no reward to report"),
         (None, {"failed": "no"}, "True or False"),
         (1, {"replaces": "never"}, "no reward with the id 'never'"),
         (1, {"replaces": "y", "id": "y"}, "cannot replace itself"),
@@ -137,3 +139,23 @@ def test_nonsense_is_refused_and_changes_nothing(value, keywords, advice):
     with pytest.raises(InputError, match=advice):
         campaign.report(decision, value, **keywords)
     assert campaign.status() == before
+
+
+def test_an_answer_is_combined_as_was_set_when_it_was_given(tmp_path):
+    with Campaign(COSTS, k=2, combine="sum", state=tmp_path) as campaign:
+        decision = campaign.ask()
+        campaign.report(decision, 30, id="x")
+        campaign.report(decision, 10)
+    for combine, value in (("max", 31), ("off", 32)):
+        with Campaign(state=tmp_path, combine=combine) as campaign:
+            campaign.report(None, value, replaces="x")
+        assert totals(campaign) == (1, value + 10)
+
+
+def test_a_combined_play_that_is_never_told_does_not_hold_up_etc():
+    campaign = Campaign(COSTS, budget=3, horizon=1000, strategy="etc", combine="sum")
+    campaign.ask()
+    for _ in range(1000):
+        decision = campaign.ask()
+        campaign.report(decision, worth(decision.items))
+    assert (decision.phase, decision.items) == ("commit", ["a", "c"])

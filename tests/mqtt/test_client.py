@@ -1,4 +1,5 @@
 import asyncio
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -165,3 +166,23 @@ def test_the_first_releases_client_still_works(cli, shop, mosquitto, user, tmp_p
     assert user.hear("status", lambda status: status["rewards"] >= 100)["mean"] == pytest.approx(
         0.5
     )
+
+
+@pytest.mark.parametrize("why", ["paused", "frozen", "killed"])
+def test_with_clicks_only_a_play_that_fell_back_counts_once(cli, shop, mosquitto, user, why):
+    flags = f"{shop} --default-reward 0 --wait 0.5"
+    daemon = cli.start(flags)
+    with cetcd.Client("shop", mosquitto.url) as client:
+        if why == "paused":
+            cli.run("pause")
+        else:
+            daemon.send_signal(signal.SIGSTOP if why == "frozen" else signal.SIGKILL)
+        for number in range(20):
+            decision = client.ask(wait=0.05)
+            if number % 5 == 0:
+                client.report(decision, 1)
+        daemon.send_signal(signal.SIGCONT)
+        if why == "killed":
+            cli.start(flags)
+    eventually(lambda: not cli.campaign().ledger.leases)
+    assert (cli.status()["rewards"], cli.status()["mean"]) == (20, pytest.approx(0.2))

@@ -100,7 +100,7 @@ def test_a_copy_has_every_table_and_passes_the_check(store, tmp_path, monkeypatc
     record, campaign = fill(store)
     for number in range(0, 12, 2):
         campaign.record(Rewarded(0, A, [1.0], f"~{'ab'[number % 4 // 2] * 16}-{number}"))
-        campaign.closed[f"x-{number}"] = Closed(1, 0.5, number, (0.5,) * number)
+        campaign.closed[f"x-{number}"] = Closed(1, 0.5, number, "sum", (0.5,) * number)
     record.append(campaign)
     record.prune(campaign.ledger, 1)
     record.checkpoint(campaign.ledger)

@@ -95,7 +95,7 @@ async def chaos(folder, rewards, *, daemon_kills, broker_kills, cuts, seed=0):
                 await send(client, 0, range(BATCH))
                 await client.flush(60)
                 await asyncio.sleep(rng.uniform(0, 0.3))
-            while (await asyncio.to_thread(load, cli)).ledger.leases:  # noqa: ASYNC110
+            while (await asyncio.to_thread(cli.campaign)).ledger.leases:  # noqa: ASYNC110
                 await asyncio.sleep(0.1)
         cable.close()
     with cli.store() as store:
@@ -118,8 +118,3 @@ async def send(client, start, values):
     if kind == 2:
         await client.report(decision, WRONG, id=f"slip-{name}")
         await client.report(None, id=f"withdrawal-{name}", replaces=f"slip-{name}")
-
-
-def load(cli):
-    with cli.store() as store, store.database.transaction(write=False):
-        return store.record(None).load()

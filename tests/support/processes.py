@@ -139,6 +139,10 @@ class Cetcd:
         with self.store(state) as store, store.database.transaction(write=False):
             return json.loads(msgspec.json.encode(store.record(None).status()))
 
+    def campaign(self):
+        with self.store() as store, store.database.transaction(write=False):
+            return store.record(None).load()
+
     def start(self, arguments, **options):
         return self.spawn(f"start {arguments}", **options)
 

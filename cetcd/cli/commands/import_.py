@@ -46,7 +46,7 @@ def import_(
     [settings] = (each.settings for each in wanted)
     with progress("Importing", None) as advance:
         if not (history := read_history(rows, settings, advance)).rewards:
-            raise InputError(f"{file} has a header but no rewards")
+            raise InputError(f"{file} has a header but no rewards that count")
         with open_campaigns(config.state, wanted, registry) as store:
             imported = send_import(store.served(settings.name), history, registry)
     known = sum(reward.plays for reward in history.rewards if not reward.failed) - imported

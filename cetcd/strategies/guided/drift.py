@@ -11,7 +11,7 @@ import math
 
 import msgspec
 
-from cetcd.strategies.tally import NOTHING, Correction, Tally
+from cetcd.strategies.tally import NOTHING, Tally
 
 WELL_KNOWN = 50  # reports
 WINDOW = 20  # plays
@@ -31,12 +31,6 @@ class Watch(msgspec.Struct):
             variance = max(old.scatter / old.reports, new.scatter / new.reports)
             variance = max(variance, (1e-9 * old.mean) ** 2)
             self.expected += variance * new.plays * (1 + new.plays / old.plays)
-
-    def note_correction(self, old: Tally, correction: Correction) -> None:
-        """New rewards lack the late clicks that old ones have had. These make up for that."""
-        if old.reports >= WELL_KNOWN:
-            gained, lost = (t.plays * (t.mean - old.mean) for t in (correction.new, correction.old))
-            self.errors += Tally(1, gained - lost)
 
     def alarmed(self) -> bool:
         if self.errors.plays >= WINDOW:

@@ -13,6 +13,7 @@ from cetcd.strategies.rounds import Revision, Standing
 from cetcd.strategies.tally import NOTHING, Tallies, add, correct, drop_strays
 
 MOST_DRIFTS = 20
+WILD = 100  # times the scatter: what was corrected then would blind the watch
 
 
 class Memory(msgspec.Struct):
@@ -27,6 +28,9 @@ class Memory(msgspec.Struct):
     censored: bool = False  # whether sets have been forgotten, which leaves a skewed sample
     faded: int = 0  # the play at which old rewards were last weighed down
     watch: Watch = msgspec.field(default_factory=Watch)
+    # New rewards have yet to get their late clicks and refunds, so the watch compares them with
+    # old ones as those first came.
+    uncorrected: Tallies = {}
 
     standing: Standing = Standing()
     rest_until: int = 0  # the leader is played without a second thought up to here
@@ -42,7 +46,9 @@ class Memory(msgspec.Struct):
     def learn(self, news: Tallies, pending: dict[Items, int]) -> None:
         self.rounds, self.pending = self.rounds + 1, pending
         for items, tally in news.items():
-            self.watch.note(self.tallies.get(items, NOTHING), tally)
+            self.watch.note(self.uncorrected.get(items) or self.tallies.get(items, NOTHING), tally)
+            if items in self.uncorrected:
+                self.uncorrected[items] += tally
             add(self.tallies, items, tally)
             self.seen |= items
             self.spent += tally.plays
@@ -52,10 +58,15 @@ class Memory(msgspec.Struct):
     def revise(self, revision: Revision) -> None:
         self.spent += revision.dropped
         for items, correction in revision.corrections.items():
-            self.watch.note_correction(self.tallies.get(items, NOTHING), correction)
+            self.uncorrected.setdefault(items, self.tallies.get(items, NOTHING))
             correct(self.tallies, items, correction)
             self.spent += correction.plays
             self.audit.since = correction.applied_to(self.audit.since)
+        self.uncorrected = {
+            items: tally
+            for items, tally in self.uncorrected.items()
+            if items in self.tallies and tally.scatter <= WILD * self.tallies[items].scatter
+        }
         if self.audit.champion not in self.tallies:
             self.audit.champion = None
         if revision.urgent:
@@ -70,15 +81,17 @@ class Memory(msgspec.Struct):
         self.note_change()
         self.drifts = [*self.drifts, self.spent][-MOST_DRIFTS:]
         self.tallies, self.seen, self.shape, self.watch = {}, set(), None, Watch()
-        self.lost, self.censored = 0.0, False
+        self.lost, self.censored, self.uncorrected = 0.0, False, {}
 
     def fade(self, half_life: int) -> None:
         """Weigh old rewards down, four times in a half-life. A set is gone below one play."""
         if 4 * (self.spent - self.faded) < half_life:
             return
         weight = 0.5 ** min(1, (self.spent - self.faded) / half_life)
-        faded = ((items, tally.faded(weight)) for items, tally in self.tallies.items())
-        self.tallies = {items: tally for items, tally in faded if tally.plays}
+        self.tallies, self.uncorrected = (
+            {items: faded for items, tally in old.items() if (faded := tally.faded(weight)).plays}
+            for old in (self.tallies, self.uncorrected)
+        )
         self.seen, self.faded = set().union(*self.tallies), self.spent
         self.lost, self.censored, self.rest_until = 0.0, False, 0
         if self.audit.champion not in self.tallies:
