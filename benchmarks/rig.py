@@ -89,13 +89,24 @@ def peak_megabytes(cli):
     return megabytes(daemon_pid(cli), "VmHWM")
 
 
-def with_plugins(pid, field):
-    """The megabytes of a daemon and its plugins' processes together."""
-    total = megabytes(pid, field)
-    for children in Path(f"/proc/{pid}/task").glob("*/children"):
-        with suppress(OSError, TypeError):  # A thread or a process has ended meanwhile.
-            total += sum(megabytes(child, field) for child in children.read_text().split())
-    return total
+@contextmanager
+def sampled_megabytes(pid):
+    """Of a daemon and its plugins' processes together, five times a second."""
+
+    def sample():
+        while not done.wait(0.2):
+            total = megabytes(pid, "Pss")
+            for children in Path(f"/proc/{pid}/task").glob("*/children"):
+                with suppress(OSError, TypeError):  # A thread or a process has ended meanwhile.
+                    total += sum(megabytes(each, "Pss") for each in children.read_text().split())
+            sizes.append(total)
+
+    sizes, done = [], threading.Event()
+    threading.Thread(target=sample).start()
+    try:
+        yield sizes
+    finally:
+        done.set()
 
 
 def _text(text):

@@ -3,7 +3,7 @@
 import random
 import time
 
-from benchmarks.rig import daemon_pid, ingest, peak_megabytes, rig, with_plugins
+from benchmarks.rig import daemon_pid, ingest, rig, sampled_megabytes
 
 SHAPES = {"single rewards": (20_000, 1), "batches of 100": (6000, 100)}
 
@@ -15,13 +15,10 @@ def serve(count):
         tables = "".join(f"[campaigns.{name}]\n" for name in names)
         (cli.folder / "cetcd.toml").write_text(shared + tables)
         cli.run("start --detach")
-        pid, rates = daemon_pid(cli), []
-        ingest(broker, names, count, 1, "warm")
-        sizes = [with_plugins(pid, "VmRSS")]
-        for tag, shape in SHAPES.items():
-            rates.append(ingest(broker, names, *shape, tag))
-            sizes.append(with_plugins(pid, "VmRSS"))
-        return rates, max(*sizes, peak_megabytes(cli))
+        with sampled_megabytes(daemon_pid(cli)) as sizes:
+            ingest(broker, names, count, 1, "warm")
+            rates = [ingest(broker, names, *shape, tag) for tag, shape in SHAPES.items()]
+        return rates, max(sizes)
 
 
 def seconds(header, row, count, command):
