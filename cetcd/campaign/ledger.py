@@ -167,7 +167,8 @@ class Ledger(msgspec.Struct):
         yield from ((each.items, each.new, each.old) for each in self.queued)
 
     def _reward(self, reward: Rewarded) -> None:
-        self.failed += reward.failures
+        if reward.failed or reward.undoes:
+            self.failed += reward.failures
         if reward.told:
             self.told.append(self.position - 1)
             del self.told[:-MOST_TOLD]
@@ -224,7 +225,8 @@ class Ledger(msgspec.Struct):
         """Into what status and the dashboard show."""
         if items == self.incumbent:
             self.incumbent_rewards = self.incumbent_rewards + new - old
-        new, old = new.earned, old.earned
+        if new.failures or old.failures:
+            new, old = new.earned, old.earned
         self._add_to_total(new, old)
         if new.plays:
             leader = next(iter(self.standing.ranking), None)

@@ -36,11 +36,13 @@ def listen(campaign: RunningCampaign, seconds: float, now: float) -> None:
 def due_locally(campaign: RunningCampaign, now: float) -> list[tuple[str, Lease]]:
     """Without a wait none is, but for those that gathered their rewards while there was one."""
     leases, wait = campaign.ledger.leases, campaign.settings.wait
+    if not leases.local_names:
+        return []
 
     def is_due(pair: tuple[str, Lease]) -> bool:
         return pair[1].unreported <= 0 if wait is None else pair[1].at < now - wait
 
-    return list(takewhile(is_due, leases.all_local())) if leases.local_names else []
+    return list(takewhile(is_due, leases.all_local()))
 
 
 def is_timing(campaign: RunningCampaign) -> bool:

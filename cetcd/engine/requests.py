@@ -28,7 +28,8 @@ def carry_out(
             raise InputError("there is no decision yet")
         return Reply(decision=campaign.shown(decided))
     if request.reward:
-        listen(campaign, 0, now)  # A reader may have shown a default that is due.
+        if campaign.settings.wait:
+            listen(campaign, 0, now)  # A reader may have shown a default that is due.
         return Reply(reward=count_told(record, campaign, request.reward, now))
     if request.undo:
         return Reply(reward=undo(record, campaign, now))

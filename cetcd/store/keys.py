@@ -59,6 +59,8 @@ class Keys:
     def positions(self, keys: Collection[bytes]) -> dict[bytes, int]:
         """Of those that are known."""
         found: dict[bytes, int] = {}
+        if not keys:
+            return found
         for where, some in _in_groups(keys):
             found.update(self.database.run(f"SELECT id, position {where}", self.campaign, *some))
         for sender, numbered in _by_sender(key for key in keys if key not in found).items():
