@@ -67,6 +67,7 @@ class Leases(msgspec.Struct, dict=True):
     held: dict[Items, int] = {}
     lag: float | None = None
     local_names: dict[str, None] = {}
+    waiting: int = 0  # the sum of theirs
 
     def __len__(self) -> int:
         return len(self.current) + len(self.overdue)
@@ -123,7 +124,9 @@ class Leases(msgspec.Struct, dict=True):
             plays -= reward.undoes.entry.plays
             self._drop_index()
         if lease.gathers:
+            self.waiting -= lease.waiting
             lease.gather(reward, plays)
+            self.waiting += lease.waiting
         else:
             self._settle(name, lease, plays)
         if beyond > 0:
@@ -135,6 +138,8 @@ class Leases(msgspec.Struct, dict=True):
         if lease := self.current.pop(name, None) or self.overdue.pop(name, None):
             self._resize(lease, -lease.plays)
             self.local_names.pop(name, None)
+            if lease.gathers:
+                self.waiting -= lease.waiting
         return lease
 
     def time(self, decision: str, position: int, *, was_open: bool, keep_overdue: bool) -> None:

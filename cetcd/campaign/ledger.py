@@ -8,16 +8,13 @@ long it took to think, or whether the daemon was killed meanwhile.
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-
 import msgspec
 
 from cetcd.campaign.changes import Amendments
 from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Reopened, Rewarded
 from cetcd.campaign.leases import Leases
 from cetcd.campaign.settings import Settings
-from cetcd.campaign.timeline import Timeline
+from cetcd.campaign.totals import Totals
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase, Revision, Round, Standing
 from cetcd.strategies.tally import (
@@ -63,17 +60,13 @@ class Ledger(msgspec.Struct):
     earlier_changes: int = 0
     amendments: Amendments | None = None
 
-    total: Tally = NOTHING
-    # Their sum, and what rounding took from it. With both, any reward can be taken out again.
-    sum: tuple[float, float] | None = None
-    failed: int = 0
-    importing: int = 0  # the rewards of an import that has yet to end
-    unimported: int = 0  # imported rewards that have been withdrawn since
+    totals: Totals = msgspec.field(default_factory=Totals)
     told: list[int] = []  # where the latest rewards from Python and the shell are in the journal
 
     unread: Tallies = {}  # rewards that will be news at the next turn
     revision: Revision = msgspec.field(default_factory=Revision)
     queued: list[Counted] = []
+    queued_sums: dict[Items, Correction] = {}  # the same by set, for status
     calm: int | None = None  # the plays since corrections last ended a round
     turn: Turn | None = Turn()  # set between rounds
 
@@ -88,10 +81,6 @@ class Ledger(msgspec.Struct):
     decision: Decided | None = None  # the latest to be published to all
     awaited: bool = False  # whether that decision is still owed plays
     leases: Leases = msgspec.field(default_factory=Leases)
-
-    timeline: Timeline = msgspec.field(default_factory=Timeline)
-    late: int = 0
-    incumbent_rewards: Tally = NOTHING
 
     # What the fold needs of the settings. `adopt` sets these.
     defaults: bool = False  # whether an unrewarded play gets a default reward
@@ -126,13 +115,13 @@ class Ledger(msgspec.Struct):
         self.memory, self.turn = memory, None
         # A round that is not strict was chosen in view of the plays that are pending.
         self.leases.new_round(self.owed if round.strict else ())
-        queued, self.queued = self.queued, []
+        queued, self.queued, self.queued_sums = self.queued, [], {}
         for place, counted in enumerate(queued, 1):
             self._credit(counted)
             if place == len(queued) or queued[place].old is None:  # A run of them needs one turn.
                 self._heed_corrections()
             if self.turn:
-                self.queued = queued[place:]
+                self._enqueue(queued[place:])
                 break
 
     def unleased(self, items: Items) -> int:
@@ -154,21 +143,18 @@ class Ledger(msgspec.Struct):
     def with_unseen(self, known: Tallies, *, others: bool = False) -> Tallies:
         """These sets' rewards with those that the strategy has yet to see, and maybe `others`."""
         tallies = dict(known)
-        for items, new, old in self._unseen():
-            if others or items in known:
-                tallies[items] = tallies.get(items, NOTHING) + new - (old or NOTHING)
+        sealed = [(self.turn.news, self.turn.revision.corrections)] if self.turn else []
+        later = (self.unread, self.revision.corrections), ({}, self.queued_sums)
+        for news, corrections in (*sealed, *later):
+            for items in [*news, *(s for s in corrections if s not in news)] if others else known:
+                tally = tallies.get(items, NOTHING) + news.get(items, NOTHING)
+                correction = corrections.get(items)
+                tallies[items] = correction.applied_to(tally) if correction else tally
         return tallies
-
-    def _unseen(self) -> Iterator[tuple[Items, Tally, Tally | None]]:
-        sealed = [(self.turn.news, self.turn.revision)] if self.turn else []
-        for news, revision in (*sealed, (self.unread, self.revision)):
-            yield from ((items, tally, None) for items, tally in news.items())
-            yield from ((items, each.new, each.old) for items, each in revision.corrections.items())
-        yield from ((each.items, each.new, each.old) for each in self.queued)
 
     def _reward(self, reward: Rewarded) -> None:
         if reward.failed or reward.undoes:
-            self.failed += reward.failures
+            self.totals.failed += reward.failures
         if reward.told:
             self.told.append(self.position - 1)
             del self.told[:-MOST_TOLD]
@@ -192,7 +178,7 @@ class Ledger(msgspec.Struct):
             and name not in leases.current
             and not (self.decision and self.decision.id == name)
         ):
-            self.late += reward.plays
+            self.totals.late += reward.plays
         if lease := leases.get(name):
             leases.take(name, lease, reward)
             if lease.gathers:
@@ -213,31 +199,22 @@ class Ledger(msgspec.Struct):
             self._draw_again()
 
     def _import(self, reward: Rewarded, new: Tally, old: Tally) -> None:
-        self._add_to_total(new.earned, old.earned)
+        self.totals.count_imported(new, old, corrects=bool(reward.undoes))
         if reward.undoes:
-            self.unimported += old.earned.plays - new.earned.plays
             self._learn(Counted(reward.items, new, old))
         elif new.plays:
-            self.importing += new.earned.plays
             self._note(Counted(reward.items, new))  # It is none of the round's plays.
 
     def _count(self, items: Items, new: Tally, old: Tally, moment: float) -> None:
-        """Into what status and the dashboard show."""
         if items == self.incumbent:
-            self.incumbent_rewards = self.incumbent_rewards + new - old
-        if new.failures or old.failures:
-            new, old = new.earned, old.earned
-        self._add_to_total(new, old)
-        if new.plays:
-            leader = next(iter(self.standing.ranking), None)
-            self.timeline.add(new, moment, exploring=self.phase == "explore" and items != leader)
-        if old.plays:
-            self.timeline.remove(old, moment, self.total.mean)
+            self.totals.incumbent = self.totals.incumbent + new - old
+        exploring = self.phase == "explore" and items != next(iter(self.standing.ranking), None)
+        self.totals.count(new, old, moment, exploring=exploring)
 
     def _learn(self, counted: Counted) -> None:
         """Into the round, or the queue for the next."""
         if self.turn:
-            self.queued.append(counted)
+            self._enqueue([counted])
             if len(self.queued) > MOST_QUEUED:
                 self._unqueue(MOST_QUEUED // 2)
             return
@@ -250,17 +227,6 @@ class Ledger(msgspec.Struct):
         """A play has failed, and there is no penalty yet that the strategy could learn from."""
         if not self.turn:
             self._end_round()
-
-    def _add_to_total(self, new: Tally, old: Tally) -> None:
-        rounded, rest = self.sum or (self.total.mean * self.total.plays, 0.0)
-        gained, lost = new.mean * new.plays, old.mean * old.plays
-        exact = math.fsum((rounded, rest, gained, -lost))
-        self.sum = exact, math.fsum((rounded, rest, gained, -lost, -exact))
-        self.total += new
-        if old.plays:
-            plays, left = self.total.plays - old.plays, self.total - old
-            pooled = left.pooled if left.plays else plays - 1
-            self.total = Tally(plays, exact / plays, left.scatter, pooled) if plays else NOTHING
 
     def _note(self, counted: Counted) -> None:
         """Keep it for the strategy's next turn."""
@@ -297,14 +263,23 @@ class Ledger(msgspec.Struct):
 
     def _heed_corrections(self) -> None:
         """They end the round at once, but a steady trickle of them must not end every round."""
-        if self.revision.corrections and (not self.calm or self.calm * CALM >= self.total.plays):
+        if self.revision.corrections and (
+            not self.calm or self.calm * CALM >= self.totals.rewards.plays
+        ):
             self.calm, self.revision.urgent = 0, True
             self._end_round()
 
+    def _enqueue(self, some: list[Counted]) -> None:
+        self.queued += some
+        for each in some:
+            known = self.queued_sums.get(each.items) or Correction()
+            self.queued_sums[each.items] = known + Correction(each.old or NOTHING, each.new)
+
     def _unqueue(self, count: int) -> None:
-        for counted in self.queued[:count]:
+        queued, self.queued, self.queued_sums = self.queued, [], {}
+        for counted in queued[:count]:
             self._note(counted)
-        del self.queued[:count]
+        self._enqueue(queued[count:])
 
     def _lease(self, decision: Decided) -> None:
         held = self.unleased(decision.items) > 0
@@ -314,11 +289,11 @@ class Ledger(msgspec.Struct):
 
     def _change(self, entry: Changed) -> None:
         """The round, or the thinking about one, may no longer fit. A new turn replaces it."""
-        self.changes.append((self.total.plays, entry))
+        self.changes.append((self.totals.rewards.plays, entry))
         if entry.change.action in ("pause", "resume"):
             return
         if entry.change.action == "import":
-            self.importing = 0
+            self.totals.importing = 0
         if turn := self.turn:
             self.memory = turn.memory
             self.revision.dropped += turn.revision.dropped

@@ -44,7 +44,7 @@ def checked(campaign: RunningCampaign, reward: Rewarded, past: Past | None) -> R
     if play and play.combine and not reward.by_items:
         reward = _as_part(settings, reward, play)
     if reward.failed:
-        return replace(reward, values=penalty(settings, campaign.ledger.total))
+        return replace(reward, values=penalty(settings, campaign.ledger.totals.rewards))
     low, high = settings.reward_range
     if low <= min(reward.values) and max(reward.values) <= high:
         return reward

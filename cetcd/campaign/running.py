@@ -210,7 +210,7 @@ class RunningCampaign:
     def _with_incumbent(self, round: Round) -> Round:
         """Give the set that was used before its share of the plays, up to the horizon."""
         settings, ledger, incumbent = self.settings, self.ledger, self.ledger.incumbent
-        spent, had = ledger.total.plays - settings.imported, ledger.incumbent_rewards.plays
+        spent, had = ledger.totals.rewards.plays - settings.imported, ledger.totals.incumbent.plays
         if incumbent is None or incumbent in round.plays or not self.catalogue.fits(incumbent):
             return round
         if settings.horizon and spent >= settings.horizon:

@@ -87,13 +87,13 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
     ranking = [_estimate(campaign, *each) for each in ledger.with_unseen(known).items()]
     incumbent = None
     if ledger.incumbent is not None:
-        incumbent = _estimate(campaign, ledger.incumbent, ledger.incumbent_rewards)
+        incumbent = _estimate(campaign, ledger.incumbent, ledger.totals.incumbent)
     return Status(
         name=settings.name,
         phase=ledger.phase,
-        rewards=ledger.total.plays,
+        rewards=ledger.totals.rewards.plays,
         horizon=settings.horizon,
-        mean=ledger.total.mean if ledger.total.plays else None,
+        mean=ledger.totals.rewards.mean if ledger.totals.rewards.plays else None,
         best=ranking[0] if ranking else None,
         incumbent=incumbent,
         gain=_gain(ranking[0], incumbent, settings) if ranking and incumbent else None,
@@ -106,21 +106,21 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
         playing=campaign.catalogue.ids(campaign.decision.items) if campaign.decision else None,
         plugin=settings.plugin,
         strategy=settings.strategy,
-        imported=settings.imported + ledger.importing - ledger.unimported,
+        imported=settings.imported + ledger.totals.importing - ledger.totals.unimported,
         paused=settings.paused,
         drifts=ledger.standing.drifts,
         changes=ledger.earlier_changes + len(ledger.changes),
         error=error,
         minimize=settings.minimize,
-        waiting=sum(lease.waiting for _, lease in ledger.leases),
-        failed=ledger.failed,
+        waiting=ledger.leases.waiting,
+        failed=ledger.totals.failed,
     )
 
 
 def _estimate(campaign: RunningCampaign, items: Items, tally: Tally) -> Estimate:
     tally, (low, high) = tally.earned, campaign.settings.reward_range
     mean = min(max(tally.mean, low), high) if tally.plays else None  # A correction may round.
-    bounds = interval(tally, (low, high), campaign.ledger.total)
+    bounds = interval(tally, (low, high), campaign.ledger.totals.rewards)
     return Estimate(campaign.catalogue.ids(items), mean, tally.plays, bounds)
 
 

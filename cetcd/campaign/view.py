@@ -62,10 +62,10 @@ def view(campaign: RunningCampaign, error: str | None, rejected: int) -> View:
         items=items,
         timeline=[
             msgspec.structs.replace(stretch)
-            for stretch in ledger.timeline.stretches
+            for stretch in ledger.totals.timeline.stretches
             if stretch.plays
         ],
-        late=ledger.late,
+        late=ledger.totals.late,
         rejected=rejected,
         changes=[ChangeView(c.at, n, str(c.change)) for n, c in ledger.changes],
     )

@@ -15,7 +15,7 @@ from cetcd.campaign.messages import Decision, ListedItem, ProblemMessage
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status
 from cetcd.daemon.throttle import Throttled
-from cetcd.engine.engine import Outcome
+from cetcd.engine.batch import Outcome
 from cetcd.mqtt.connection import Connection
 from cetcd.mqtt.topics import Topics
 

@@ -23,8 +23,9 @@ from cetcd.daemon.inbox import Inbox
 from cetcd.daemon.publisher import Publisher
 from cetcd.daemon.subscriptions import Subscriptions
 from cetcd.daemon.throttle import Throttled
+from cetcd.engine.batch import Batch, Outcome
 from cetcd.engine.changes import Verdict, judge
-from cetcd.engine.engine import Batch, Engine, Outcome, TakenOver
+from cetcd.engine.engine import Engine, TakenOver
 from cetcd.engine.thinking import Choice, Failure, StrategyRunner
 from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.connection import Connection, Delivery

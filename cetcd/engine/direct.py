@@ -11,8 +11,9 @@ from cetcd.campaign.messages import Decision, Listened
 from cetcd.campaign.running import PAUSED, RunningCampaign
 from cetcd.campaign.status import Status, status
 from cetcd.campaign.waiting import due_locally
+from cetcd.engine.batch import Batch
 from cetcd.engine.changes import judge
-from cetcd.engine.engine import Batch, Engine
+from cetcd.engine.engine import Engine
 from cetcd.engine.thinking import Failure, StrategyRunner
 from cetcd.errors import CetcdError, InputError
 from cetcd.plugin.registry import Registry

@@ -23,17 +23,14 @@ from cetcd.campaign.messages import (
     Ask,
     ChangeMessage,
     ChangeReply,
-    Decision,
     Listened,
-    Message,
-    Receipt,
 )
 from cetcd.campaign.running import RunningCampaign
-from cetcd.campaign.settings import Settings
-from cetcd.campaign.status import Status, status
+from cetcd.campaign.status import status
 from cetcd.campaign.view import View
 from cetcd.campaign.waiting import is_timing, listen
-from cetcd.engine.asks import Addressed, Answerer
+from cetcd.engine.asks import Answerer
+from cetcd.engine.batch import Batch, Outcome, Replies
 from cetcd.engine.changes import MOST_JUDGED, Unjudged, Verdict, make_change
 from cetcd.engine.requests import carry_out
 from cetcd.engine.rewards import Receiver
@@ -49,47 +46,6 @@ CLOCK_KEPT_TO = 0.1  # of the wait: the most listening that a kill can lose
 
 class TakenOver(CetcdError):
     """Another process owns the campaign now."""
-
-
-class Batch(msgspec.Struct, frozen=True, weakref=True):
-    """All that goes into one commit: `messages`, the strategy's `choice`, and `verdicts`.
-
-    `with_requests` also answers those that commands have left in the store. Messages that are
-    `patient` wait for a strategy that is thinking. If it is `slow`, a decision that a change has
-    ruled out is replaced without it.
-    """
-
-    messages: Sequence[Message] = ()
-    choice: Choice | Failure | None = None
-    verdicts: Sequence[Verdict] = ()
-    with_status: bool = False
-    with_requests: bool = False
-    patient: bool = False
-    slow: bool = False
-
-
-class Replies(msgspec.Struct):
-    """To the messages that were `taken`, which are the batch's first so many."""
-
-    taken: int = 0
-    receipt: Receipt | None = None
-    answers: list[Addressed] = []
-    changes: list[ChangeReply] = []
-
-
-class Outcome(msgspec.Struct, frozen=True):
-    """With a `turn`, the strategy has to choose a round, and `unjudged` changes need verdicts.
-    `timing` is whether it needs to be told of the time that passes."""
-
-    settings: Settings
-    replies: Replies
-    decision: Decision | None
-    turn: Turn | None
-    unjudged: list[Change]
-    more_requests: bool
-    status: Status | None
-    advanced: bool
-    timing: bool
 
 
 class _Attempt(msgspec.Struct, frozen=True):
@@ -305,7 +261,7 @@ class Engine:
         """A round exists only in the checkpoint, so each new one is checkpointed."""
         self._record.append(campaign)
         ledger, (rounds, work) = campaign.ledger, self._checkpointed
-        done = ledger.position + ledger.total.reports
+        done = ledger.position + ledger.totals.rewards.reports
         keep, every = campaign.settings.keep, CHECKPOINT_EVERY
         if keep:  # The file stays as large as the journal has ever been.
             every = min(every, max(keep, every // 10, len(ledger.leases)))

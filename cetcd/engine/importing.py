@@ -29,7 +29,7 @@ def import_piece(record: Record, campaign: RunningCampaign, piece: History, now:
             position = _own_position(record, campaign, reward.origin)
         if position is None:
             values = (
-                penalty(campaign.settings, campaign.ledger.total)
+                penalty(campaign.settings, campaign.ledger.totals.rewards)
                 if reward.failed
                 else reward.values
             )
@@ -39,7 +39,7 @@ def import_piece(record: Record, campaign: RunningCampaign, piece: History, now:
                 known[key] = position
         elif reward.is_void:
             _withdraw(record, campaign, position, now)
-    if piece.last and (total := campaign.ledger.importing):
+    if piece.last and (total := campaign.ledger.totals.importing):
         change = Change("import", value=Decimal(total))
         entry = Changed(now, change, None if again else piece.id)
         campaign.change(entry, changed(campaign.settings, change))

@@ -80,7 +80,7 @@ def _count(
     old = to_replace(record, campaign, reward) if reward.replaces else None
     if old and not (reward.values or reward.failed):
         return _withdraw(record, campaign, old, now, reward)
-    same = old and _names_same_play(campaign, reward, old.entry)
+    same = old and _names_same_play(record, campaign, reward, old.entry)
     entry, past = (
         _as_before(record, campaign, old.entry, now)
         if old and same
@@ -113,9 +113,11 @@ def _withdraw(
     return entry
 
 
-def _names_same_play(campaign: RunningCampaign, reward: Reward, old: Rewarded) -> bool:
+def _names_same_play(
+    record: Record, campaign: RunningCampaign, reward: Reward, old: Rewarded
+) -> bool:
     if reward.decision:
-        return reward.decision == old.decision
+        return old.decision == _unasked(record, reward.decision)
     return reward.items is None or campaign.catalogue.numbers(reward.items) == old.items
 
 
@@ -147,12 +149,18 @@ def _find(
         return Rewarded(now, lease.items, [], None, name, played=lease.at), None
     decided, past = _look_up(record, campaign, name)
     if not decided:
-        if isinstance(own := record.answered([(UNASKED, name)]).get((UNASKED, name)), Decided):
-            return _find(record, campaign, replace(reward, decision=own.id), now)
+        if (known := _unasked(record, name)) != name:
+            return _find(record, campaign, replace(reward, decision=known), now)
         if reward.items is None:
             raise InputError(f"unknown decision {name!r:.80}; name its items too")
         return Rewarded(now, campaign.catalogue.numbers(reward.items), [], None, name), past
     return Rewarded(now, decided.items, [], None, name, played=decided.at if past else None), past
+
+
+def _unasked(record: Record, name: str) -> str:
+    """The journal's name for plays that their sender gave this one; or else this one."""
+    opened = record.answered([(UNASKED, name)]).get((UNASKED, name))
+    return opened.id if isinstance(opened, Decided) else name
 
 
 def _named_items(campaign: RunningCampaign, reward: Reward) -> Items:

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from cetcd.errors import CetcdError
+from cetcd.errors import CetcdError, PluginError
 from cetcd.plugin.child import Order
 from cetcd.plugin.process import Ended, Origin, Process
 
@@ -100,7 +100,10 @@ class Pool:
                     slot.busy_since = now
                     return slot
                 if all(now - (slot.busy_since or 0) > PATIENCE for slot in slots):
-                    slot = Slot(Process(origin))
+                    try:
+                        slot = Slot(Process(origin))
+                    except OSError as error:
+                        raise PluginError(f"cannot start a plugin's process: {error}") from None
                     self._slots.append(slot)
                     return slot
                 self._freed.wait(PATIENCE / 4)

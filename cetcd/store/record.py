@@ -21,6 +21,7 @@ from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.running import Clock, Closed, RunningCampaign
 from cetcd.campaign.settings import Combine, Settings
 from cetcd.campaign.status import Status, status
+from cetcd.campaign.totals import Totals
 from cetcd.campaign.view import View, view
 from cetcd.campaign.waiting import listen
 from cetcd.store.database import Damaged, Database, insert_statements
@@ -33,6 +34,7 @@ T = TypeVar("T")
 _encode = msgspec.msgpack.Encoder().encode
 _entries: msgspec.msgpack.Decoder[Entry] = msgspec.msgpack.Decoder(Entry)
 _ledgers = msgspec.msgpack.Decoder(Ledger)
+_totals = msgspec.msgpack.Decoder(Totals)
 _parts = msgspec.msgpack.Decoder(tuple[Combine, tuple[float, ...], bool])
 _CLOSED = "checksum", "unreported", "value", "position", "parts"
 
@@ -73,6 +75,8 @@ class Record:
     def load(self) -> RunningCampaign:
         rows = self.database.run("SELECT ledger FROM checkpoints WHERE campaign = ?", self.number)
         ledger = self._unpack(_ledgers, rows[0][0]) if rows else Ledger()
+        if rows and ledger.totals == Totals():  # Format 1 has them among the ledger's own fields.
+            ledger.totals = self._unpack(_totals, rows[0][0])
         settings = self.settings()
         ledger.adopt(settings)
         for position, entry in self.entries(ledger.position):

@@ -86,7 +86,7 @@ def test_it_finds_the_new_best_set(registry, strategy, change, best):
     for _ in range(5):
         play(campaign, registry, rng)
     make(campaign, change, registry)
-    while campaign.ledger.total.plays < 5000:
+    while campaign.ledger.totals.rewards.plays < 5000:
         last = play(campaign, registry, rng)
     assert campaign.catalogue.ids(last.items) == best
 

@@ -53,7 +53,7 @@ def test_a_batch_with_one_stray_value_changes_nothing():
 def test_a_campaign_may_clip():
     campaign = running(clip=True)
     reward(campaign, A, [-4.0, 1.5])
-    assert campaign.ledger.total.mean == 0.5
+    assert campaign.ledger.totals.rewards.mean == 0.5
 
 
 @given(st.lists(st.tuples(st.sampled_from([A, B, C]), st.lists(st.floats(0, 1), min_size=1))))
@@ -65,7 +65,7 @@ def test_a_checkpoint_and_the_entries_after_it_give_the_same_ledger(rewards):
     for entry in campaign.unsaved[copy.position :]:
         copy.apply(entry)
     assert copy == campaign.ledger
-    assert copy.total.plays == sum(len(values) for _, values in rewards)
+    assert copy.totals.rewards.plays == sum(len(values) for _, values in rewards)
 
 
 @pytest.mark.parametrize(
@@ -92,6 +92,6 @@ def test_the_timeline_stays_short_and_keeps_every_reward():
     campaign = running()
     for moment in range(20_000):
         reward(campaign, C, [0.25], at=moment)
-    stretches = campaign.ledger.timeline.stretches
+    stretches = campaign.ledger.totals.timeline.stretches
     assert 100 <= len(stretches) <= 200
     assert (sum(s.plays for s in stretches), sum(s.reward for s in stretches)) == (20_000, 5000)

@@ -2,7 +2,8 @@ import pytest
 
 from cetcd.campaign.messages import Reward
 from cetcd.campaign.settings import Settings
-from cetcd.engine.engine import Batch, Engine, TakenOver
+from cetcd.engine.batch import Batch
+from cetcd.engine.engine import Engine, TakenOver
 from cetcd.store.database import Unavailable
 from cetcd.store.store import open_store
 from tests.support.failover import failover

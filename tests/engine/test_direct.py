@@ -5,8 +5,9 @@ import pytest
 from cetcd import Constraint, InputError
 from cetcd.campaign.messages import Ask, Listened, Reward
 from cetcd.campaign.settings import Settings
+from cetcd.engine.batch import Batch
 from cetcd.engine.direct import DirectEngine
-from cetcd.engine.engine import Batch, Engine
+from cetcd.engine.engine import Engine
 from cetcd.engine.thinking import StrategyRunner
 from cetcd.store.database import Unavailable
 from cetcd.store.record import Record

@@ -274,7 +274,7 @@ class Histories(RuleBasedStateMachine):
         assert status.mean == (pytest.approx(statistics.fmean(rewards)) if rewards else None)
         assert status.playing is None or self.fits(status.playing)
         assert status.playing is not None or not status.paused
-        stretches = self.calm.campaign.ledger.timeline.stretches
+        stretches = self.calm.campaign.ledger.totals.timeline.stretches
         assert sum(stretch.plays for stretch in stretches) == len(rewards)
 
     @invariant()

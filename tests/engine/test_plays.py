@@ -13,7 +13,7 @@ from cetcd.campaign.changes import Change
 from cetcd.campaign.messages import Ask, ChangeMessage, Listened, Reward
 from cetcd.campaign.settings import Settings
 from cetcd.defaults import ANY_REWARD
-from cetcd.engine.engine import Batch
+from cetcd.engine.batch import Batch
 from cetcd.engine.thinking import Failure
 from cetcd.errors import PluginError
 from cetcd.mqtt.outbox import numbered_ids
@@ -359,3 +359,5 @@ def test_an_ask_that_is_cancelled_gets_no_default_and_plays_that_were_unasked_do
     driver.deliver([asked, msgspec.structs.replace(asked, cancel=True), click, opening])
     driver.deliver([Listened(60)] * 2 + [opening, Reward(None, [1], "own", None)])
     assert (*totals(driver), len(driver.said["answers"])) == (3, 0.75, 1)
+    driver.deliver([Reward(None, [0.25], "own", None, replaces="click")])
+    assert totals(driver) == (3, 0.5)

@@ -3,8 +3,9 @@
 from contextlib import suppress
 
 from cetcd.campaign.status import status
+from cetcd.engine.batch import Batch
 from cetcd.engine.changes import judge
-from cetcd.engine.engine import Batch, Engine
+from cetcd.engine.engine import Engine
 from cetcd.engine.thinking import StrategyRunner
 from cetcd.store.database import Unavailable
 

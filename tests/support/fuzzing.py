@@ -7,7 +7,8 @@ from msgspec.json import encode
 from cetcd import Constraint
 from cetcd.campaign.messages import Reward
 from cetcd.campaign.settings import Settings, Stream
-from cetcd.engine.engine import Batch, Engine
+from cetcd.engine.batch import Batch
+from cetcd.engine.engine import Engine
 from cetcd.engine.thinking import Choice
 from cetcd.mqtt.decoding import read_ask, read_reward, read_streamed
 from cetcd.strategies.rounds import Round, Standing

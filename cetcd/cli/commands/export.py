@@ -32,7 +32,6 @@ def export(
     Example: cetcd export --out rewards.csv
     """
     from cetcd.campaign.exporting import export_lines
-    from cetcd.campaign.status import status
     from cetcd.formatting import counted
     from cetcd.store.store import open_store
 
@@ -48,7 +47,7 @@ def export(
             warnings.warn(
                 "the oldest rewards are not in this export, because of --keep", stacklevel=1
             )
-        if waiting := status(campaign, None).waiting:
+        if waiting := campaign.ledger.leases.waiting:
             warnings.warn(
                 f"the wait is not over for {counted(waiting, 'reward')}, which an import skips",
                 stacklevel=1,

@@ -1,0 +1,50 @@
+"""What a campaign has earned, as status and the dashboard show it. Failures are in no mean."""
+
+from __future__ import annotations
+
+import math
+
+import msgspec
+
+from cetcd.campaign.timeline import Timeline
+from cetcd.strategies.tally import NOTHING, Tally
+
+
+class Totals(msgspec.Struct):
+    rewards: Tally = msgspec.field(default=NOTHING, name="total")
+    # Their sum, and what rounding took from it. With both, any reward can be taken out again.
+    sum: tuple[float, float] | None = None
+    failed: int = 0
+    late: int = 0
+    importing: int = 0  # the rewards of an import that has yet to end
+    unimported: int = 0  # imported rewards that have been withdrawn since
+    timeline: Timeline = msgspec.field(default_factory=Timeline)
+    incumbent: Tally = msgspec.field(default=NOTHING, name="incumbent_rewards")  # with failures
+
+    def count(self, new: Tally, old: Tally, moment: float, *, exploring: bool) -> None:
+        """`new` rewards in place of `old` ones, of plays at this moment."""
+        if new.failures or old.failures:
+            new, old = new.earned, old.earned
+        self._add(new, old)
+        if new.plays:
+            self.timeline.add(new, moment, exploring=exploring)
+        if old.plays:
+            self.timeline.remove(old, moment, self.rewards.mean)
+
+    def count_imported(self, new: Tally, old: Tally, *, corrects: bool) -> None:
+        self._add(new.earned, old.earned)
+        if corrects:
+            self.unimported += old.earned.plays - new.earned.plays
+        else:
+            self.importing += new.earned.plays
+
+    def _add(self, new: Tally, old: Tally) -> None:
+        rounded, rest = self.sum or (self.rewards.mean * self.rewards.plays, 0.0)
+        gained, lost = new.mean * new.plays, old.mean * old.plays
+        exact = math.fsum((rounded, rest, gained, -lost))
+        self.sum = exact, math.fsum((rounded, rest, gained, -lost, -exact))
+        self.rewards += new
+        if old.plays:
+            plays, left = self.rewards.plays - old.plays, self.rewards - old
+            pooled = left.pooled if left.plays else plays - 1
+            self.rewards = Tally(plays, exact / plays, left.scatter, pooled) if plays else NOTHING
