@@ -144,7 +144,7 @@ class Ledger(msgspec.Struct):
         """These sets' rewards with those that the strategy has yet to see, and maybe `others`."""
         tallies = dict(known)
         sealed = [(self.turn.news, self.turn.revision.corrections)] if self.turn else []
-        later = (self.unread, self.revision.corrections), ({}, self.queued_sums)
+        later = (self.unread, self.revision.corrections), (Tallies(), self.queued_sums)
         for news, corrections in (*sealed, *later):
             for items in [*news, *(s for s in corrections if s not in news)] if others else known:
                 tally = tallies.get(items, NOTHING) + news.get(items, NOTHING)
