@@ -164,7 +164,8 @@ class Ledger(msgspec.Struct):
         elif not self._gathered(reward):
             if new.plays or old.plays:
                 self._count(reward.items, new, old, reward.moment)
-                self._learn(Counted(reward.items, new, old if old.plays or reward.late else None))
+                counted = Counted(reward.items, new, old if old.plays or reward.late else None)
+                self._learn(counted, asked=reward.played is not None)
             if reward.failed and not reward.values:
                 self._draw_again()
 
@@ -194,7 +195,7 @@ class Ledger(msgspec.Struct):
             self._count(lease.items, tally, NOTHING, lease.at)
         if lease.earned:
             self.leases.time(name, self.position, was_open=True, keep_overdue=self.defaults)
-            self._learn(Counted(lease.items, sum(lease.earned, NOTHING)))
+            self._learn(Counted(lease.items, sum(lease.earned, NOTHING)), asked=True)
         elif lease.failed:
             self._draw_again()
 
@@ -211,8 +212,15 @@ class Ledger(msgspec.Struct):
         exploring = self.phase == "explore" and items != next(iter(self.standing.ranking), None)
         self.totals.count(new, old, moment, exploring=exploring)
 
-    def _learn(self, counted: Counted) -> None:
-        """Into the round, or the queue for the next."""
+    def _learn(self, counted: Counted, *, asked: bool = False) -> None:
+        """Into the round, or the queue for the next.
+
+        Workers play the leader while the strategy thinks. If that went to rounds that are not
+        strict, which are short, it would complete one after another, and the strategy fall behind.
+        """
+        if self.turn and asked and not self.strict and counted.old is None:
+            self._note(counted)
+            return
         if self.turn:
             self._enqueue([counted])
             if len(self.queued) > MOST_QUEUED:

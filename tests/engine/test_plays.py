@@ -191,6 +191,14 @@ def test_rewards_give_the_same_decision_during_the_thinking_as_after_it(shop, st
     assert killed.campaign.ledger.owed == unbroken.campaign.ledger.owed
 
 
+def test_guided_does_not_fall_behind_what_workers_play_while_it_thinks(shop):
+    driver = shop(strategy="guided")
+    follow(driver, 300, rising)
+    driver.deliver([reward(each, rising(each.items)) for each in ask(driver, 2000)])
+    assert len(driver.think()) == 1
+    assert not driver.campaign.ledger.queued
+
+
 def test_a_reward_counts_for_its_items_when_its_answer_is_gone(shop, registry, tmp_path):
     with (
         open_store(tmp_path / "live", create=True) as live,
