@@ -7,6 +7,7 @@ store. What is refused raises InputError before anything has changed.
 from __future__ import annotations
 
 import secrets
+from collections.abc import Iterator
 from functools import reduce
 from itertools import islice
 
@@ -95,6 +96,10 @@ class RunningCampaign:
         self.ledger.apply(entry)
         self.unsaved.append(entry)
         return self.ledger.position - 1
+
+    def placed(self) -> Iterator[tuple[int, Entry]]:
+        """The unsaved entries, each with its position."""
+        return enumerate(self.unsaved, self.ledger.position - len(self.unsaved))
 
     def change(self, entry: Changed, settings: Settings) -> None:
         """`settings` are today's after the change."""
@@ -192,10 +197,11 @@ class RunningCampaign:
         ledger, first = self.ledger, self._first
         amendments = ledger.amendments
         left = ledger.changes[amendments.changes - ledger.earlier_changes if amendments else 0 :]
+        start = amendments.applied_to(first) if amendments else first
         if not left:
-            return amendments.applied_to(first) if amendments else first
-        # Format 1 has no amendments, and its changes gave a new group no limit.
-        start = amendments.applied_to(first) if amendments else replace(first, per_group=None)
+            return start
+        if not amendments:  # Format 1 has none, and its changes gave a new group no limit.
+            start = replace(start, per_group=None)
         today = reduce(changed, (entry.change for _, entry in left), start)
         self._sum_up_changes(today)
         return replace(today, per_group=first.per_group)

@@ -150,9 +150,9 @@ class Record:
 
     def append(self, campaign: RunningCampaign) -> None:
         """Move the campaign's unsaved entries into the journal."""
-        entries, campaign.unsaved = campaign.unsaved, []
+        entries, campaign.unsaved = campaign.placed(), []
         rows, keys = [], []
-        for position, entry in enumerate(entries, campaign.ledger.position - len(entries)):
+        for position, entry in entries:
             rows.append((self.number, position, _pack(entry), _lasting(entry)))
             for key in keys_of(entry):
                 keys.append((self.number, key, position))

@@ -52,10 +52,9 @@ def export(
                 f"the wait is not over for {counted(waiting, 'reward')}, which an import skips",
                 stacklevel=1,
             )
-        closings = list(
-            enumerate(campaign.unsaved, campaign.ledger.position - len(campaign.unsaved))
+        lines = export_lines(
+            lambda: chain(record.entries(), campaign.placed()), campaign, record.number
         )
-        lines = export_lines(lambda: chain(record.entries(), closings), campaign, record.number)
         try:
             with (
                 out.open("w", newline="", encoding=encoding)
