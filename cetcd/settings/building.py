@@ -78,7 +78,7 @@ def given_fields(config: Configuration, registry: Registry) -> dict[str, Any]:
     return fields
 
 
-def given_constraint(config: Configuration, items: Sequence[Item]) -> dict[str, Constraint]:
+def given_constraint(config: Configuration, items: Sequence[Item]) -> dict[str, Any]:
     """The field `constraint`, if the user gave any part of one."""
     given, groups = config.of(declared.Limits), sorted({item.group for item in items} - {""})
     limits = dict.fromkeys(groups, given["per_group"]) if "per_group" in given else {}

@@ -39,7 +39,8 @@ class Hope:
 
     def nearness(self, sets: Sequence[Items]) -> Floats:
         swaps = np.array([len(items ^ self.leader) for items in sets]) / 2
-        return 1 / (1 + FADE * np.maximum(swaps - 1, 0))
+        nearness: Floats = 1 / (1 + FADE * np.maximum(swaps - 1, 0))
+        return nearness
 
 
 def optimism(model: Model, lost: float, plays: int) -> float:

@@ -178,7 +178,8 @@ class Model:
         return dearness
 
     def _effects(self) -> Floats:
-        return self.shape.effect * np.array(self.shape.relevance)
+        effects: Floats = self.shape.effect * np.array(self.shape.relevance)
+        return effects
 
     def _rows(self, sets: Sequence[Items]) -> Floats:
         rows = np.zeros((len(sets), self.n))
