@@ -1,6 +1,6 @@
 """Regret of guided over 50,000 plays after a change, beside that of a fresh campaign."""
 
-from itertools import product
+from itertools import count, product
 
 import numpy as np
 from msgspec.structs import replace
@@ -14,6 +14,7 @@ from cetcd.strategies.learner import STRATEGIES, Learner
 from cetcd.strategies.tally import Tally, add
 
 GUIDED, HALF, SEEDS = STRATEGIES["guided"], 50_000, 10
+MOMENTS = count()
 WORLDS = ["influence6", "films480", "clicks480"]
 
 
@@ -24,8 +25,9 @@ def run(learner, worlds, best, rng, news=None, changed=False):
         lost = 0.0
         while plays:
             if not queue:
-                queue, news = list(learner.advance(news, changed=changed).plays.items()), {}
-                changed = False
+                dated = {} if changed else {next(MOMENTS): news}
+                queue = list(learner.advance(news, dated=dated, changed=changed).plays.items())
+                news, changed = {}, False
             items, owed = queue.pop(0)
             if owed > plays:
                 queue.insert(0, (items, owed - plays))

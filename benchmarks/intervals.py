@@ -22,7 +22,7 @@ def held(name, seed):
     learner = Learner(STRATEGIES["guided"], task(name, POINTS[-1], seed))
     rng, news, spent, verdicts = np.random.default_rng(seed), {}, 0, {}
     while len(verdicts) < len(POINTS):
-        round = learner.advance(news)
+        round = learner.advance(news, dated={spent: news})
         if spent >= (point := POINTS[len(verdicts)]) and round.standing.ranking:
             leader, tally = next(iter(round.standing.ranking.items()))
             low, high = interval(tally, (0, 1))

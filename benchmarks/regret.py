@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from benchmarks.peers import PEERS
-from benchmarks.worlds import AWKWARD, ORDINARY, optimum, world
+from benchmarks.worlds import AWKWARD, ORDINARY, REAL, optimum, world
 from cetcd.campaign.settings import Settings
 from cetcd.lab.executors import all_cores
 from cetcd.lab.simulation import SIMULATED, simulate
@@ -36,7 +36,7 @@ def played_by_peer(peer, name, horizon, seed):
 
 
 def regret(learner, name, horizon, seed):
-    if learner == "thompson" and name == "wide":
+    if learner == "thompson" and name in ("wide", *REAL):
         return np.nan  # There are too many sets to list.
     if learner in PEERS:
         batches = played_by_peer(PEERS[learner], name, horizon, seed)
@@ -66,6 +66,7 @@ def main():
     parser.add_argument("--learners", nargs="+", default=["etc", "guided"])
     parser.add_argument("--worlds", nargs="+", default=list(ORDINARY))
     parser.add_argument("--awkward", dest="worlds", action="store_const", const=list(AWKWARD))
+    parser.add_argument("--real", dest="worlds", action="store_const", const=list(REAL))
     parser.add_argument("--horizon", type=int, default=100_000)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--plot", metavar="PNG")

@@ -18,7 +18,7 @@ def decision_times(world, plays):
     rng, news, times = np.random.default_rng(0), {}, []
     while plays > 0:
         began = time.process_time()
-        round = learner.advance(news)
+        round = learner.advance(news, dated={len(times): news})
         times.append(time.process_time() - began)
         news = {s: Tally.of(world.sample(s, n, rng)) for s, n in round.plays.items()}
         plays -= sum(round.plays.values())

@@ -1,4 +1,4 @@
-"""The worlds that regret is measured on: seven ordinary ones, and seven made to be awkward."""
+"""The worlds that regret is measured on: modelled, awkward, and made of real records."""
 
 from dataclasses import replace
 from functools import cache
@@ -92,6 +92,20 @@ def misleading():
     return pick(3, 16, value, audience(100))
 
 
+def records(name, k, met=1):
+    """A play meets so many recorded visitors, each of whom takes their best item of the set."""
+    worth = np.load(data() / f"real/{name}.npz")["worth"].T / 255
+
+    def takings(items):
+        return worth[sorted(items)].max(axis=0, initial=0)
+
+    world = pick(k, len(worth), lambda items: takings(items).mean(), None)
+    return replace(
+        world,
+        sample=lambda items, plays, rng: rng.choice(takings(items), (plays, met)).mean(axis=1),
+    )
+
+
 ORDINARY = {
     "influence6": lambda: influence(6),
     "influence8": lambda: influence(8),
@@ -110,17 +124,28 @@ AWKWARD = {
     "cut": lambda: built_in("cut"),
     "misleading": misleading,
 }
+REAL = {
+    "groceries": lambda: records("groceries", 5),
+    "jokes": lambda: records("jokes", 4),
+    "water": lambda: records("water", 5, met=10),
+    "movies": lambda: records("movies", 4),
+    "artists": lambda: records("artists", 5),
+}
 
 
 @cache
 def world(name):
-    return (ORDINARY | AWKWARD)[name]()
+    return (ORDINARY | AWKWARD | REAL)[name]()
 
 
 @cache
 def optimum(name):
-    """The best mean; where there are too many sets to list, the best that swaps lead to."""
-    mean, problem = world(name).mean, cetcd.Problem(world(name).items, world(name).constraint)
+    return best_mean(world(name))
+
+
+def best_mean(world):
+    """Where there are too many sets to list, the best that swaps lead to."""
+    mean, problem = world.mean, cetcd.Problem(world.items, world.constraint)
     if len(listed := list(islice(problem.feasible_sets(), 20_000))) < 20_000:
         return max(map(mean, listed))
     best = frozenset()

@@ -18,6 +18,7 @@ from cetcd.strategies.tally import NOTHING, Tally
 # The client behind the asks of Python and the shell. No client of a broker can have this name.
 LOCAL = "(local)"
 UNASKED = "(unasked)"  # and that behind plays which were made while no answer could be had
+TOKEN_BYTES = 5
 
 
 class _Entry(msgspec.Struct, frozen=True, array_like=True):
@@ -135,6 +136,11 @@ def decision_id(token: str, position: int) -> str:
     """The position finds the decision again. The token is drawn anew by each daemon, so that an id
     is not reused even when a state is restored from a backup."""
     return f"{token}-{position}"
+
+
+def is_decision_id(name: str) -> bool:
+    """A sender may also have names of its own for plays."""
+    return name.find("-") == 2 * TOKEN_BYTES
 
 
 def decision_position(decision: str) -> int | None:

@@ -13,6 +13,7 @@ import msgspec
 from cetcd.campaign.changes import Amendments
 from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Reopened, Rewarded
 from cetcd.campaign.leases import Leases
+from cetcd.campaign.moments import NOW, Moments
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.totals import Totals
 from cetcd.problem.items import Items
@@ -21,15 +22,17 @@ from cetcd.strategies.tally import (
     MOST_STRAYS,
     NOTHING,
     Correction,
+    Dated,
     Tallies,
     Tally,
     add,
+    by_moment,
     drop_strays,
 )
 
 MOST_QUEUED = 10_000
 MOST_TOLD = 100
-SIDE_BY_SIDE = 64  # how many of a round's sets are handed out at a time
+PORTION = MOST_STRAYS // 2  # of sets: guided forgets none, so it learns a flood a portion at a time
 CALM = 16  # under traffic, corrections end a round once in this share of the plays so far
 
 
@@ -43,14 +46,17 @@ class Turn(msgspec.Struct, frozen=True):
     # Whether the campaign has been changed since the last round.
     changed: bool = msgspec.field(default=False, name="revised")
     revision: Revision = msgspec.field(default_factory=Revision)
+    dated: Dated[Tally] = {}
 
 
 class Counted(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """New rewards of a set or, with those that they take the place of, a correction."""
+    """New rewards of a set or, with those that they take the place of, a correction. Their
+    `moment` is that of their plays, if it is known."""
 
     items: Items
     new: Tally
     old: Tally | None = None
+    moment: int | None = None
 
 
 class Ledger(msgspec.Struct):
@@ -64,7 +70,9 @@ class Ledger(msgspec.Struct):
     told: list[int] = []  # where the latest rewards from Python and the shell are in the journal
 
     unread: Tallies = {}  # rewards that will be news at the next turn
+    dated: Dated[Tally] = {}
     revision: Revision = msgspec.field(default_factory=Revision)
+    moments: Moments = msgspec.field(default_factory=Moments)
     queued: list[Counted] = []
     queued_sums: dict[Items, Correction] = {}  # the same by set, for status
     calm: int | None = None  # the plays since corrections last ended a round
@@ -85,12 +93,14 @@ class Ledger(msgspec.Struct):
     # What the fold needs of the settings. `adopt` sets these.
     defaults: bool = False  # whether an unrewarded play gets a default reward
     incumbent: Items | None = None
+    guided: bool = False
 
     def adopt(self, settings: Settings) -> None:
         incumbent = (
             None if settings.incumbent is None else settings.catalogue.numbers(settings.incumbent)
         )
         self.defaults, self.incumbent = settings.default_reward is not None, incumbent
+        self.guided = settings.strategy == "guided"
 
     def apply(self, entry: Entry) -> None:
         self.position += 1
@@ -128,17 +138,14 @@ class Ledger(msgspec.Struct):
         """How many of the plays that a set is owed no worker has in hand."""
         return self.owed.get(items, 0) - self.leases.held.get(items, 0)
 
-    def most_needed(self) -> Items | None:
-        """Of the first sets that have such plays, the one of which workers have fewest in hand."""
-        needed, held = {}, self.leases.held
-        for items, owed in self.owed.items():
-            if not (in_hand := held.get(items, 0)):
-                return items
-            if owed > in_hand:
-                needed[items] = in_hand
-                if len(needed) == SIDE_BY_SIDE:
-                    break
-        return min(needed, key=needed.__getitem__, default=None)
+    def next_in_turn(self) -> Items | None:
+        """Of the sets that have such plays, the one that has waited longest for a worker."""
+        return next((items for items in self.owed if self.unleased(items) > 0), None)
+
+    @property
+    def is_flooded(self) -> bool:
+        """Whether the strategy must have a turn before many more sets come."""
+        return self.guided and len(self.unread) >= PORTION
 
     def with_unseen(self, known: Tallies, *, others: bool = False) -> Tallies:
         """These sets' rewards with those that the strategy has yet to see, and maybe `others`."""
@@ -164,7 +171,9 @@ class Ledger(msgspec.Struct):
         elif not self._gathered(reward):
             if new.plays or old.plays:
                 self._count(reward.items, new, old, reward.moment)
-                counted = Counted(reward.items, new, old if old.plays or reward.late else None)
+                corrected = old if old.plays or reward.late else None
+                moment = self.moments.of(reward.decision, NOW if corrected is None else None)
+                counted = Counted(reward.items, new, corrected, moment)
                 self._learn(counted, asked=reward.played is not None)
             if reward.failed and not reward.values:
                 self._draw_again()
@@ -195,7 +204,8 @@ class Ledger(msgspec.Struct):
             self._count(lease.items, tally, NOTHING, lease.at)
         if lease.earned:
             self.leases.time(name, self.position, was_open=True, keep_overdue=self.defaults)
-            self._learn(Counted(lease.items, sum(lease.earned, NOTHING)), asked=True)
+            earned = sum(lease.earned, NOTHING)
+            self._learn(Counted(lease.items, earned, None, self.moments.of(name, NOW)), asked=True)
         elif lease.failed:
             self._draw_again()
 
@@ -205,6 +215,8 @@ class Ledger(msgspec.Struct):
             self._learn(Counted(reward.items, new, old))
         elif new.plays:
             self._note(Counted(reward.items, new))  # It is none of the round's plays.
+            if self.is_flooded and not self.turn:
+                self._end_round()
 
     def _count(self, items: Items, new: Tally, old: Tally, moment: float) -> None:
         if items == self.incumbent:
@@ -241,12 +253,16 @@ class Ledger(msgspec.Struct):
         items, corrections = counted.items, self.revision.corrections
         if counted.old is None:
             add(self.unread, items, counted.new)
+            if self.guided:
+                self.moments.date(self.dated, counted.moment, items, counted.new)
             if len(self.unread) > MOST_STRAYS:
                 wanted = self.planned, self.standing.ranking
                 self.revision.dropped += drop_strays(self.unread, *wanted)
             return
         correction = Correction(counted.old, counted.new)
         corrections[items] = corrections.get(items, Correction()) + correction
+        if self.guided:
+            self.moments.date(self.revision.dated, counted.moment, items, correction)
         if len(corrections) > MOST_STRAYS:
             self.revision.dropped += corrections.pop(next(iter(corrections))).plays
 
@@ -259,6 +275,8 @@ class Ledger(msgspec.Struct):
         if self.calm is not None:
             self.calm += plays
         if items not in self.owed:
+            if self.is_flooded:
+                self._end_round()
             return
         self.owed[items] -= plays
         if self.owed[items] > 0 and not (counted.new.failures and self.unread[items].hopeless):
@@ -292,7 +310,9 @@ class Ledger(msgspec.Struct):
     def _lease(self, decision: Decided) -> None:
         held = self.unleased(decision.items) > 0
         self.leases.grant(decision, self.position, held=held)
-        if not held and not self.strict and not self.turn:
+        if held:
+            self.owed[decision.items] = self.owed.pop(decision.items)  # to the back of the queue
+        elif not self.strict and not self.turn:
             self._end_round()  # Workers have run out of work, and the strategy can find more.
 
     def _change(self, entry: Changed) -> None:
@@ -306,14 +326,19 @@ class Ledger(msgspec.Struct):
             self.memory = turn.memory
             self.revision.dropped += turn.revision.dropped
             self.revision.urgent = turn.revision.urgent
-            self.queued += [Counted(items, tally) for items, tally in turn.news.items()]
-            self.queued += [Counted(s, c.new, c.old) for s, c in turn.revision.corrections.items()]
+            news = by_moment(turn.news, turn.dated)
+            corrections = by_moment(turn.revision.corrections, turn.revision.dated)
+            self.queued += [Counted(items, tally, None, moment) for moment, items, tally in news]
+            self.queued += [Counted(s, c.new, c.old, moment) for moment, s, c in corrections]
             self._unqueue(len(self.queued))
         self.rounds += 1
         self._end_round(changed=True)
 
     def _end_round(self, *, changed: bool = False) -> None:
         pending = self.leases.pending()
-        self.turn = Turn(self.rounds, self.memory, self.unread, pending, changed, self.revision)
-        self.unread, self.revision, self.memory = {}, Revision(), b""
+        self.turn = Turn(
+            self.rounds, self.memory, self.unread, pending, changed, self.revision, self.dated
+        )
+        self.unread, self.dated, self.revision, self.memory = {}, {}, Revision(), b""
+        self.moments.pass_one(self.position)
         self.owed, self.planned, self.awaited = {}, [], False

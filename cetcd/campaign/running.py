@@ -15,7 +15,7 @@ import msgspec
 from msgspec.structs import replace
 
 from cetcd.campaign.changes import Amendments, changed
-from cetcd.campaign.journal import LOCAL, Changed, Decided, Entry, decision_id
+from cetcd.campaign.journal import LOCAL, TOKEN_BYTES, Changed, Decided, Entry, decision_id
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.messages import Decision
 from cetcd.campaign.settings import Combine, Settings
@@ -58,7 +58,7 @@ class RunningCampaign:
         self._first, self.ledger, self.clock = first, ledger, Clock()
         self.unsaved: list[Entry] = []
         self.closed: dict[str, Closed] = {}
-        self._token = secrets.token_hex(5)
+        self._token = secrets.token_hex(TOKEN_BYTES)
         self.settings = self._today()
 
     @property
@@ -147,14 +147,14 @@ class RunningCampaign:
         self._publish(items, self.ledger.owed.get(items, last.plays), now)
 
     def lease(self, client: str, request: str | None, plays: int, now: float) -> Decided | None:
-        """Plays for one worker: those that the round needs most, or else spare ones of the leader.
+        """Plays for one worker: of the set whose turn it is, or else spare ones of the leader.
 
         There are none while there is no decision that fits.
         """
         ledger = self.ledger
         if self.settings.paused:
             raise InputError(PAUSED)
-        if (items := ledger.most_needed()) is not None:
+        if (items := ledger.next_in_turn()) is not None:
             plays = min(plays, ledger.unleased(items))
         elif self.decision:
             items = next(iter(self.ranking()), self.decision.items)

@@ -63,7 +63,8 @@ class DirectEngine:
         while (turn := campaign.ledger.turn) and not self._engine.error:
             choice = self._strategy.choose(turn, campaign.settings)
             self._failure = choice.error if isinstance(choice, Failure) else None
-            self._commit(self._engine.handle, Batch(choice=choice))
+            if self._commit(self._engine.handle, Batch(choice=choice)).more_requests:
+                self.answer_requests()
             campaign = self._campaign()
         return campaign
 

@@ -217,11 +217,13 @@ class Engine:
     ) -> bool:
         """Whether there may be more: a piece of an import ends the commit, to let others in.
 
-        An ask waits for a strategy that is thinking, so it gets what it would with no daemon.
+        An ask waits for a strategy that is thinking, so it gets what it would with no daemon. So
+        does an import that is ahead of it.
         """
         requests, self._postponed = Requests(self._record.database), False
         for ticket, request in requests.unanswered(self._record.number):
-            if request.ask and campaign.ledger.turn and not self.error:
+            waits = request.ask or (request.history and campaign.ledger.is_flooded)
+            if waits and campaign.ledger.turn and not self.error:
                 self._postponed = True
                 continue
             try:

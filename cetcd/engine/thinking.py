@@ -43,7 +43,11 @@ class StrategyRunner:
             strategy = STRATEGIES[settings.strategy]
             learner = kept or Learner(strategy, settings.task(self._registry), turn.memory)
             round = learner.advance(
-                turn.news, turn.pending, revision=turn.revision, changed=turn.changed
+                turn.news,
+                turn.pending,
+                dated=turn.dated,
+                revision=turn.revision,
+                changed=turn.changed,
             )
             choice = Choice(turn.number, round, learner.saved())
         except CetcdError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,8 +25,8 @@ def simulate(
     """Each batch of plays in turn, as its set and its rewards."""
     learner, rng = Learner(strategy, task), np.random.default_rng([task.seed, 2**32 - 1])
     news: Tallies = {}
-    while True:
-        round, news = learner.advance(news), {}
+    for moment in count():
+        round, news = learner.advance(news, dated={moment: news}), {}
         for items, owed in round.plays.items():
             while owed:
                 rewards = world.sample(items, min(owed, plays, BATCH), rng)

@@ -14,7 +14,7 @@ import numpy as np
 
 from cetcd.campaign.messages import Decision, Reward
 from cetcd.errors import CetcdError
-from cetcd.lab.worlds import without_best_item
+from cetcd.lab.worlds import at_levels, daily_levels, without_best_item
 from cetcd.mqtt.client import AsyncClient
 from cetcd.mqtt.outbox import BATCH
 from cetcd.plugin.specs import World
@@ -28,7 +28,8 @@ MOST_UNCONFIRMED = 100
 class Conditions:
     """`delay` is in plays; `loss` and `duplication` are shares of the rewards.
 
-    After `change_at` plays, the item that is best alone stops earning anything.
+    After `change_at` plays, the item that is best alone stops earning anything. With a `day` of
+    so many plays, all rewards rise and fall with the hour.
     """
 
     rate: float = math.inf
@@ -37,6 +38,7 @@ class Conditions:
     loss: float = 0.0
     duplication: float = 0.0
     change_at: int | None = None
+    day: int | None = None
 
 
 class Simulator(AsyncClient):
@@ -135,7 +137,11 @@ class _Run:
             )
             if self._change_at is not None and self.played.total() >= self._change_at:
                 self._world, self._change_at = without_best_item(self._world), None
-            values = self._client.stretched(self._world.sample(items, plays, self._rng).tolist())
+            rewards = self._world.sample(items, plays, self._rng)
+            if conditions.day:
+                levels = daily_levels(self.played.total(), plays, conditions.day)
+                rewards = at_levels(rewards, levels, self._rng)
+            values = self._client.stretched(rewards.tolist())
             self.played[items] += plays
             if self._rng.random() >= conditions.loss:
                 self._left -= plays

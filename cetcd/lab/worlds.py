@@ -8,6 +8,7 @@ from itertools import islice
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from cetcd.campaign.settings import Settings, Simulation
 from cetcd.errors import InputError
@@ -20,6 +21,7 @@ from cetcd.settings.building import new_settings, simulation
 from cetcd.settings.configuration import Configuration
 
 MOST_ENUMERATED = 20_000
+BY_HOUR = {1: 0.5, 5: 0.5, 8: 0.9, 10: 0.7, 15: 0.75, 18: 1.0, 21: 0.65}
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,19 @@ def without_best_item(world: World) -> World:
         sample=lambda items, plays, rng: world.sample(items - dead, plays, rng),
         mean=lambda items: world.mean(items - dead),
     )
+
+
+def daily_levels(first: int, plays: int, day: int) -> NDArray[np.float64]:
+    """For so many plays from this one on, their hour's level: 0.5 by night, and 1 at the peak."""
+    hours = 24 * (first + np.arange(plays)) / day
+    return np.interp(hours, [*BY_HOUR], [*BY_HOUR.values()], period=24)
+
+
+def at_levels(
+    rewards: NDArray[np.float64], levels: NDArray[np.float64], rng: np.random.Generator
+) -> NDArray[np.float64]:
+    """At a lower level a reward of 1, such as a click, is rarer, and any other is smaller."""
+    return np.where(rewards == 1, rng.random(len(rewards)) < levels, rewards * levels)
 
 
 def solve_offline(solver: Solver, world: World, seed: int = 0) -> Items:

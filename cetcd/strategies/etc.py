@@ -18,7 +18,7 @@ from cetcd.problem.items import Items
 from cetcd.strategies.measuring import Measurements, OutOfPlays
 from cetcd.strategies.rounds import RANKED, Revision, Standing, Task, play
 from cetcd.strategies.schedule import first_epoch, plays_per_query
-from cetcd.strategies.tally import NOTHING, Tallies, add, correct, drop_strays
+from cetcd.strategies.tally import NOTHING, Dated, Tallies, Tally, add, correct, drop_strays
 
 MOST_COMPARED = 500
 
@@ -34,7 +34,7 @@ class Memory(msgspec.Struct):
     committed: Items | None = None
     leader: Items | None = None  # the last commitment, which leads while the next is being found
 
-    def learn(self, news: Tallies, pending: dict[Items, int]) -> None:
+    def learn(self, news: Tallies, dated: Dated[Tally], pending: dict[Items, int]) -> None:
         for items, tally in news.items():
             add(self.tallies, items, tally)
             self.spent += tally.plays

@@ -13,7 +13,7 @@ from cetcd.strategies import etc
 from cetcd.strategies.guided.memory import Memory as GuidedMemory
 from cetcd.strategies.guided.strategy import guided
 from cetcd.strategies.rounds import Revision, Round, Task
-from cetcd.strategies.tally import Tallies, negated
+from cetcd.strategies.tally import Dated, Tallies, Tally, negated, negated_by_moment
 
 
 class Memory(Protocol):
@@ -21,7 +21,7 @@ class Memory(Protocol):
 
     def revise(self, revision: Revision) -> None: ...
 
-    def learn(self, news: Tallies, pending: dict[Items, int]) -> None: ...
+    def learn(self, news: Tallies, dated: Dated[Tally], pending: dict[Items, int]) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Learner:
         news: Tallies,
         pending: dict[Items, int] | None = None,
         *,
+        dated: Dated[Tally] | None = None,
         revision: Revision | None = None,
         changed: bool = False,
     ) -> Round:
@@ -60,8 +61,10 @@ class Learner:
 
         `changed` tells a new learner that its task is not the one that its memory was made on.
         """
-        minimize = self._task.minimize
-        self._memory.learn(negated(news) if minimize else news, pending or {})
+        minimize, dated = self._task.minimize, dated or {}
+        if minimize:
+            news, dated = negated(news), negated_by_moment(dated)
+        self._memory.learn(news, dated, pending or {})
         if revision and revision != Revision():
             self._memory.revise(-revision if minimize else revision)
             self._coroutine = None  # Its algorithm may have heard what is no longer true.

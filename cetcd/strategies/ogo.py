@@ -18,7 +18,7 @@ import numpy as np
 
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Revision, Standing, Task, play
-from cetcd.strategies.tally import Tallies
+from cetcd.strategies.tally import Dated, Tallies, Tally
 
 UPDATES = 500
 
@@ -32,7 +32,7 @@ class Memory(msgspec.Struct):
     def revise(self, revision: Revision) -> None:
         raise NotImplementedError("ogo runs only in simulations, which are never corrected")
 
-    def learn(self, news: Tallies, pending: dict[Items, int]) -> None:
+    def learn(self, news: Tallies, dated: Dated[Tally], pending: dict[Items, int]) -> None:
         self.news = news
 
 

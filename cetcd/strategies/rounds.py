@@ -19,7 +19,7 @@ from cetcd.defaults import ANY_REWARD
 from cetcd.plugin.solver import Solver
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
-from cetcd.strategies.tally import Correction, Tallies, negated
+from cetcd.strategies.tally import Correction, Dated, Tallies, negated, negated_by_moment
 
 Phase: TypeAlias = Literal["explore", "commit"]
 Baseline: TypeAlias = float | Literal["measure"] | None
@@ -104,10 +104,11 @@ class Revision(msgspec.Struct):
     corrections: dict[Items, Correction] = {}
     dropped: int = 0
     urgent: bool = False
+    dated: Dated[Correction] = {}
 
     def __neg__(self) -> Revision:
-        corrections = {items: -each for items, each in self.corrections.items()}
-        return Revision(corrections, self.dropped, self.urgent)
+        dated = negated_by_moment(self.dated)
+        return Revision(negated(self.corrections), self.dropped, self.urgent, dated)
 
 
 class Round(msgspec.Struct, frozen=True):

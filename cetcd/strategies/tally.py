@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
-from typing import TypeAlias
+from collections.abc import Collection, Iterator, Sequence
+from typing import TypeAlias, TypeVar
 
 import msgspec
 import numpy as np
@@ -113,6 +113,9 @@ class Correction(msgspec.Struct, frozen=True, array_like=True):
     def __add__(self, other: Correction) -> Correction:
         return Correction(self.old + other.old, self.new + other.new)
 
+    def __sub__(self, part: Correction) -> Correction:
+        return Correction(self.old - part.old, self.new - part.new)
+
     def __neg__(self) -> Correction:
         return Correction(-self.old, -self.new)
 
@@ -122,6 +125,24 @@ class Correction(msgspec.Struct, frozen=True, array_like=True):
 
     def applied_to(self, tally: Tally) -> Tally:
         return tally + self.new - self.old
+
+
+Sum = TypeVar("Sum", Tally, Correction)
+# The part of some rewards or corrections whose moment is known: the round that handed them out.
+Dated: TypeAlias = dict[int, dict[Items, Sum]]
+
+
+def by_moment(
+    whole: dict[Items, Sum], dated: Dated[Sum]
+) -> Iterator[tuple[int | None, Items, Sum]]:
+    """The dated parts, and then the rest of the whole with no moment."""
+    rest = dict(whole)
+    for moment, parts in dated.items():
+        for items, part in parts.items():
+            if items in rest:
+                rest[items] -= part
+                yield moment, items, part
+    yield from ((None, items, part) for items, part in rest.items() if part != type(part)())
 
 
 def add(tallies: Tallies, items: Items, tally: Tally) -> None:
@@ -144,5 +165,9 @@ def drop_strays(tallies: Tallies, *wanted: Collection[Items]) -> int:
     return sum(tallies.pop(items).plays for items in strays[MOST_STRAYS // 2 :])
 
 
-def negated(tallies: Tallies) -> Tallies:
-    return {items: -tally for items, tally in tallies.items()}
+def negated(sums: dict[Items, Sum]) -> dict[Items, Sum]:
+    return {items: -each for items, each in sums.items()}
+
+
+def negated_by_moment(dated: Dated[Sum]) -> Dated[Sum]:
+    return {moment: negated(parts) for moment, parts in dated.items()}

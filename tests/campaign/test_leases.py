@@ -71,3 +71,29 @@ def test_a_reward_that_names_only_its_items_settles_the_oldest_lease():
     reward(campaign, TRIED, [1.0])
     assert list(campaign.ledger.leases.current) == [second.id]
     assert campaign.ledger.unleased(TRIED) == 1
+
+
+def test_the_sets_of_a_round_are_handed_out_in_turns():
+    sets = [frozenset({item}) for item in range(100)]
+    campaign = RunningCampaign(Settings(items=items(*[1] * 100)), Ledger())
+    campaign.begin(Round(dict.fromkeys(sets, 3), "explore", Standing(), True), b"", 0)
+    handed = []
+    while not campaign.ledger.turn:
+        handed.append(answer := campaign.lease("w", None, 1, 0))
+        reward(campaign, answer.items, [1.0], answer.id)
+    assert [answer.items for answer in handed] == 3 * sets
+
+
+def test_a_late_reward_is_dated_by_the_round_that_handed_out_its_play():
+    campaign = running(strict=False)
+    campaign.ledger.guided = True
+    early = campaign.lease("w", None, 3, 0)
+    campaign.lease("w", None, 1, 0)
+    campaign.begin(Round({TRIED: 2}, "explore", Standing(), False), b"", 0)
+    reward(campaign, LEADER, [0.25], "order-1")
+    reward(campaign, TRIED, [0.5], campaign.lease("w", None, 1, 0).id)
+    reward(campaign, TRIED, [1.0], early.id)
+    assert campaign.ledger.turn.dated == {
+        0: {TRIED: Tally(1, 1.0)},
+        1: {LEADER: Tally(1, 0.25), TRIED: Tally(1, 0.5)},
+    }

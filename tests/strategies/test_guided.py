@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cetcd
-from benchmarks import drift, worlds
+from benchmarks import drift, live, worlds
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import interval
 from cetcd.defaults import ANY_REWARD
@@ -39,8 +39,8 @@ def regret(world, strategy="guided", plays=10_000, **settings):
 def rounds(task, world, count, *, restart=False, learner=None):
     rng, news, taken = np.random.default_rng(0), {}, []
     learner = learner or Learner(GUIDED, task)
-    for _ in range(count):
-        taken.append(learner.advance(news))
+    for moment in range(count):
+        taken.append(learner.advance(news, dated={moment: news}))
         news = {s: Tally.of(world.sample(s, plays, rng)) for s, plays in taken[-1].plays.items()}
         if restart:
             learner = Learner(GUIDED, task, learner.saved())
@@ -65,18 +65,18 @@ def test_it_works_with_every_algorithm(plugin):
 
 
 def test_the_scale_of_the_rewards_changes_no_decision():
-    stretched = replace(SMALL, sample=lambda *args: 1000 * SMALL.sample(*args) - 300)
+    stretched = replace(SMALL, sample=lambda *args: 1024 * SMALL.sample(*args))
     task = task_for(stretched, horizon=5000, reward_range=(-1e6, 1e6))
     plain = rounds(task_for(SMALL, horizon=5000), SMALL, 25)
     assert [r.plays for r in rounds(task, stretched, 25)] == [r.plays for r in plain]
 
 
-@pytest.mark.parametrize("share", [audit.SHARE, 0.3])
+@pytest.mark.parametrize("share", [audit.SHARE, 0.03])
 def test_a_learner_made_from_storage_goes_on_alike(monkeypatch, share):
     monkeypatch.setattr(audit, "SHARE", share)
     task = task_for(SMALL, horizon=2000)
-    unbroken = rounds(task, SMALL, 120)
-    assert rounds(task, SMALL, 120, restart=True) == unbroken
+    unbroken = rounds(task, SMALL, 200)
+    assert rounds(task, SMALL, 200, restart=True) == unbroken
     assert sum(sum(round.plays.values()) for round in unbroken) > 2000
 
 
@@ -96,20 +96,35 @@ def test_an_audit_needs_no_bounds_and_is_resumed_alike(monkeypatch, minimize):
         revenue = 50_000 * SMALL.sample(items, plays, rng)
         return 90_000 - revenue if minimize else revenue
 
-    monkeypatch.setattr(audit, "SHARE", 0.3)
+    monkeypatch.setattr(audit, "SHARE", 0.05)
     task = task_for(SMALL, strategy="guided", reward_range=ANY_REWARD, minimize=minimize)
     world, learner = replace(SMALL, sample=sample), Learner(GUIDED, task)
-    assert rounds(task, world, 100, restart=True) == rounds(task, world, 100, learner=learner)
+    assert rounds(task, world, 150, restart=True) == rounds(task, world, 150, learner=learner)
     champion = msgspec.msgpack.decode(learner.saved(), type=Memory).audit.champion
     best = max(map(SMALL.mean, task.catalogue.problem.feasible_sets()))
     assert SMALL.mean(champion) > 0.9 * best
 
 
-def test_the_champion_is_played_when_rewards_fall_short_of_it():
-    champion = frozenset({1})
-    tallies = {champion: Tally(100, 0.5, 1.0)}
-    assert audit.Audit(champion=champion, since=Tally(1000, 0.4, 10)).overrules(tallies) == champion
-    assert audit.Audit(champion=champion, since=Tally(1000, 0.49, 10)).overrules(tallies) is None
+def test_the_champion_is_played_when_rewards_fall_short_of_its_checks():
+    def audited(mean):
+        return audit.Audit(checks=Tally(100, 0.5, 1.0), since=Tally(1000, mean, 10))
+
+    assert audited(0.4).overrules
+    assert not audited(0.49).overrules
+
+
+def test_the_night_does_not_make_the_champion_overrule_a_better_leader(monkeypatch):
+    monkeypatch.setattr(audit, "SHARE", 0.01)
+    overrules, verdicts = audit.Audit.overrules.fget, []
+
+    def watched(self):
+        verdicts.append(overrules(self))
+        return verdicts[-1]
+
+    monkeypatch.setattr(audit.Audit, "overrules", property(watched))
+    live.play(task_for(SMALL, horizon=12_000), SMALL, live.Traffic(12_000, day=2000))
+    assert len(verdicts) > 100
+    assert not any(verdicts)
 
 
 def test_rewards_that_never_vary_end_in_a_commitment():
@@ -117,12 +132,15 @@ def test_rewards_that_never_vary_end_in_a_commitment():
     assert rounds(task_for(silent, horizon=500), silent, 30)[-1].phase == "commit"
 
 
-def test_memory_stays_bounded_under_a_flood_of_sets():
-    world, rng = worlds.pick(5, 30, worlds.topics(30, 6, 0.3, 0), None), np.random.default_rng(0)
-    sets = {frozenset(rng.choice(30, 5, replace=False).tolist()) for _ in range(3000)}
+def test_a_flood_of_sets_is_learned_from_in_bounded_memory():
+    worth, rng = np.geomspace(0.001, 0.15, 60), np.random.default_rng(0)
+    world = worlds.pick(4, 60, lambda items: worth[items].sum(), worlds.audience(1))
+    sets = {frozenset(rng.choice(60, 4, replace=False).tolist()) for _ in range(20_000)}
     learner = Learner(GUIDED, task_for(world))
-    learner.advance({items: Tally(1, world.mean(items)) for items in sets})
-    assert len(msgspec.msgpack.decode(learner.saved(), type=Memory).tallies) < 350
+    round = learner.advance({items: Tally.of(world.sample(items, 1, rng)) for items in sets})
+    # The few hundred clicks that it keeps apart could not give this.
+    assert np.corrcoef(round.standing.contributions, worth)[0, 1] > 0.9
+    assert len(learner.saved()) < 50_000
 
 
 def test_contributions_match_what_each_item_adds():

@@ -31,6 +31,9 @@ def simulate(
     change_at: Annotated[
         int | None, typer.Option(min=0, help="The play at which the best item goes dead.")
     ] = None,
+    day: Annotated[
+        int | None, typer.Option(min=24, help="Rewards rise and fall in a day of so many plays.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Makes the rewards repeat.")] = 0,
 ) -> None:
     """Play an environment against a running daemon, over MQTT.
@@ -47,7 +50,7 @@ def simulate(
     from cetcd.progress import progress
     from cetcd.settings.building import simulation
 
-    conditions = Conditions(rate or math.inf, workers, delay, loss, duplication, change_at)
+    conditions = Conditions(rate or math.inf, workers, delay, loss, duplication, change_at, day)
     registry = find_plugins()
     source = simulation(config, registry)
 

@@ -1,42 +1,148 @@
-"""Notices that rewards are no longer what they were: Page's cumulative sums, in both directions.
+"""Notices that the gaps between sets are no longer what they were, whatever the level does.
 
-New rewards of well-known sets are compared with those sets' old means, a window at a time. Each
-window's error counts in standard deviations, the larger of the old and the new, so that a few rare
-clicks are no alarm.
+While only the leader is played, the death of one of its items looks like a fall of the level. So
+each of its items is a *suspect*, and so are all of them together. When the level has been low for
+long enough, the best set without the suspect is played beside the leader, as a *probe*.
 """
 
 from __future__ import annotations
 
 import math
+from collections import Counter
+from collections.abc import Container
+from typing import NamedTuple
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
-from cetcd.strategies.tally import NOTHING, Tally
+from cetcd.problem.catalogue import Catalogue
+from cetcd.problem.items import Items
+from cetcd.strategies.guided.curve import Floats
+from cetcd.strategies.guided.evidence import Stint
+from cetcd.strategies.guided.model import Model
 
-WELL_KNOWN = 50  # reports
-WINDOW = 20  # plays
-TOLERANCE = 1.0
-ALARM = 8.0
+PATIENCE = 15  # a probe waits until a change would have lost so many times its cost, and as many
+# times more for each probe that has found nothing
+ALARMING = 4.75  # standard errors, of which no one stint may give more than half
+MOST_DOUBLINGS = 7
+MOST_ROWS = 64
+WELL_KNOWN = 50  # plays of the leader, before which no change is looked for
+
+
+class Change(NamedTuple):
+    """These items are not what they were before this recent stint."""
+
+    items: Items
+    stint: int
+
+
+class Suspicion(NamedTuple):
+    """Since the last probe: the leader's highest reward, and what a change would have lost. A probe
+    that is under way began after `moment`, and has been `doubled` so often."""
+
+    peak: float
+    risk: float = 0.0
+    moment: int | None = None
+    plays: int = 0
+    doubled: int = 0
 
 
 class Watch(msgspec.Struct):
-    errors: Tally = NOTHING
-    expected: float = 0.0  # the variance of the sum of those errors, if nothing has changed
-    rise: float = 0.0
-    fall: float = 0.0
+    suspicions: dict[Items, Suspicion] = {}
+    until: int = 0  # the play up to which they are reckoned
+    probes: int = 0
+    since: int = 0  # the moment of the last change
 
-    def note(self, old: Tally, new: Tally) -> None:
-        if old.reports >= WELL_KNOWN:
-            self.errors += Tally(new.plays, new.mean - old.mean, new.scatter)
-            variance = max(old.scatter / old.reports, new.scatter / new.reports)
-            variance = max(variance, (1e-9 * old.mean) ** 2)
-            self.expected += variance * new.plays * (1 + new.plays / old.plays)
 
-    def alarmed(self) -> bool:
-        if self.errors.plays >= WINDOW:
-            deviation = math.sqrt(max(self.expected, self.errors.scatter))
-            error = self.errors.mean * self.errors.plays / (deviation or 1e-300)
-            self.rise = max(0.0, self.rise + error - TOLERANCE)
-            self.fall = max(0.0, self.fall - error - TOLERANCE)
-            self.errors, self.expected = NOTHING, 0.0
-        return max(self.rise, self.fall) > ALARM
+class Inquiry:
+    """For each suspect and each recent stint: by how much the sets that lack the suspect have risen
+    against the rest since then. Only sets that were played before count, and only a rise that puts
+    one of them ahead."""
+
+    def __init__(self, model: Model, catalogue: Catalogue, stints: list[Stint]) -> None:
+        self._moments = np.array([stint.moment for stint in stints])
+        self._model, recent = model, model.recent
+        played = Counter[Items]()
+        for items, plays in zip(model.sets[recent], model.plays[recent].tolist(), strict=True):
+            played[items] += plays
+        [(self._leader, _)] = played.most_common(1)
+        own = self._leader - catalogue.pinned
+        self._suspects = list(dict.fromkeys([*(frozenset({item}) for item in sorted(own)), own]))
+        lacking = model.rows(self._suspects) @ model.played.T == 0
+        scores = np.where(lacking & [*map(catalogue.fits, model.sets)], model.fitted, -np.inf)
+        self._score = model.fitted[model.sets.index(self._leader)]
+        self._others = [
+            [*dict.fromkeys(model.sets[row] for row in order if np.isfinite(each[row]))]
+            for each, order in zip(
+                scores, np.argsort(-scores, kind="stable")[:, :MOST_ROWS].tolist(), strict=True
+            )
+        ]
+        self._other_scores = scores.max(axis=1)
+
+        rises, errors = self._measure(lacking[:, recent])
+        ahead = model.curve.reward(self._other_scores)
+        ahead = ahead + rises * model.level.reach(ahead) / model.level.factor(model.levels[-1:])
+        own_plays = model.plays * [items == self._leader for items in model.sets]
+        known = (np.cumsum(own_plays) - own_plays)[recent, None] >= WELL_KNOWN
+        self._errors = np.where(known & (ahead > model.curve.reward(self._score)), errors, 0)
+
+    def change(self, since: int) -> Change | None:
+        """One that came at this moment or later."""
+        best = self._errors.max(axis=1) * (self._moments >= since)
+        if best.max() <= ALARMING:
+            return None
+        stint = int(np.flatnonzero(best > best.max() - 1)[-1])  # It may well have been earlier.
+        errors = self._errors[stint]
+        # Suspects that explain it about as well cannot be told apart, but one beats all together.
+        likely = [s for s, e in zip(self._suspects, errors, strict=True) if e > errors.max() - 1]
+        return Change(frozenset().union(*(s for s in likely if len(s) == 1)) or likely[0], stint)
+
+    def probes(self, watch: Watch, spent: int, pending: Container[Items]) -> dict[Items, int]:
+        """The sets to play beside the leader. This moves the `watch` on to so many plays."""
+        model, curve, probes = self._model, self._model.curve, dict[Items, int]()
+        usual = curve.reward(np.append(self._score, self._other_scores))
+        now = usual + model.levels[-1] * model.level.reach(usual)
+        noise, before = float(curve.noise(usual[0])), watch.suspicions
+        plays, watch.until, watch.suspicions = spent - watch.until, spent, {}
+        for place in np.flatnonzero(np.isfinite(self._other_scores)).tolist():
+            suspect, others = self._suspects[place], self._others[place]
+            old = before.get(suspect) or Suspicion(float(now[0] if before else usual[0]))
+            peak, gap = float(max(old.peak, now[0])), max(0, now[0] - now[1 + place])
+            fall = peak - now[0]
+            new = Suspicion(peak, float(old.risk + max(0, fall - gap) * plays))
+            needed = math.ceil(2 * noise / max(fall**2, noise * 1e-4))
+            if others[0] in pending:
+                new = old._replace(peak=peak, risk=new.risk)
+            elif old.moment is not None and old.doubled < MOST_DOUBLINGS:
+                if (
+                    self._errors[self._moments > old.moment, place][:1] > (1 + old.doubled) / 2
+                ).any():
+                    new = old._replace(plays=2 * old.plays, doubled=old.doubled + 1)
+                    # More sets join in, since little may be known of what any one was worth.
+                    others = others[: 1 + new.doubled]
+                    probes.update(dict.fromkeys(others, math.ceil(new.plays / len(others))))
+            elif new.risk > PATIENCE * (1 + watch.probes) * needed * max(gap, noise**0.5 / 10):
+                new = Suspicion(float(now[0]), 0.0, int(self._moments[-1]), needed)
+                probes[others[0]], watch.probes = needed, watch.probes + 1
+            watch.suspicions[suspect] = new
+        return probes
+
+    def _measure(self, lacking: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+        """Each rise, and that in standard errors. A jump of the level at that stint is allowed."""
+        model, recent = self._model, self._model.recent
+        inverse, weights = model.inverse[recent, recent], model.weights[recent]
+        first_row = {items: row for row, items in reversed([*enumerate(model.sets)])}
+        debuts = np.array([first_row[items] for items in model.sets[recent]]) - recent.start
+        stints = np.arange(len(debuts))
+        since = stints >= stints[:, None]
+
+        jumps = since * model.reach
+        rises = (jumps * (debuts < stints[:, None]))[:, None] * lacking
+        pulled = jumps @ inverse
+        shared = np.einsum("tsr,tr->ts", rises, pulled) / (jumps * pulled).sum(axis=1)[:, None]
+        rises -= shared[..., None] * jumps[:, None]
+        precisions = np.einsum("tsr,tsr->ts", rises @ inverse, rises) + 1e-3
+        most = ALARMING / 2 * np.sqrt(inverse.diagonal())
+        pulls = np.minimum(rises @ weights, rises @ weights.clip(-most, most))
+        return pulls / precisions, pulls / np.sqrt(precisions)

@@ -1,9 +1,10 @@
-"""A Gaussian process over sets, fitted to each played set's mean reward.
+"""One Gaussian process over items, sets and the level.
 
-Two sets are alike through the items that they share (each with an effect of its own), through their
-costs, and through being few swaps apart, which is what bends the sum of effects where items
-overlap. Every scale comes from the rewards themselves, so shifting or stretching them changes
-nothing. A model is a pure function of its tallies and its shape.
+    reward = curve(the effects of a set's items + its cost's + its bend) * (1 + level) + noise
+
+The *bend* is what items do together: sets that are few swaps apart bend alike. The model has a row
+for each settled set and then one for each recent stint, and is made linear around a first guess at
+each. Every scale comes from the rewards themselves. It is a pure function of evidence and shape.
 """
 
 from __future__ import annotations
@@ -15,174 +16,224 @@ from typing import NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from cetcd.problem.items import Items
-from cetcd.strategies.tally import NOTHING, Tallies
+from cetcd.strategies.guided import effects
+from cetcd.strategies.guided.curve import Curve, Floats
+from cetcd.strategies.guided.evidence import Evidence
+from cetcd.strategies.guided.level import Level, same_set
 
-Floats: TypeAlias = NDArray[np.float64]
+Counts: TypeAlias = NDArray[np.intp]
 
-OWN_SHARE = 0.1  # of a set's bend, what no other set tells about
-USUAL_BEND = 0.3  # the bend's variance, over that of the summed effects
-USUAL_DECAY = 0.1
-DOUBT = np.array([1.5, 1.5, 0.7])  # how far each logarithm may stray from the usual
-LEAN = 1.5  # towards larger variances: a model that is sure and wrong stops learning
-TAILS = 2  # effects follow Student's t, so one great item does not inflate the rest
-STEP = 0.4
+USUAL_BEND = 0.17  # its variance, over that of the rewards
+DECAY = 0.15  # how fast two sets' bends part, with each item that only one of them has
+OWN_SHARE = 0.25  # of a set's bend, what no other set tells about
+BEND_DOUBT = 0.6  # how far the logarithm of either variance may stray from the usual
 
 
 class Shape(msgspec.Struct, frozen=True):
-    """The variances of an effect and of the bend, and how fast the bend fades with distance.
+    """What one fit hands to the next: the bend's variance, a first guess at each set's score as
+    `base` plus its items' `worths`, and each item's stand-in."""
 
-    `relevance` scales each item's effect. `plays` and `sets` are what it was tuned on.
-    """
-
-    effect: float
     bend: float
-    decay: float
-    relevance: list[float]
-    plays: int = 0
-    sets: int = 0
+    own: float
+    base: float
+    worths: list[float]
+    stand_ins: list[list[float]]
 
 
-class _Likeness(NamedTuple):
-    """What two lists of sets have in common, pair by pair. Tuning tries many shapes on one."""
+class Forecast(NamedTuple):
+    """The scores of some sets, and what it takes to work out how they vary together."""
 
-    shared: Floats
-    by_cost: Floats
-    apart: NDArray[np.intp]
+    rows: Floats
+    scores: Floats
+    near: Floats
+    explained: Floats
 
-    def kernel(self, shape: Shape) -> Floats:
-        bends = shape.bend * np.exp(-shape.decay * np.arange(self.apart.max() + 1))
-        bends[0] *= 1 + OWN_SHARE
-        kernel: Floats = bends.take(self.apart)
-        kernel += self.by_cost
-        kernel += shape.effect * self.shared
-        return kernel
+    def of(self, places: Counts) -> Forecast:
+        return Forecast(*(part[places] for part in self))
+
+    def joined(self, other: Forecast) -> Forecast:
+        return Forecast(*map(np.concatenate, zip(self, other, strict=True)))
 
 
 class Model:
-    def __init__(self, costs: Floats, tallies: Tallies, shape: Shape | None, *, tune: bool) -> None:
-        self.n, self.sets = (n := len(costs)), list(tallies)
+    def __init__(
+        self, costs: Floats, evidence: Evidence, curve: Curve, level: Level, shape: Shape | None
+    ) -> None:
+        self.n, self.curve, self.level = len(costs), curve, level
+        stints = evidence.recent
+        self.sets = [*evidence.settled, *(stint.items for stint in stints)]
+        self.recent = slice(len(evidence.settled), None)
+        pairs = [*map(evidence.past, evidence.settled)]
+        pairs += [(stint.tally.plays, stint.tally.mean) for stint in stints]
+        self.plays, self._means = np.array(pairs, float).T
+        self.played = self.rows(self.sets)
         self._costs = costs / (costs.mean() or 1)
-        plays, reports, means, scatters = np.array(
-            [(tally.plays, tally.reports, tally.mean, tally.scatter) for tally in tallies.values()]
-        ).T
-        self.plays: Floats = plays
-        total = sum(tallies.values(), NOTHING)
-        # The spread of all rewards stands in for the noise of sets that have not been repeated.
-        repeats, guesses = total.reports - len(tallies), 3 + np.count_nonzero(reports == 1) / 2
-        spread = total.scatter / total.reports
-        self.noise = float((scatters.sum() + guesses * spread) / (repeats + guesses))
-        self.errors: Floats = self.noise / self.plays
-        self.means: Floats = means
-        self._level = means.mean()
-        self._scale = float(max(means.var(), self.errors.mean()))
-        self._played = self._rows(self.sets)
-        self.size = max(1.0, float(self._played.sum(axis=1).mean()))
-        self._usual_cost = (self._played @ self._costs).mean()
+        self._usual_cost = (self.played @ self._costs).mean()
+        self._folded = np.zeros((2, self.n))
+        self._folded[:, list(evidence.folded)] = np.reshape([*evidence.folded.values()], (-1, 2)).T
 
-        usual = self._scale / self.size, self._scale * USUAL_BEND, USUAL_DECAY
-        self.shape = shape if shape and len(shape.relevance) == n else Shape(*usual, [1.0] * n)
-        grown = total.plays >= 1.3 * self.shape.plays or len(tallies) >= 1.15 * self.shape.sets
-        if grown and (tune or self.shape is not shape):
-            self._tune(total.plays)
-        self._solve()
-
-    def predict(self, sets: Sequence[Items]) -> tuple[Floats, Floats]:
-        """Each set's expected reward, and the variance of that."""
-        rows = self._rows(sets)
-        near = self._kernel(rows, self._played)
-        prior = self._scale * (1 + self._dearness(rows) ** 2)
-        prior += rows @ self._effects() + self.shape.bend * (1 + OWN_SHARE)
-        doubt = prior - np.einsum("ij,ij->i", near @ self._inverse, near)
-        return self._level + near @ self._weights, np.maximum(doubt, self._scale * 1e-12)
-
-    def covariance(self, sets: Sequence[Items]) -> Floats:
-        rows = self._rows(sets)
-        near = self._kernel(rows, self._played)
-        return self._kernel(rows, rows) - near @ self._inverse @ near.T
-
-    def item_effects(self) -> tuple[Floats, Floats]:
-        """Each item's effect beyond what its cost explains, and the variance of that."""
-        prior = self._effects()
-        explained = np.einsum("ij,ij->j", self._inverse @ self._played, self._played)
-        return prior * (self._weights @ self._played), np.maximum(prior - prior**2 * explained, 0)
-
-    def left_out(self) -> tuple[Floats, Floats]:
-        """What `predict` would say of each played set, had it never been played."""
-        precision = self._inverse.diagonal()
-        return self.means - self._weights / precision, np.maximum(
-            1 / precision - self.errors, self._scale * 1e-12
-        )
-
-    def _solve(self) -> None:
-        likeness = self._likeness(self._played, self._played)
-        self._inverse = np.linalg.inv(self._observed(self.shape, likeness))
-        self._weights: Floats = self._inverse @ (self.means - self._level)
-        self.fitted: Floats = self.means - self.errors * self._weights
-
-    def _tune(self, plays: int) -> None:
-        """Step each constant while that makes the rewards likelier, then reweigh the items."""
-        likeness = self._likeness(self._played, self._played)
-        best, misfit = self.shape, self._misfit(self.shape, likeness)
-        for name in ("effect", "bend", "decay"):
-            for factor in (math.exp(STEP), math.exp(-STEP)):
-                start = best
-                while True:
-                    moved = msgspec.structs.replace(best, **{name: getattr(best, name) * factor})
-                    if not (lower := self._misfit(moved, likeness)) < misfit:
-                        break
-                    best, misfit = moved, lower
-                if best is not start:
-                    break
-        self.shape = msgspec.structs.replace(best, plays=plays, sets=len(self.sets))
-        for _ in range(2):
+        spread = max(self._means.var(), evidence.total.scatter / evidence.total.plays)
+        self.scale = float(spread / curve.slope(np.array(curve.usual)) ** 2)
+        self._unit = math.sqrt(self.scale / max(1, self.played.sum(axis=1).mean()))
+        self._apart = _apart(self.played, self.played)
+        self.shape = self._complete(shape)
+        for _ in range(1 if shape else 4):
+            self._make_linear()
             self._solve()
-            effects, variances = self.item_effects()
-            relevance = (TAILS + (effects**2 + variances) / best.effect) / (TAILS + 1)
-            self.shape = msgspec.structs.replace(self.shape, relevance=relevance.tolist())
+            self._reshape()
 
-    def _misfit(self, shape: Shape, likeness: _Likeness) -> float:
-        """The negative log of the marginal likelihood times the prior on the shape."""
-        # With the gaps as a border, one factorisation also solves for them, in its last row.
-        bordered = np.full((len(self.sets) + 1,) * 2, 1e30)
-        bordered[:-1, :-1] = self._observed(shape, likeness)
-        bordered[-1, :-1] = bordered[:-1, -1] = self.means - self._level
-        root = np.linalg.cholesky(bordered)
-        summed = shape.effect * self.size
-        strays = np.log(
-            [summed / self._scale, shape.bend / summed / USUAL_BEND, shape.decay / USUAL_DECAY]
+    def scores(self, sets: Sequence[Items]) -> Floats:
+        rows = self.rows(sets)
+        bends = self._bends.take(_apart(rows, self.played), mode="clip") @ self.weights
+        scores: Floats = self._base + rows @ self.worths + bends
+        return scores
+
+    def forecast(self, sets: Sequence[Items]) -> Forecast:
+        rows = self.rows(sets)
+        near = self._kernel(rows, self.played)
+        scores = self._centre + rows @ self._prior_means + near @ self.weights
+        return Forecast(rows, scores, near, near @ self.inverse)
+
+    def covariance(self, left: Forecast, right: Forecast) -> Floats:
+        return self._kernel(left.rows, right.rows) - left.explained @ right.near.T
+
+    def variances(self, forecast: Forecast) -> Floats:
+        features = self._features(forecast.rows)
+        prior = features**2 @ self._prior_variances + self._bends[0]
+        variances: Floats = prior - np.einsum("ij,ij->i", forecast.explained, forecast.near)
+        return variances
+
+    def without_level(self, count: int) -> tuple[Floats, Floats]:
+        """For each of the oldest stints, the plays and the mean that say as much of its set as it
+        does. Plays of one set alone say little, since the level may have been anywhere."""
+        rows = slice(self.recent.start, self.recent.start + count)
+        if not self.level.pace:
+            return self.plays[rows], self._means[rows]
+        anywhere = 100 * np.outer(self.reach[:count], self.reach[:count])
+        inverse = np.linalg.inv(
+            np.diag(self._errors[rows]) + self._moving[:count, :count] + anywhere
         )
-        squares = np.square(root[-1, :-1]).sum() + np.square(strays / DOUBT).sum()
-        lean = LEAN * (math.log(shape.effect) + math.log(shape.bend))
-        return float(squares / 2 + np.log(root.diagonal()[:-1]).sum() - lean)
+        same = same_set(self.sets[rows])
+        precisions = same @ (inverse * same).sum(axis=1)
+        scores = self.fitted[rows] + same @ inverse @ (self._seen - self.fitted)[rows] / precisions
+        guesses = self._guesses[rows]
+        slopes = self.curve.slope(guesses)
+        plays = precisions * self.curve.noise(guesses) / slopes**2 / same.sum(axis=1)
+        return plays, guesses + slopes * (scores - self.curve.score(guesses))
 
-    def _observed(self, shape: Shape, likeness: _Likeness) -> Floats:
-        kernel = likeness.kernel(shape)
-        np.fill_diagonal(kernel, kernel.diagonal() * (1 + 1e-10) + self.errors)
-        return kernel
+    def by_item(self, places: list[int]) -> tuple[Floats, Floats]:
+        """What these rows say of each item's effect: a precision, and that times the effect.
 
-    def _kernel(self, left: Floats, right: Floats) -> Floats:
-        return self._likeness(left, right).kernel(self.shape)
+        In their place, that leaves every effect where it is, and about as certain.
+        """
+        rows = self.played[places]
+        others = np.maximum((rows @ self.doubts)[:, None] - self.doubts, 0)
+        unexplained = self._errors[places, None] + self._bends[0] - self._bends[2] + others
+        precisions = (rows / unexplained).sum(axis=0)
+        return precisions, precisions * self.effects + self.weights[places] @ rows
 
-    def _likeness(self, left: Floats, right: Floats) -> _Likeness:
-        apart = left.sum(axis=1)[:, None] + right.sum(axis=1) - 2 * left @ right.T
-        by_cost = self._scale * (1 + np.outer(self._dearness(left), self._dearness(right)))
-        shared = (left * np.array(self.shape.relevance)) @ right.T
-        return _Likeness(shared, by_cost, apart.astype(np.intp))
-
-    def _dearness(self, rows: Floats) -> Floats:
-        """How much more than usual each set costs, counted in average items."""
-        dearness: Floats = rows @ self._costs - self._usual_cost
-        return dearness
-
-    def _effects(self) -> Floats:
-        effects: Floats = self.shape.effect * np.array(self.shape.relevance)
-        return effects
-
-    def _rows(self, sets: Sequence[Items]) -> Floats:
+    def rows(self, sets: Sequence[Items]) -> Floats:
         rows = np.zeros((len(sets), self.n))
         owners = np.repeat(np.arange(len(sets)), [len(items) for items in sets])
         rows[owners, np.fromiter(chain.from_iterable(sets), np.intp)] = 1
         return rows
+
+    def _complete(self, shape: Shape | None) -> Shape:
+        """Items that are new since the last fit start as any item would."""
+        base = float(self.curve.score(np.array(self.curve.usual)))
+        bend = USUAL_BEND * self.scale
+        shape = shape or Shape(bend, OWN_SHARE * bend, base, [0.0] * self.n, [[], []])
+        new = effects.first_stand_ins(self.n - len(shape.stand_ins[0]), self._unit)
+        worths = shape.worths + [float(np.median(shape.worths))] * (self.n - len(shape.worths))
+        return replace(shape, worths=worths, stand_ins=np.hstack([shape.stand_ins, new]).tolist())
+
+    def _make_linear(self) -> None:
+        """Turn rewards into scores, around a guess from each set's items and its own plays."""
+        curve, levels = self.curve, np.zeros(len(self.sets))
+        levels[self.recent] = self.level.guess
+        factors = self.level.factor(levels)
+        added = 0 if curve.one_signed else levels * self.level.reach(levels)
+        steady = (self._means - added) / factors
+
+        expected = curve.reward(self.shape.base + self.played @ self.shape.worths)
+        trust = 2 * curve.noise(expected) / (self.shape.bend * curve.slope(expected) ** 2)
+        numbers = {items: place for place, items in enumerate(self.sets)}
+        owners = np.array([numbers[items] for items in self.sets])
+        plays, sums = (
+            np.bincount(owners, each)[owners] for each in (self.plays, self.plays * steady)
+        )
+        self._guesses = np.clip((sums + trust * expected) / (plays + trust), curve.low, curve.high)
+
+        slopes = curve.slope(self._guesses)
+        self._errors = curve.noise(self._guesses, factors) / self.plays / (slopes * factors) ** 2
+        reach = self.level.reach(self._guesses) / (slopes * factors)
+        self._seen = curve.score(self._guesses) + (steady - self._guesses) / slopes + reach * levels
+        self.reach: Floats = reach[self.recent]
+        self._moving = self.level.covariance * np.outer(self.reach, self.reach)
+
+    def _solve(self) -> None:
+        precisions, pulls = np.array(self.shape.stand_ins) + self._folded
+        self._prior_means = pulls / precisions
+        self._bends = self.shape.bend * np.exp(-DECAY * np.arange(self.n + 3))  # by distance
+        self._bends[0] += self.shape.own
+        self._prior_variances = np.append(1 / precisions, [self.scale, 4 * self.scale])
+        beyond = self._seen - self.played @ self._prior_means
+        self._centre = beyond.mean()
+
+        observed = self._kernel(self.played, self.played, self._apart)
+        np.fill_diagonal(observed, observed.diagonal() * (1 + 1e-10) + self._errors)
+        observed[self.recent, self.recent] += self._moving
+        self.inverse = np.linalg.inv(observed)
+        self.weights: Floats = self.inverse @ (beyond - self._centre)
+
+        self.levels: Floats = self.level.covariance @ (self.reach * self.weights[self.recent])
+        self.fitted: Floats = self._seen - self._errors * self.weights
+        self.fitted[self.recent] -= self.reach * self.levels
+        learned = self._prior_variances * (self.weights @ self._features(self.played))
+        self.effects: Floats = self._prior_means + learned[:-2]
+        self.worths: Floats = self.effects + learned[-2] * self._costs
+        self._base = self._centre + learned[-1] - learned[-2] * self._usual_cost
+        explained = np.einsum("ij,ij->j", self.inverse @ self.played, self.played)
+        self.doubts: Floats = np.maximum(1 - explained / precisions, 1e-9) / precisions
+
+    def _reshape(self) -> None:
+        """One step towards the likeliest bend, and one of expectation propagation."""
+        stand_ins, self.mixture = effects.propagate(
+            np.array(self.shape.stand_ins), self.effects, self.doubts, self._unit
+        )
+        # How much more the rows that are each distance apart vary together than was expected.
+        apart = self._apart.ravel()
+        found = np.bincount(apart, np.outer(self.weights, self.weights).ravel(), len(self._bends))
+        expected = np.bincount(apart, self.inverse.ravel(), len(self._bends))
+        shape, fading = self.shape, np.exp(-DECAY * np.arange(len(self._bends)))
+        bend = _stepped(shape.bend, USUAL_BEND * self.scale, found @ fading, expected @ fading)
+        own = _stepped(shape.own, OWN_SHARE * bend, found[0], expected[0])
+        base = float(np.mean(self.fitted - self.played @ self.worths))
+        self.shape = Shape(bend, own, base, self.worths.tolist(), stand_ins.tolist())
+
+    def _kernel(self, left: Floats, right: Floats, apart: Counts | None = None) -> Floats:
+        kernel: Floats = (self._features(left) * self._prior_variances) @ self._features(right).T
+        kernel += self._bends.take(_apart(left, right) if apart is None else apart, mode="clip")
+        return kernel
+
+    def _features(self, rows: Floats) -> Floats:
+        """What a score is linear in: the items, the cost beyond the usual, and a constant."""
+        return np.column_stack([rows, rows @ self._costs - self._usual_cost, np.ones(len(rows))])
+
+
+def _apart(left: Floats, right: Floats) -> Counts:
+    """For each pair of sets, how many items only one of them has."""
+    ours = np.column_stack([-2 * left, left.sum(axis=1), np.ones(len(left))])
+    theirs = np.column_stack([right, np.ones(len(right)), right.sum(axis=1)])
+    return (ours.astype(np.float32) @ theirs.astype(np.float32).T).astype(np.intp)
+
+
+def _stepped(variance: float, usual: float, found: float, expected: float) -> float:
+    """A step of Fisher scoring on its logarithm, with a prior around the usual."""
+    slope = variance * (found - expected) / 2 - math.log(variance / usual) / BEND_DOUBT**2
+    step = slope / (variance * expected / 4 + 1 / BEND_DOUBT**2)
+    return variance * math.exp(min(max(step, -0.7), 0.7))

@@ -1,23 +1,23 @@
-"""Finds hopeful sets. The algorithm queries the model, which costs no plays, and single moves
-then improve on its answer and on the best sets that have been played."""
+"""Finds sets worth a thought. The algorithm runs on one draw of what the items may be worth, which
+costs no plays, and single moves vary its answer and the leader."""
 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterable
 
 import numpy as np
 
 from cetcd.plugin.solver import Solver
+from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
-from cetcd.strategies.guided.hope import Hope
-from cetcd.strategies.guided.model import Floats
+from cetcd.strategies.guided.curve import Floats
+from cetcd.strategies.guided.model import Model
 
 MOST_QUERIES = 2500
-MOST_MOVES = 400
+MOST_MOVES = 900
+MOST_RIVALS = 128
 MOST_REMOVALS = 24
-MOST_STEPS = 4
-POOL = 48
+MIXES = 20
 
 
 class Search:
@@ -25,39 +25,32 @@ class Search:
         self._solver, self._catalogue = solver, solver.catalogue
         self._shown = _items_to_show(solver)
 
-    def hopefuls(self, hope: Hope, played: list[Items], rng: np.random.Generator) -> list[Items]:
-        """The most hopeful feasible sets that can be found, the best first."""
-        hopes: dict[Items, float] = {}
-
-        def look(sets: Iterable[Items]) -> list[float]:
-            sets = list(sets)
-            if new := [items for items in sets if items not in hopes]:
-                hopes.update(zip(new, hope(new).tolist(), strict=True))
-            return [hopes[items] for items in sets]
-
-        look(played)
-        starts = [hope.leader, max(played, key=hopes.__getitem__)]
-        effects, variances = hope.model.item_effects()
-        promise = effects + np.sqrt(variances) * rng.normal(1, 1, len(effects))
-
+    def rivals(self, model: Model, ranked: list[Items], rng: np.random.Generator) -> list[Items]:
+        """Feasible sets that might be the best: the leader, and then others."""
+        leader, spreads = ranked[0], np.sqrt(model.doubts)
+        luck = spreads * rng.normal(size=model.n)
+        promise = model.effects + spreads + luck
         # The model may know nothing of the empty set, so gains count from below all that it knows.
-        floor = min(hope.model.predict([self._catalogue.pinned])[0][0], hope.model.fitted.min())
-        solver = self._narrowed(promise, hope.leader)
-        starts.append(solver.solve(lambda sets: [h - floor for h in look(sets)], rng))
+        floor = model.curve.reward(np.append(model.scores([self._catalogue.pinned]), model.fitted))
+        heard: dict[Items, float] = {}
 
-        for items in dict.fromkeys(starts):
-            for _ in range(MOST_STEPS):
-                look(near := [items, *self._moves(items, promise)])
-                if items == (items := max(near, key=hopes.__getitem__)):
-                    break
-        return heapq.nlargest(POOL, filter(None, hopes), key=hopes.__getitem__)
+        def values(sets: list[Items]) -> list[float]:
+            rewards = model.curve.reward(model.scores(sets) + model.rows(sets) @ luck)
+            heard.update(zip(sets, (rewards - floor.min()).tolist(), strict=True))
+            return [heard[items] for items in sets]
+
+        answer = self._narrowed(promise, leader).solve(values, rng)
+        liked = heapq.nlargest(MOST_RIVALS // 4, heard, key=heard.__getitem__)
+        starts = dict.fromkeys([leader, answer])
+        moves = [move for items in starts for move in self._moves(items, promise) if move]
+        moves = _most_hopeful(model, leader, list(dict.fromkeys(moves))) if moves else []
+        sets = [answer, *ranked[:MOST_RIVALS], *filter(self._catalogue.fits, liked), *moves]
+        return list(dict.fromkeys([leader, *filter(None, sets)]))
 
     def _moves(self, items: Items, promise: Floats) -> list[Items]:
         """Add, remove or swap one item. Where there are too many ways, the most promising."""
-        weakest = sorted(sorted(items - self._catalogue.pinned), key=promise.__getitem__)[
-            :MOST_REMOVALS
-        ]
-        bases = [items, *(items - {item} for item in weakest)]
+        weakest = sorted(sorted(items - self._catalogue.pinned), key=promise.__getitem__)
+        bases = [items, *(items - {item} for item in weakest[:MOST_REMOVALS])]
         moves = bases[1:]
         for base in bases:
             additions = np.array(self._catalogue.additions(base), int)
@@ -71,6 +64,35 @@ class Search:
             return self._solver
         ranked = sorted(pickable, key=lambda item: (item not in leader, -promise[item]))
         return self._solver.without(frozenset(ranked[self._shown :]))
+
+
+def _most_hopeful(model: Model, leader: Items, sets: list[Items]) -> list[Items]:
+    """The best of these, and the best for each of the best items that they bring in."""
+    toggled = model.rows(sets) - model.rows([leader])
+    hopes = model.scores(sets) + 2 * np.sqrt(np.abs(toggled) @ model.doubts)
+    order = np.argsort(-hopes, kind="stable")
+    firsts = np.sort(
+        np.unique((toggled * model.doubts).argmax(axis=1)[order], return_index=True)[1]
+    )
+    return [sets[place] for place in (*order[:MOST_RIVALS], *order[firsts[:MOST_RIVALS]])]
+
+
+def mixes(
+    catalogue: Catalogue, leader: list[int], stakes: Floats, rng: np.random.Generator
+) -> list[Items]:
+    """Sets that test several items at once: those with the most at stake, alone or beside the
+    first few of the leader's. None of them need be any good."""
+    sets, most = [], len(catalogue.pinned) + catalogue.problem.max_size
+    for _ in range(MIXES):
+        drawn = stakes * rng.lognormal(size=len(stakes))
+        wanted = np.argsort(-drawn, kind="stable")[: min(4 * len(leader), np.count_nonzero(drawn))]
+        kept = leader[: rng.integers(2) * rng.integers(max(1, len(leader) - 1))]
+        items = catalogue.pinned.union(kept)
+        for item in wanted.tolist():
+            if len(items) < min(len(leader) + 1, most) and catalogue.fits(items | {item}):
+                items |= {item}
+        sets.append(items)
+    return [items for items in sets if items and catalogue.fits(items)]
 
 
 def _items_to_show(solver: Solver) -> int:

@@ -1,10 +1,11 @@
-"""The guided strategy: let the algorithm query a model, and spend plays only where hope is highest.
+"""The guided strategy: let the algorithm query a model, and make only the plays that pay.
 
 1. Play every item once, in full sets.
-2. Fit a model. The leader is the played set that it rates highest.
-3. Try the sets that might beat the leader. When there are none, play the leader for a while.
-4. Audit the outcome without the model, at times that double.
-5. If the rewards change, start over.
+2. Fit a model of items, sets and the level. The leader is the played set that it rates highest.
+3. Try the sets that tell most about its rivals, in turns with it while the level moves. When none
+   is worth its price, play the leader for a while.
+4. If the gaps between sets change, forget the items that are to blame.
+5. Audit the outcome without the model, at times that double.
 """
 
 from __future__ import annotations
@@ -13,23 +14,21 @@ import heapq
 import math
 from typing import NoReturn
 
-import msgspec
 import numpy as np
 
 from cetcd.problem.items import Items
-from cetcd.strategies.guided import trials
+from cetcd.strategies.guided import fitting, trials
 from cetcd.strategies.guided.cores import one_core
-from cetcd.strategies.guided.hope import Hope, optimism, overspent
+from cetcd.strategies.guided.drift import Inquiry
+from cetcd.strategies.guided.level import turn_length
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model import Model
 from cetcd.strategies.guided.search import Search
-from cetcd.strategies.rounds import RANKED, Phase, Standing, Task, play
+from cetcd.strategies.rounds import RANKED, Standing, Task, play
 from cetcd.strategies.tally import NOTHING
 
 MOST_ITEMS = 5000
-MOST_SETS, SPARE_SETS = 1000, 64  # that are remembered, and fitted beyond those
 FORESIGHT = 8  # without a horizon, act as if there were this many times the plays so far
-REST = 16  # a rest adds one part in this to the plays so far
 
 
 async def guided(task: Task, memory: Memory) -> NoReturn:
@@ -37,88 +36,88 @@ async def guided(task: Task, memory: Memory) -> NoReturn:
     while True:
         left = task.horizon - memory.spent if task.horizon else math.inf
         if memory.audit.plays:
-            await memory.audit.run(task, memory.tallies, _standing(task, memory))
+            await memory.audit.run(task, lambda: _wrap_up(task, memory))
         elif task.horizon and left <= 0:
             await play(
-                {_final_leader(task, memory): task.horizon}, "commit", _standing(task, memory)
+                {_final_leader(task, memory): task.horizon}, "commit", _wrap_up(task, memory)
             )
-        else:
-            plays, phase = _next_round(task, memory, search)
-            if plays:
-                most = min(left, memory.audit.patience(memory.spent))
-                await play(_within(plays, most), phase, _standing(task, memory), strict=False)
+        elif plays := _next_round(task, memory, search):
+            alone = [*plays] == [*memory.standing.ranking][:1] and not memory.plan
+            plays = _within(plays, min(left, memory.audit.patience(memory.spent)))
+            await play(
+                plays, "commit" if alone else "explore", _wrap_up(task, memory), strict=False
+            )
 
 
 @one_core()
-def _next_round(task: Task, memory: Memory, search: Search) -> tuple[dict[Items, int], Phase]:
-    """No plays means that an audit is to begin."""
-    if memory.watch.alarmed():
-        memory.start_over()
+def _next_round(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
+    """No plays means that it must be asked again: an audit is to begin, or rewards have changed."""
+    catalogue, rng, spent = task.catalogue, task.rng(memory.rounds), _plays_that_count(task, memory)
     if task.half_life:
         memory.fade(task.half_life)
-    catalogue, rng = task.catalogue, task.rng(memory.rounds)
-    spent = max(1, min(memory.age, task.half_life or memory.age))  # the plays that still count
-    memory.audit.begin_if_due(task, memory.spent, memory.tallies)
-    if memory.audit.plays:
-        return {}, "explore"
-    if champion := memory.audit.overrules(memory.tallies):
-        return {champion: _batch(spent)}, "explore"
-    if memory.spent < memory.rest_until:
-        return {next(iter(memory.standing.ranking)): _batch(spent)}, "commit"
+    if memory.audit.begin_if_due(task, memory.spent, memory.evidence.settled):
+        return {}
+    if plays := memory.audit.plays_of_champion(task, memory.spent, _batch(spent)):
+        return plays
+    if memory.plan:
+        return memory.plan.pop(0)
     seen = memory.seen.union(*memory.pending)
     if unseen := [item for item in catalogue.pickable if item not in seen]:
-        return dict.fromkeys(trials.opening(catalogue, unseen, rng), 2), "explore"
+        return _in_turns(memory, trials.opening(catalogue, unseen, rng))
+    resting = memory.spent < memory.rest_until
+    if resting and not memory.pace and memory.evidence.is_calm:
+        return _rest(memory, spent)
     if not (fit := _fit(task, memory)):
         # Nothing tells one set from another yet, as when no click has come.
-        sets = trials.opening(catalogue, catalogue.pickable, rng)
-        return dict.fromkeys(sets, max(2, spent // (4 * len(sets)))), "explore"
+        return trials.opening(catalogue, catalogue.pickable, rng, spent // 4)
 
-    model, ranked, lost = fit
-    leader = model.sets[ranked[0]]
-    if again := trials.surprise(model, ranked, memory.pending):
-        return again, "explore"
-
-    remaining = task.horizon - memory.spent if task.horizon else (FORESIGHT - 1) * spent
-    remaining = min(remaining, 2 * (task.half_life or remaining))
-    horizon = spent + remaining
-    if not overspent(model, lost, horizon):
-        hope = Hope(model, leader, remaining, optimism(model, lost, horizon))
-        pool = search.hopefuls(hope, [model.sets[place] for place in ranked], rng)
-        if tried := trials.challengers(hope, pool, spent, memory.pending):
-            return tried, "explore"
-    # A leader with few plays of its own may be a fluke, so it is looked at again sooner.
-    own = int(model.plays[ranked[0]])
-    memory.rest_until = memory.spent + min(spent // REST, own // 2)
-    in_flight = sum(memory.pending.values())
-    return {leader: max(min(_batch(spent), own), in_flight // 16)}, "commit"
+    model, ranked = fit
+    tried: dict[Items, int] = {}
+    if memory.pace:
+        inquiry = Inquiry(model, catalogue, memory.evidence.recent)
+        if change := inquiry.change(since=memory.watch.since):
+            fitting.forget(catalogue, memory, model.curve, change)
+            return {}
+        tried = inquiry.probes(memory.watch, memory.spent, memory.pending)
+    memory.watch.until = memory.spent
+    if not (resting or tried):
+        offers = trials.Trials(
+            model, catalogue, search.rivals(model, ranked, rng), memory.pending, rng
+        )
+        tried = offers.choose(spent, _plays_to_come(task, memory))
+        memory.rest_until = memory.spent + spent // trials.GROWTH
+    fitting.tidy(memory, model, (task.half_life or math.inf) / 2)
+    return _in_turns(memory, tried) if tried.keys() - {ranked[0]} else _rest(memory, spent)
 
 
-def _fit(task: Task, memory: Memory) -> tuple[Model, list[int], float] | None:
-    """The model, its feasible sets from best to worst, and the reward lost on trying so far."""
-    catalogue = task.catalogue
-    n, most = len(catalogue.items), _most_sets(task)
-    memory.trim(max(min(2 * most, MOST_SETS), most + SPARE_SETS))
-    feasible = [place for place, items in enumerate(memory.tallies) if catalogue.fits(items)]
-    total = sum(memory.tallies.values(), NOTHING)
-    if not feasible or total.scatter <= total.plays * (1e-12 * total.mean) ** 2:
-        memory.trim(most)
+def _in_turns(memory: Memory, tried: dict[Items, int]) -> dict[Items, int]:
+    """The first round of these plays. Any others go into the plan."""
+    if not (memory.pace and memory.standing.ranking):
+        return tried
+    leader = next(iter(memory.standing.ranking))
+    first, *memory.plan = trials.in_turns(tried, leader, turn_length(memory.pace))
+    return first
+
+
+def _rest(memory: Memory, spent: int) -> dict[Items, int]:
+    """Where many workers have plays in hand, a round of very few would end at once."""
+    plays = max(_batch(spent), sum(memory.pending.values()) // trials.GROWTH)
+    return {next(iter(memory.standing.ranking)): plays}
+
+
+def _fit(task: Task, memory: Memory) -> tuple[Model, list[Items]] | None:
+    """The model, and its feasible sets from best to worst, if there are any to tell apart."""
+    if not (model := fitting.fit(task.catalogue, memory)):
         return None
-    # Once poor sets have been forgotten, the rest would teach the model that all sets are good.
-    model = Model(np.array(catalogue.costs), memory.tallies, memory.shape, tune=not memory.censored)
-    ranked = sorted(feasible, key=lambda place: -model.fitted[place])
-    best = [model.sets[place] for place in ranked[:RANKED]]
-
-    toggled = [best[0], *(best[0] ^ {item} for item in range(n))]
-    own, *others = model.predict(toggled)[0].tolist()
-    gains = [own - other if item in best[0] else other - own for item, other in enumerate(others)]
-    memory.shape, memory.standing = model.shape, Standing(dict.fromkeys(best, NOTHING), gains)
-    return model, ranked, memory.account(model, most, ranked[0])
-
-
-def _most_sets(task: Task) -> int:
-    """How many sets are remembered: fitting takes the cube of this. The opening must fit too."""
-    n = len(task.catalogue.items)
-    return min(max(320, 10 * n), MOST_SETS) + n // task.catalogue.problem.max_size
+    order = np.argsort(-model.fitted, kind="stable").tolist()
+    ranked = list(filter(task.catalogue.fits, dict.fromkeys(model.sets[row] for row in order)))
+    if not ranked:
+        return None
+    toggled = [ranked[0], *(ranked[0] ^ {item} for item in range(model.n))]
+    own, *others = model.curve.reward(model.scores(toggled)).tolist()
+    gains = [own - each if item in ranked[0] else each - own for item, each in enumerate(others)]
+    memory.standing = Standing(dict.fromkeys(ranked[:RANKED], NOTHING), gains)
+    return model, ranked
 
 
 @one_core()
@@ -127,24 +126,42 @@ def _final_leader(task: Task, memory: Memory) -> Items:
     if not (memory.settled and memory.standing.ranking):
         _fit(task, memory)
         memory.settled = True
-    memory.trim(MOST_ITEMS)
     fallback = trials.opening(task.catalogue, task.catalogue.pickable[:1], task.rng())
-    return next(iter(_standing(task, memory).ranking), fallback[0])
+    return next(iter(_ranking(task, memory) or fallback))
 
 
-def _standing(task: Task, memory: Memory) -> Standing:
+def _wrap_up(task: Task, memory: Memory) -> Standing:
+    """What every round ends with: keep the memory from growing, and say where things stand."""
+    if fitting.is_full(memory.evidence):
+        with one_core():
+            if model := fitting.fit(task.catalogue, memory):
+                fitting.tidy(memory, model)
+    ranking = {items: memory.evidence.tally(items) for items in _ranking(task, memory)}
+    return Standing(ranking, memory.standing.contributions, memory.drifts)
+
+
+def _ranking(task: Task, memory: Memory) -> list[Items]:
     """Until a model can be fitted, as when all rewards are alike, the best mean leads."""
-    tallies = memory.tallies
-    best = memory.standing.ranking or heapq.nlargest(
-        1, filter(task.catalogue.fits, tallies), key=lambda items: tallies[items].mean
-    )
-    ranking = {items: tallies.get(items, NOTHING) for items in best}
-    return msgspec.structs.replace(memory.standing, ranking=ranking, drifts=memory.drifts)
+    if memory.standing.ranking:
+        return list(memory.standing.ranking)
+    tallies = memory.evidence.tallies()
+    return heapq.nlargest(1, filter(task.catalogue.fits, tallies), key=lambda s: tallies[s].mean)
+
+
+def _plays_to_come(task: Task, memory: Memory) -> int:
+    """Those in which a discovery could still pay off."""
+    unending = (FORESIGHT - 1) * _plays_that_count(task, memory)
+    remaining = task.horizon - memory.spent if task.horizon else unending
+    return min(remaining, 2 * (task.half_life or remaining))
+
+
+def _plays_that_count(task: Task, memory: Memory) -> int:
+    return max(1, min(memory.age, task.half_life or memory.age))
 
 
 def _batch(spent: int) -> int:
     """Small enough that a change in the rewards is seen soon."""
-    return max(1, min(spent // 4, math.isqrt(spent)))
+    return max(1, min(spent // trials.GROWTH, math.isqrt(spent)))
 
 
 def _within(plays: dict[Items, int], left: float) -> dict[Items, int]:

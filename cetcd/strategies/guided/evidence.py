@@ -1,0 +1,165 @@
+"""What has been seen, in bounded space and with nothing thrown away.
+
+The latest rewards keep their moments, so that the model can tell the level from the sets. Older
+ones are *settled*: summed up by set, with the level taken out. Where there are too many sets, those
+with the fewest plays are *folded* into what is known of their items.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right, insort
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from cetcd.problem.items import Items
+from cetcd.strategies.guided.curve import Floats, widened
+from cetcd.strategies.tally import NOTHING, Correction, Tallies, Tally, add, correct
+
+MOST_LEVELS = 1024
+
+
+class Stint(msgspec.Struct, array_like=True, gc=False):
+    """A set's rewards at one moment."""
+
+    moment: int
+    items: Items
+    tally: Tally
+
+
+class Levelled(NamedTuple):
+    """How settled rewards count once the level is out: as this `share` of their plays, and with
+    their mean moved by `offset`."""
+
+    share: float = 1.0
+    offset: float = 0.0
+
+
+class Evidence(msgspec.Struct):
+    total: Tally = NOTHING
+    bounds: tuple[float, float] = (0.0, 0.0)
+    recent: list[Stint] = []  # in the order of their plays
+    settled: Tallies = {}
+    levelled: dict[Items, Levelled] = {}
+    levels: list[tuple[int, float]] = []  # at the latest settled moments, for rewards that are late
+    # For each item, the precision of what folded sets say of its effect, and that times the effect.
+    folded: dict[int, tuple[float, float]] = {}
+
+    def tally(self, items: Items) -> Tally:
+        """All of a set's rewards, as they came."""
+        recent = (stint.tally for stint in self.recent if stint.items == items)
+        return sum(recent, self.settled.get(items, NOTHING))
+
+    def tallies(self) -> Tallies:
+        tallies = dict(self.settled)
+        for stint in self.recent:
+            add(tallies, stint.items, stint.tally)
+        return tallies
+
+    def past(self, items: Items) -> tuple[float, float]:
+        """How many plays a set's settled rewards are worth, and their mean without the level."""
+        tally, (share, offset) = self.settled.get(items, NOTHING), self.levelled.get(items, (1, 0))
+        return share * tally.plays, tally.mean + offset
+
+    @property
+    def is_calm(self) -> bool:
+        """Whether the last stint is within three standard errors of all its set's rewards."""
+        if not self.recent:
+            return True
+        last = self.recent[-1]
+        whole = self.tally(last.items)
+        squared = (last.tally.mean - whole.mean) ** 2 * last.tally.plays
+        return squared <= 9 * whole.scatter / whole.reports
+
+    def add(self, items: Items, tally: Tally, moment: int | None) -> None:
+        self.total += tally
+        self.bounds = widened(self.bounds, [tally])
+        if moment is None:
+            self.settle(items, tally, tally.plays, tally.mean)
+        elif stint := self._stint(moment, items):
+            stint.tally += tally
+        elif self.levels and moment < self.levels[-1][0]:
+            place = bisect_right(self.levels, moment, key=lambda pair: pair[0])
+            level = self.levels[place - 1][1] if place else 0.0
+            self.settle(items, tally, tally.plays, tally.mean / (1 + level))
+        else:
+            insort(self.recent, Stint(moment, items, tally), key=lambda stint: stint.moment)
+
+    def correct(self, items: Items, correction: Correction, moment: int | None) -> None:
+        self.total = correction.applied_to(self.total)
+        if moment is None:  # What it replaces may be anywhere.
+            self.settle_as_they_are([stint for stint in self.recent if stint.items == items])
+        if moment is not None and (stint := self._stint(moment, items)):
+            stint.tally = correction.applied_to(stint.tally)
+            self.recent = [stint for stint in self.recent if stint.tally.plays]
+        else:
+            correct(self.settled, items, correction)
+            if items not in self.settled:
+                self.levelled.pop(items, None)
+
+    def recount_bounds(self) -> None:
+        """For when rewards that were the extremes may no longer count."""
+        stints = (stint.tally for stint in self.recent)
+        self.bounds = widened((0.0, 0.0), [*stints, *self.settled.values()])
+
+    def settle(self, items: Items, tally: Tally, plays: float, mean: float) -> None:
+        """Rewards that, without the level, are worth so many plays of this mean."""
+        had, old = self.past(items)
+        add(self.settled, items, tally)
+        if items in self.levelled or (plays, mean) != (tally.plays, tally.mean):
+            raw, mean = self.settled[items], old + (mean - old) * plays / (had + plays)
+            self.levelled[items] = Levelled((had + plays) / raw.plays, mean - raw.mean)
+
+    def settle_oldest(self, plays: Floats, means: Floats, levels: Floats) -> None:
+        """As many stints as these are given for."""
+        oldest, self.recent = self.recent[: len(plays)], self.recent[len(plays) :]
+        for stint, *worth in zip(oldest, plays.tolist(), means.tolist(), strict=True):
+            self.settle(stint.items, stint.tally, *worth)
+        by_moment = dict(zip((stint.moment for stint in oldest), levels.tolist(), strict=True))
+        self.levels = [*self.levels, *by_moment.items()][-MOST_LEVELS:]
+
+    def recentre(self, *, multiplies: bool) -> None:
+        """Count the level from its mean so far, and not from wherever it first stood."""
+        plays, raw = np.array([(tally.plays, tally.mean) for tally in self.settled.values()]).T
+        worth, steady = np.array([*map(self.past, self.settled)]).T
+        if multiplies:
+            factor = (plays @ raw) / (plays @ steady) if (plays @ raw) * (plays @ steady) > 0 else 1
+            self.levels = [(moment, float((1 + old) / factor - 1)) for moment, old in self.levels]
+            steady *= factor
+        else:
+            steady += plays @ (raw - steady) / plays.sum()
+        pairs = map(Levelled, (worth / plays).tolist(), (steady - raw).tolist())
+        self.levelled = dict(zip(self.settled, pairs, strict=True))
+
+    def settle_as_they_are(self, stints: list[Stint]) -> None:
+        gone = set(map(id, stints))
+        self.recent = [stint for stint in self.recent if id(stint) not in gone]
+        for stint in stints:
+            self.settle(stint.items, stint.tally, stint.tally.plays, stint.tally.mean)
+
+    def fold(self, sets: Iterable[Items], precisions: Floats, pulls: Floats) -> None:
+        """Put what these settled sets say of each item in their place."""
+        for item in np.flatnonzero(precisions).tolist():
+            precision, pull = self.folded.get(item, (0.0, 0.0))
+            self.folded[item] = precision + float(precisions[item]), pull + float(pulls[item])
+        for items in sets:
+            del self.settled[items]
+            self.levelled.pop(items, None)
+
+    def fade(self, weight: float) -> None:
+        """As if there had been only this share of the plays. A set is gone below one play."""
+        self.total = self.total.faded(weight)
+        faded = ((items, tally.faded(weight)) for items, tally in self.settled.items())
+        self.settled = {items: tally for items, tally in faded if tally.plays}
+        self.recount_bounds()
+        self.levelled = {s: each for s, each in self.levelled.items() if s in self.settled}
+        self.folded = {item: (weight * a, weight * b) for item, (a, b) in self.folded.items()}
+
+    def _stint(self, moment: int, items: Items) -> Stint | None:
+        place = bisect_right(self.recent, moment, key=lambda stint: stint.moment)
+        while (place := place - 1) >= 0 and self.recent[place].moment == moment:
+            if self.recent[place].items == items:
+                return self.recent[place]
+        return None

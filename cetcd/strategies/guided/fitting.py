@@ -1,0 +1,117 @@
+"""Fits the model to a memory, and keeps the evidence small enough for that to be quick."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+from msgspec.structs import replace
+
+from cetcd.problem.catalogue import Catalogue
+from cetcd.problem.items import Items
+from cetcd.strategies.guided.curve import Curve, Floats
+from cetcd.strategies.guided.drift import Change
+from cetcd.strategies.guided.evidence import Evidence
+from cetcd.strategies.guided.level import PACES, Level
+from cetcd.strategies.guided.memory import Memory
+from cetcd.strategies.guided.model import Model
+from cetcd.strategies.tally import NOTHING, drop_strays
+
+MOST_SETS = 600  # A fit takes the cube of these two.
+MOST_STINTS = 96
+FOLDED_AT_ONCE = 256
+KEPT = 0.25  # of what was known of the other items when one has changed
+
+
+def fit(catalogue: Catalogue, memory: Memory) -> Model | None:
+    """None while the rewards are all alike. After a flood of sets, as from an imported log, small
+    models first fold most of them."""
+    evidence, total = memory.evidence, memory.evidence.total
+    evidence.settle_as_they_are(evidence.recent[: -4 * MOST_STINTS])
+    varied = total.scatter > total.plays * (1e-12 * total.mean) ** 2
+    if not (varied and (evidence.settled or evidence.recent)):
+        drop_strays(evidence.settled)
+        return None
+    curve, level = _survey(memory)
+    surplus = _surplus(evidence, memory.standing.ranking)
+    while len(surplus) > FOLDED_AT_ONCE:
+        sets, surplus = surplus[:FOLDED_AT_ONCE], surplus[FOLDED_AT_ONCE:]
+        part = replace(evidence, recent=[], settled={s: evidence.settled[s] for s in sets})
+        _fold(evidence, _model(catalogue, memory, part, curve), sets)
+    return _model(catalogue, memory, evidence, curve, level)
+
+
+def is_full(evidence: Evidence) -> bool:
+    return len(evidence.recent) > 2 * MOST_STINTS or len(evidence.settled) > 2 * MOST_SETS
+
+
+def tidy(memory: Memory, model: Model, span: float = math.inf) -> None:
+    """By the latest fit, fold the sets that are too many, and settle the stints that are, or that
+    began more than `span` plays ago."""
+    evidence, level = memory.evidence, model.level
+    _fold(evidence, model, _surplus(evidence, memory.standing.ranking))
+    count = int((np.cumsum(model.plays[model.recent][::-1]) > span).sum())
+    if len(evidence.recent) > MOST_STINTS:
+        count = max(count, len(evidence.recent) - MOST_STINTS // 2)
+    if count:
+        evidence.settle_oldest(*model.without_level(count), level.factor(model.levels[:count]) - 1)
+        memory.odds = level.odds_after(count)
+        if level.pace:
+            evidence.recentre(multiplies=model.curve.one_signed)
+
+
+def forget(catalogue: Catalogue, memory: Memory, curve: Curve, change: Change) -> None:
+    """Forget the items that have changed, but not what their sets said of the others."""
+    evidence = memory.evidence
+    later, evidence.recent = evidence.recent[change.stint :], evidence.recent[: change.stint]
+    tidy(memory, _model(catalogue, memory, evidence, curve), span=0)
+    spoilt = [items for items in evidence.settled if items & change.items]
+    _fold(evidence, _model(catalogue, memory, evidence, curve), spoilt)
+    evidence.folded = {i: each for i, each in evidence.folded.items() if i not in change.items}
+    evidence.recent = later
+    evidence.fade(KEPT)
+    evidence.total = sum(evidence.tallies().values(), NOTHING)
+    memory.note_drift()
+
+
+def _survey(memory: Memory) -> tuple[Curve, Level]:
+    """The noise and the level, each of which takes a guess at the other."""
+    evidence, total = memory.evidence, memory.evidence.total
+    by_set = Curve.of(total, evidence.bounds).with_noise(evidence.tallies().values(), total)
+
+    def curve(factors: Floats | float) -> Curve:
+        """A level that moves adds to the scatter of a set, but little to that of a short stint."""
+        if not memory.pace:
+            return by_set
+        stints = (stint.tally for stint in evidence.recent)
+        by_stint = by_set.with_noise(stints, total, 6 / PACES[memory.pace], factors)
+        return min(by_set, by_stint, key=lambda each: each.dispersion)
+
+    level = Level(evidence, curve(1.0), memory.odds)
+    memory.pace = level.pace
+    return curve(level.factor(level.guess)), level
+
+
+def _model(
+    catalogue: Catalogue,
+    memory: Memory,
+    evidence: Evidence,
+    curve: Curve,
+    level: Level | None = None,
+) -> Model:
+    level = level or Level(evidence, curve, memory.odds)
+    model = Model(np.array(catalogue.costs), evidence, curve, level, memory.shape)
+    memory.shape = model.shape
+    return model
+
+
+def _surplus(evidence: Evidence, kept: Collection[Items]) -> list[Items]:
+    """The settled sets with the fewest plays, which would cost least to try again."""
+    others = [items for items in evidence.settled if items not in kept]
+    return sorted(others, key=lambda items: evidence.settled[items].plays)[:-MOST_SETS]
+
+
+def _fold(evidence: Evidence, model: Model, sets: list[Items]) -> None:
+    places = {items: place for place, items in enumerate(model.sets[: model.recent.start])}
+    evidence.fold(sets, *model.by_item([places[items] for items in sets]))

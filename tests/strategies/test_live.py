@@ -1,0 +1,132 @@
+"""Guided under a level that moves, rewards that come late, and items that change."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks import worlds
+from benchmarks.live import Traffic, play
+from cetcd.lab.worlds import daily_levels, without_best_item
+from cetcd.strategies.guided.evidence import Evidence
+from cetcd.strategies.guided.trials import in_turns
+from cetcd.strategies.learner import Learner
+from cetcd.strategies.tally import Correction, Tally
+from tests.strategies.test_guided import GUIDED, SMALL, task_for
+
+A, B, C = (frozenset({item}) for item in range(3))
+
+
+def outcome(traffic, world=SMALL, **settings):
+    lost, round = play(task_for(world, horizon=traffic.horizon, **settings), world, traffic)
+    return lost, round.standing.drifts
+
+
+@pytest.mark.parametrize(("day", "delay"), [(1500, 0), (200, 0), (1500, 100)])
+def test_a_daily_cycle_costs_little_and_is_no_drift(day, delay):
+    lost, drifts = outcome(Traffic(6000, day, delay))
+    assert lost < 40
+    assert drifts == []
+
+
+@pytest.mark.parametrize("offset", [-0.4, 5, -5])
+def test_a_level_that_adds_is_no_drift_whatever_the_sign_of_the_rewards(offset):
+    spent = 0
+
+    def sample(items, plays, rng):
+        nonlocal spent
+        spent += plays
+        return (
+            SMALL.sample(items, plays, rng) + offset + daily_levels(spent - plays, plays, 1500) - 1
+        )
+
+    lost, drifts = outcome(Traffic(6000), replace(SMALL, sample=sample), reward_range=(-10, 10))
+    assert lost < 60
+    assert drifts == []
+
+
+def test_a_sudden_fall_of_all_rewards_is_no_drift():
+    def halved(world):
+        return replace(world, sample=lambda *args: world.sample(*args) / 2)
+
+    lost, drifts = outcome(Traffic(3000, becomes=halved))
+    assert lost < 20
+    assert drifts == []
+
+
+def test_a_death_is_found_amid_the_days():
+    lost, drifts = outcome(Traffic(5000, day=1500, becomes=without_best_item))
+    assert [5000 < play < 6500 for play in drifts] == [True]
+    assert lost < 100
+
+
+def test_after_a_death_what_was_known_of_the_other_items_is_kept():
+    worth = np.geomspace(0.002, 0.25, 40)
+    world = worlds.pick(3, 40, lambda items: worth[items].sum(), worlds.audience(30))
+    _, round = play(task_for(world, horizon=6000), world, Traffic(3000, becomes=without_best_item))
+    assert len(round.standing.drifts) == 1
+    assert next(iter(round.standing.ranking)) == {36, 37, 38}
+    assert round.standing.contributions[39] < 0.05
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_it_recovers_when_every_item_changes(seed):
+    worth = np.geomspace(0.01, 0.25, 16)
+    before, after = (
+        worlds.pick(3, 16, lambda items, w=w: w[items].sum(), worlds.audience(100))
+        for w in (worth, worth[::-1])
+    )
+    lost, drifts = outcome(Traffic(4000, becomes=lambda _: after), before, seed=seed)
+    assert drifts
+    assert lost < 250
+
+
+def test_a_learner_made_from_storage_goes_on_alike_through_days_and_a_death(monkeypatch):
+    traffic = Traffic(1500, day=500, delay=20, becomes=without_best_item)
+    unbroken = play(task := task_for(SMALL, horizon=3000), SMALL, traffic)
+    advance = Learner.advance
+
+    def restarted(self, *args, **keywords):
+        self.__init__(GUIDED, task, self.saved())
+        return advance(self, *args, **keywords)
+
+    monkeypatch.setattr(Learner, "advance", restarted)
+    assert play(task, SMALL, traffic) == unbroken
+
+
+def test_challengers_take_short_turns_between_the_leaders():
+    rounds = list(in_turns({B: 7, C: 2, A: 50}, A, 4))
+    assert rounds == [{A: 4, B: 4}, {A: 4, C: 2, B: 2}, {A: 1, B: 1}, {A: 1}]
+
+
+def test_a_late_reward_takes_its_place_among_the_others():
+    evidence = Evidence()
+    for moment, items in [(1, A), (3, A), (2, B), (1, A)]:
+        evidence.add(items, Tally(1, 0.5), moment)
+    assert [(s.moment, s.items, s.tally.plays) for s in evidence.recent] == [
+        (1, A, 2),
+        (2, B, 1),
+        (3, A, 1),
+    ]
+
+
+def test_a_reward_that_comes_after_its_moment_is_settled_is_read_at_that_moments_level():
+    evidence = Evidence()
+    evidence.add(A, Tally(10, 0.2), 1)
+    evidence.add(A, Tally(10, 0.6), 2)
+    evidence.settle_oldest(np.array([10, 10]), np.array([0.4, 0.4]), np.array([-0.5, 0.5]))
+    evidence.add(B, Tally(5, 0.25), 1)
+    assert evidence.past(B) == pytest.approx((5, 0.5))
+    assert evidence.tally(B) == Tally(5, 0.25)
+
+
+@pytest.mark.parametrize("moment", [1, None])
+def test_a_wild_reward_is_corrected_where_it_is(moment):
+    evidence = Evidence()
+    evidence.add(A, Tally(10, 0.5), None)
+    evidence.add(A, Tally(1, 500.0), 1)
+    evidence.add(A, Tally(1, 0.5), 2)
+    evidence.correct(A, Correction(Tally(1, 500.0), Tally(1, 0.5)), moment)
+    means = [evidence.past(A)[1], *(stint.tally.mean for stint in evidence.recent)]
+    assert means == pytest.approx([0.5] * len(means))
+    assert evidence.tally(A).plays == 12
