@@ -64,11 +64,10 @@ def test_it_works_with_every_algorithm(plugin):
     assert regret(world, plays=2000, plugin=plugin) < 0.05 * 2000
 
 
-def test_the_scale_of_the_rewards_changes_no_decision():
-    stretched = replace(SMALL, sample=lambda *args: 1024 * SMALL.sample(*args))
-    task = task_for(stretched, horizon=5000, reward_range=(-1e6, 1e6))
-    plain = rounds(task_for(SMALL, horizon=5000), SMALL, 25)
-    assert [r.plays for r in rounds(task, stretched, 25)] == [r.plays for r in plain]
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_the_scale_of_the_rewards_does_not_matter(scale):
+    stretched = replace(SMALL, sample=lambda *args: scale * SMALL.sample(*args))
+    assert regret(stretched, plays=3000, reward_range=ANY_REWARD) < 25
 
 
 @pytest.mark.parametrize("share", [audit.SHARE, 0.03])

@@ -26,7 +26,6 @@ PATIENCE = 15  # a probe waits until a change would have lost so many times its 
 # times more for each probe that has found nothing
 ALARMING = 4.75  # standard errors, of which no one stint may give more than half
 MOST_DOUBLINGS = 7
-MOST_ROWS = 64
 WELL_KNOWN = 50  # plays of the leader, before which no change is looked for
 
 
@@ -58,7 +57,7 @@ class Watch(msgspec.Struct):
 class Inquiry:
     """For each suspect and each recent stint: by how much the sets that lack the suspect have risen
     against the rest since then. Only sets that were played before count, and only a rise that puts
-    one of them ahead."""
+    them ahead of the leader."""
 
     def __init__(self, model: Model, catalogue: Catalogue, stints: list[Stint]) -> None:
         self._moments = np.array([stint.moment for stint in stints])
@@ -72,17 +71,14 @@ class Inquiry:
         lacking = model.rows(self._suspects) @ model.played.T == 0
         scores = np.where(lacking & [*map(catalogue.fits, model.sets)], model.fitted, -np.inf)
         self._score = model.fitted[model.sets.index(self._leader)]
-        self._others = [
-            [*dict.fromkeys(model.sets[row] for row in order if np.isfinite(each[row]))]
-            for each, order in zip(
-                scores, np.argsort(-scores, kind="stable")[:, :MOST_ROWS].tolist(), strict=True
-            )
-        ]
+        self._scores = scores
         self._other_scores = scores.max(axis=1)
 
-        rises, errors = self._measure(lacking[:, recent])
-        ahead = model.curve.reward(self._other_scores)
-        ahead = ahead + rises * model.level.reach(ahead) / model.level.factor(model.levels[-1:])
+        since = self._repeats(lacking[:, recent])
+        rises, errors = self._measure(since)
+        weights, rewards = since * model.plays[recent], model.curve.reward(model.fitted[recent])
+        ahead = weights @ rewards / np.maximum(weights.sum(axis=2), 1)
+        ahead += rises * model.level.reach(ahead) / model.level.factor(model.levels[-1:])
         own_plays = model.plays * [items == self._leader for items in model.sets]
         known = (np.cumsum(own_plays) - own_plays)[recent, None] >= WELL_KNOWN
         self._errors = np.where(known & (ahead > model.curve.reward(self._score)), errors, 0)
@@ -106,12 +102,13 @@ class Inquiry:
         noise, before = float(curve.noise(usual[0])), watch.suspicions
         plays, watch.until, watch.suspicions = spent - watch.until, spent, {}
         for place in np.flatnonzero(np.isfinite(self._other_scores)).tolist():
-            suspect, others = self._suspects[place], self._others[place]
+            suspect = self._suspects[place]
             old = before.get(suspect) or Suspicion(float(now[0] if before else usual[0]))
             peak, gap = float(max(old.peak, now[0])), max(0, now[0] - now[1 + place])
             fall = peak - now[0]
             new = Suspicion(peak, float(old.risk + max(0, fall - gap) * plays))
             needed = math.ceil(2 * noise / max(fall**2, noise * 1e-4))
+            others = self._others(place, old.moment or int(self._moments[-1]))
             if others[0] in pending:
                 new = old._replace(peak=peak, risk=new.risk)
             elif old.moment is not None and old.doubled < MOST_DOUBLINGS:
@@ -128,17 +125,29 @@ class Inquiry:
             watch.suspicions[suspect] = new
         return probes
 
-    def _measure(self, lacking: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    def _others(self, place: int, moment: int) -> list[Items]:
+        """The sets without a suspect, the best first. If everything has changed, any set may be the
+        best now, so for all items together the first depends on the moment."""
+        scores = self._scores[place]
+        rows = np.argsort(-scores, kind="stable")[: np.isfinite(scores).sum()]
+        sets = [*dict.fromkeys(self._model.sets[row] for row in rows.tolist())]
+        first = moment % len(sets) if len(self._suspects[place]) > 1 else 0
+        return sets[first:] + sets[:first]
+
+    def _repeats(self, lacking: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """For each stint and suspect, the stints from then on of older sets that lack it."""
+        model, recent = self._model, self._model.recent
+        first_row = {items: row for row, items in reversed([*enumerate(model.sets)])}
+        debuts = np.array([first_row[items] for items in model.sets[recent]]) - recent.start
+        cuts = np.arange(len(debuts))[:, None]
+        repeats: NDArray[np.bool_] = ((cuts.T >= cuts) & (debuts < cuts))[:, None] & lacking
+        return repeats
+
+    def _measure(self, repeats: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         """Each rise, and that in standard errors. A jump of the level at that stint is allowed."""
         model, recent = self._model, self._model.recent
         inverse, weights = model.inverse[recent, recent], model.weights[recent]
-        first_row = {items: row for row, items in reversed([*enumerate(model.sets)])}
-        debuts = np.array([first_row[items] for items in model.sets[recent]]) - recent.start
-        stints = np.arange(len(debuts))
-        since = stints >= stints[:, None]
-
-        jumps = since * model.reach
-        rises = (jumps * (debuts < stints[:, None]))[:, None] * lacking
+        jumps, rises = np.triu(np.tile(model.reach, (len(weights), 1))), repeats * model.reach
         pulled = jumps @ inverse
         shared = np.einsum("tsr,tr->ts", rises, pulled) / (jumps * pulled).sum(axis=1)[:, None]
         rises -= shared[..., None] * jumps[:, None]

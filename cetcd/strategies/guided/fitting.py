@@ -85,7 +85,7 @@ def _survey(memory: Memory) -> tuple[Curve, Level]:
         if not memory.pace:
             return by_set
         stints = (stint.tally for stint in evidence.recent)
-        by_stint = by_set.with_noise(stints, total, 6 / PACES[memory.pace], factors)
+        by_stint = by_set.with_noise(stints, total, 2 / PACES[memory.pace], factors)
         return min(by_set, by_stint, key=lambda each: each.dispersion)
 
     level = Level(evidence, curve(1.0), memory.odds)

@@ -63,7 +63,7 @@ class Level:
         """What a level of 1 adds to these rewards."""
         curve = self._curve
         if not curve.one_signed:
-            return np.full(len(rewards), self._additive)
+            return np.full(rewards.shape, self._additive)
         return np.copysign(np.maximum(np.abs(rewards), abs(curve.usual) / 4), curve.usual)
 
     def factor(self, levels: Floats) -> Floats:

@@ -113,11 +113,17 @@ def _fit(task: Task, memory: Memory) -> tuple[Model, list[Items]] | None:
     ranked = list(filter(task.catalogue.fits, dict.fromkeys(model.sets[row] for row in order)))
     if not ranked:
         return None
-    toggled = [ranked[0], *(ranked[0] ^ {item} for item in range(model.n))]
-    own, *others = model.curve.reward(model.scores(toggled)).tolist()
-    gains = [own - each if item in ranked[0] else each - own for item, each in enumerate(others)]
-    memory.standing = Standing(dict.fromkeys(ranked[:RANKED], NOTHING), gains)
+    memory.standing = Standing(dict.fromkeys(ranked[:RANKED], NOTHING), _gains(model, ranked[0]))
     return model, ranked
+
+
+def _gains(model: Model, leader: Items) -> list[float | None]:
+    """What each item adds to the leader, or would add in place of its weakest."""
+    rest = leader - set(heapq.nsmallest(1, sorted(leader), key=model.worths.__getitem__))
+    bases = [leader - {item} if item in leader else rest for item in range(model.n)]
+    sets = [*dict.fromkeys([*bases, *(base | {item} for item, base in enumerate(bases))])]
+    rewards = dict(zip(sets, model.curve.reward(model.scores(sets)).tolist(), strict=True))
+    return [rewards[base | {item}] - rewards[base] for item, base in enumerate(bases)]
 
 
 @one_core()

@@ -83,6 +83,9 @@ class Trials:
         rewards = model.curve.reward(everything.scores)
         slopes = model.curve.slope(rewards)
         self._noise = model.curve.noise(rewards) / slopes**2
+        if model.level.pace:  # Then a play tells only of its set's gap to the leader.
+            self._doubt -= self._doubt[0].copy()
+            self._doubt -= self._doubt[:, :1].copy()
         self._costs = np.maximum(rewards[0] - rewards, 0)
         self._weigh(model, forecast, variances[best], float(slopes[0]))
         for place, items in enumerate(self.sets):
@@ -126,7 +129,9 @@ class Trials:
         self._stakes[0] *= bar > 0
         # Only a few rivals can win, so the sum of many stakes promises too much.
         excess = excess[1:] + 1e-150
-        self._price = PRICE * max(1, excess.sum() / (np.linalg.norm(excess) or 1))
+        self._price = np.clip(
+            PRICE * excess.sum() / (np.linalg.norm(excess) or 1), 1, 1 + len(excess) / 8
+        )
 
     def _telling(self) -> Floats:
         """How each rival's lead over the likely winner varies with each set's score. What moves all
