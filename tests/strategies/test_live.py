@@ -66,7 +66,7 @@ def test_after_a_death_what_was_known_of_the_other_items_is_kept():
     _, round = play(task_for(world, horizon=6000), world, Traffic(3000, becomes=without_best_item))
     assert len(round.standing.drifts) == 1
     assert next(iter(round.standing.ranking)) == {36, 37, 38}
-    assert round.standing.contributions[39] < 0.05
+    assert round.standing.contributions[39] < worth[39] / 2
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -20,11 +20,12 @@ from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
 from cetcd.strategies.guided.curve import Floats
 from cetcd.strategies.guided.evidence import Stint
+from cetcd.strategies.guided.level import SWING
 from cetcd.strategies.guided.model import Model
 
 PATIENCE = 15  # a probe waits until a change would have lost so many times its cost, and as many
 # times more for each probe that has found nothing
-ALARMING = 4.75  # standard errors, of which no one stint may give more than half
+ALARMING = 4.5  # standard errors, of which no one stint may give more than half
 MOST_DOUBLINGS = 7
 WELL_KNOWN = 50  # plays of the leader, before which no change is looked for
 
@@ -56,8 +57,8 @@ class Watch(msgspec.Struct):
 
 class Inquiry:
     """For each suspect and each recent stint: by how much the sets that lack the suspect have risen
-    against the rest since then. Only sets that were played before count, and only a rise that puts
-    them ahead of the leader."""
+    against the rest since then. Only sets that have a past count, and only a rise that puts
+    the best of them ahead."""
 
     def __init__(self, model: Model, catalogue: Catalogue, stints: list[Stint]) -> None:
         self._moments = np.array([stint.moment for stint in stints])
@@ -74,11 +75,12 @@ class Inquiry:
         self._scores = scores
         self._other_scores = scores.max(axis=1)
 
-        since = self._repeats(lacking[:, recent])
-        rises, errors = self._measure(since)
-        weights, rewards = since * model.plays[recent], model.curve.reward(model.fitted[recent])
-        ahead = weights @ rewards / np.maximum(weights.sum(axis=2), 1)
-        ahead += rises * model.level.reach(ahead) / model.level.factor(model.levels[-1:])
+        settled = set(model.sets[: recent.start])
+        rises, errors = self._measure(
+            lacking[:, recent] & [s in settled for s in model.sets[recent]]
+        )
+        ahead = model.curve.reward(self._other_scores)
+        ahead = ahead + rises * model.level.reach(ahead) / model.level.factor(model.levels[-1:])
         own_plays = model.plays * [items == self._leader for items in model.sets]
         known = (np.cumsum(own_plays) - own_plays)[recent, None] >= WELL_KNOWN
         self._errors = np.where(known & (ahead > model.curve.reward(self._score)), errors, 0)
@@ -99,22 +101,21 @@ class Inquiry:
         model, curve, probes = self._model, self._model.curve, dict[Items, int]()
         usual = curve.reward(np.append(self._score, self._other_scores))
         now = usual + model.levels[-1] * model.level.reach(usual)
+        night = usual[0] - SWING * abs(model.level.reach(usual)[0])  # Lower is always suspicious.
         noise, before = float(curve.noise(usual[0])), watch.suspicions
         plays, watch.until, watch.suspicions = spent - watch.until, spent, {}
         for place in np.flatnonzero(np.isfinite(self._other_scores)).tolist():
             suspect = self._suspects[place]
             old = before.get(suspect) or Suspicion(float(now[0] if before else usual[0]))
-            peak, gap = float(max(old.peak, now[0])), max(0, now[0] - now[1 + place])
+            peak, gap = float(max(old.peak, now[0], night)), max(0, now[0] - now[1 + place])
             fall = peak - now[0]
             new = Suspicion(peak, float(old.risk + max(0, fall - gap) * plays))
-            needed = math.ceil(2 * noise / max(fall**2, noise * 1e-4))
+            needed = math.ceil(3 * noise / max(fall**2, noise * 1e-4))
             others = self._others(place, old.moment or int(self._moments[-1]))
             if others[0] in pending:
                 new = old._replace(peak=peak, risk=new.risk)
             elif old.moment is not None and old.doubled < MOST_DOUBLINGS:
-                if (
-                    self._errors[self._moments > old.moment, place][:1] > (1 + old.doubled) / 2
-                ).any():
+                if (self._errors[self._moments > old.moment, place][:1] > old.doubled / 2).any():
                     new = old._replace(plays=2 * old.plays, doubled=old.doubled + 1)
                     # More sets join in, since little may be known of what any one was worth.
                     others = others[: 1 + new.doubled]
@@ -134,20 +135,12 @@ class Inquiry:
         first = moment % len(sets) if len(self._suspects[place]) > 1 else 0
         return sets[first:] + sets[:first]
 
-    def _repeats(self, lacking: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """For each stint and suspect, the stints from then on of older sets that lack it."""
-        model, recent = self._model, self._model.recent
-        first_row = {items: row for row, items in reversed([*enumerate(model.sets)])}
-        debuts = np.array([first_row[items] for items in model.sets[recent]]) - recent.start
-        cuts = np.arange(len(debuts))[:, None]
-        repeats: NDArray[np.bool_] = ((cuts.T >= cuts) & (debuts < cuts))[:, None] & lacking
-        return repeats
-
-    def _measure(self, repeats: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    def _measure(self, rising: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         """Each rise, and that in standard errors. A jump of the level at that stint is allowed."""
         model, recent = self._model, self._model.recent
         inverse, weights = model.inverse[recent, recent], model.weights[recent]
-        jumps, rises = np.triu(np.tile(model.reach, (len(weights), 1))), repeats * model.reach
+        jumps = np.triu(np.tile(model.reach, (len(weights), 1)))
+        rises = jumps[:, None] * rising
         pulled = jumps @ inverse
         shared = np.einsum("tsr,tr->ts", rises, pulled) / (jumps * pulled).sum(axis=1)[:, None]
         rises -= shared[..., None] * jumps[:, None]
