@@ -11,6 +11,7 @@ from typing import TypeAlias
 from unicodedata import normalize
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
 from cetcd.campaign.arguments import checked_id, checked_mean_of
@@ -123,6 +124,8 @@ class _Reader:
             for start in range(0, len(values), size):
                 some = values[start : start + size]
                 rewards.append(Rewarded(0, items, some, message or None, imported=True))
+        # Guided learns a large log in batches, and a batch of like sets shows no differences.
+        rewards = [rewards[place] for place in np.random.default_rng(0).permutation(len(rewards))]
         for key, (reward, placed) in self._exported.items():
             if key not in self._withdrawn:
                 rewards.append(replace(reward, values=list(placed.values())))

@@ -114,7 +114,7 @@ def test_a_reward_that_comes_after_its_moment_is_settled_is_read_at_that_moments
     evidence = Evidence()
     evidence.add(A, Tally(10, 0.2), 1)
     evidence.add(A, Tally(10, 0.6), 2)
-    evidence.settle_oldest(np.array([10, 10]), np.array([0.4, 0.4]), np.array([-0.5, 0.5]))
+    evidence.settle_oldest(*np.array([[10, 10], [0.4, 0.4], [0.5, 1.5], [0, 0]]))
     evidence.add(B, Tally(5, 0.25), 1)
     assert evidence.past(B) == pytest.approx((5, 0.5))
     assert evidence.tally(B) == Tally(5, 0.25)
@@ -130,3 +130,13 @@ def test_a_wild_reward_is_corrected_where_it_is(moment):
     means = [evidence.past(A)[1], *(stint.tally.mean for stint in evidence.recent)]
     assert means == pytest.approx([0.5] * len(means))
     assert evidence.tally(A).plays == 12
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_small_gaps_on_a_huge_offset_are_learned(noise):
+    world = replace(SMALL, sample=lambda s, n, rng: 1e6 + rng.normal(SMALL.mean(s), noise, n))
+    assert outcome(Traffic(1000), world, reward_range=(0, 1e7))[0] < 20
+
+
+def test_a_half_life_shorter_than_the_delay_leaves_it_able_to_choose():
+    assert outcome(Traffic(2500, day=500, delay=300), strategy="guided", half_life=20)[0] > 0

@@ -43,7 +43,8 @@ class Evidence(msgspec.Struct):
     recent: list[Stint] = []  # in the order of their plays
     settled: Tallies = {}
     levelled: dict[Items, Levelled] = {}
-    levels: list[tuple[int, float]] = []  # at the latest settled moments, for rewards that are late
+    # For late rewards: the latest settled moments, each with the level's factor and addition.
+    levels: list[tuple[int, float, float]] = []
     # For each item, the precision of what folded sets say of its effect, and that times the effect.
     folded: dict[int, tuple[float, float]] = {}
 
@@ -81,14 +82,13 @@ class Evidence(msgspec.Struct):
         elif stint := self._stint(moment, items):
             stint.tally += tally
         elif self.levels and moment < self.levels[-1][0]:
-            place = bisect_right(self.levels, moment, key=lambda pair: pair[0])
-            level = self.levels[place - 1][1] if place else 0.0
-            self.settle(items, tally, tally.plays, tally.mean / (1 + level))
+            place = bisect_right(self.levels, moment, key=lambda level: level[0])
+            _, factor, added = self.levels[place - 1] if place else (0, 1.0, 0.0)
+            self.settle(items, tally, tally.plays, (tally.mean - added) / factor)
         else:
             insort(self.recent, Stint(moment, items, tally), key=lambda stint: stint.moment)
 
     def correct(self, items: Items, correction: Correction, moment: int | None) -> None:
-        self.total = correction.applied_to(self.total)
         if moment is None:  # What it replaces may be anywhere.
             self.settle_as_they_are([stint for stint in self.recent if stint.items == items])
         if moment is not None and (stint := self._stint(moment, items)):
@@ -99,10 +99,10 @@ class Evidence(msgspec.Struct):
             if items not in self.settled:
                 self.levelled.pop(items, None)
 
-    def recount_bounds(self) -> None:
-        """For when rewards that were the extremes may no longer count."""
-        stints = (stint.tally for stint in self.recent)
-        self.bounds = widened((0.0, 0.0), [*stints, *self.settled.values()])
+    def recount(self) -> None:
+        """For when rewards have been taken out. The total is then of the sets that are kept."""
+        tallies = [*(stint.tally for stint in self.recent), *self.settled.values()]
+        self.total, self.bounds = sum(tallies, NOTHING), widened((0.0, 0.0), tallies)
 
     def settle(self, items: Items, tally: Tally, plays: float, mean: float) -> None:
         """Rewards that, without the level, are worth so many plays of this mean."""
@@ -112,24 +112,27 @@ class Evidence(msgspec.Struct):
             raw, mean = self.settled[items], old + (mean - old) * plays / (had + plays)
             self.levelled[items] = Levelled((had + plays) / raw.plays, mean - raw.mean)
 
-    def settle_oldest(self, plays: Floats, means: Floats, levels: Floats) -> None:
+    def settle_oldest(self, plays: Floats, means: Floats, factors: Floats, added: Floats) -> None:
         """As many stints as these are given for."""
         oldest, self.recent = self.recent[: len(plays)], self.recent[len(plays) :]
         for stint, *worth in zip(oldest, plays.tolist(), means.tolist(), strict=True):
             self.settle(stint.items, stint.tally, *worth)
-        by_moment = dict(zip((stint.moment for stint in oldest), levels.tolist(), strict=True))
-        self.levels = [*self.levels, *by_moment.items()][-MOST_LEVELS:]
+        levels = zip(
+            (stint.moment for stint in oldest), factors.tolist(), added.tolist(), strict=True
+        )
+        self.levels = [*self.levels, *{level[0]: level for level in levels}.values()][-MOST_LEVELS:]
 
     def recentre(self, *, multiplies: bool) -> None:
         """Count the level from its mean so far, and not from wherever it first stood."""
         plays, raw = np.array([(tally.plays, tally.mean) for tally in self.settled.values()]).T
         worth, steady = np.array([*map(self.past, self.settled)]).T
-        if multiplies:
-            factor = (plays @ raw) / (plays @ steady) if (plays @ raw) * (plays @ steady) > 0 else 1
-            self.levels = [(moment, float((1 + old) / factor - 1)) for moment, old in self.levels]
-            steady *= factor
-        else:
-            steady += plays @ (raw - steady) / plays.sum()
+        factor, shift = 1.0, 0.0
+        if not multiplies:
+            shift = float(plays @ (raw - steady) / plays.sum())
+        elif (plays @ raw) * (plays @ steady) > 0:
+            factor = float((plays @ raw) / (plays @ steady))
+        self.levels = [(moment, old / factor, added - shift) for moment, old, added in self.levels]
+        steady = steady * factor + shift
         pairs = map(Levelled, (worth / plays).tolist(), (steady - raw).tolist())
         self.levelled = dict(zip(self.settled, pairs, strict=True))
 
@@ -150,10 +153,9 @@ class Evidence(msgspec.Struct):
 
     def fade(self, weight: float) -> None:
         """As if there had been only this share of the plays. A set is gone below one play."""
-        self.total = self.total.faded(weight)
         faded = ((items, tally.faded(weight)) for items, tally in self.settled.items())
         self.settled = {items: tally for items, tally in faded if tally.plays}
-        self.recount_bounds()
+        self.recount()
         self.levelled = {s: each for s, each in self.levelled.items() if s in self.settled}
         self.folded = {item: (weight * a, weight * b) for item, (a, b) in self.folded.items()}
 

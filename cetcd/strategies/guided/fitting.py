@@ -16,7 +16,7 @@ from cetcd.strategies.guided.evidence import Evidence
 from cetcd.strategies.guided.level import PACES, Level
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model import Model
-from cetcd.strategies.tally import NOTHING, drop_strays
+from cetcd.strategies.tally import drop_strays
 
 MOST_SETS = 600  # A fit takes the cube of these two.
 MOST_STINTS = 96
@@ -55,7 +55,7 @@ def tidy(memory: Memory, model: Model, span: float = math.inf) -> None:
     if len(evidence.recent) > MOST_STINTS:
         count = max(count, len(evidence.recent) - MOST_STINTS // 2)
     if count:
-        evidence.settle_oldest(*model.without_level(count), level.factor(model.levels[:count]) - 1)
+        evidence.settle_oldest(*model.without_level(count), *level.effects(model.levels[:count]))
         memory.odds = level.odds_after(count)
         if level.pace:
             evidence.recentre(multiplies=model.curve.one_signed)
@@ -71,7 +71,6 @@ def forget(catalogue: Catalogue, memory: Memory, curve: Curve, change: Change) -
     evidence.folded = {i: each for i, each in evidence.folded.items() if i not in change.items}
     evidence.recent = later
     evidence.fade(KEPT)
-    evidence.total = sum(evidence.tallies().values(), NOTHING)
     memory.note_drift()
 
 

@@ -50,8 +50,11 @@ class Level:
 
         unit = abs(curve.usual) if curve.one_signed else self._additive
         covariances = _wandering(plays, PACES * usual / unit**2)
-        doubt = np.where(had > 0, noise / np.maximum(had, 1e-9), (curve.high - curve.low) ** 2)
+        doubt = np.where(
+            had > 0, noise / np.maximum(had, 1e-9), 100 * max(usual, _variance(evidence))
+        )
         observed = same * doubt + np.diag(noise / plays) + covariances * np.outer(reach, reach)
+        observed *= 1 + 1e-10 * np.eye(len(plays))
         surprises = means - np.where(had > 0, old, own)
         self._likelihoods = _log_densities(observed, surprises)
         self.pace = int((self._odds + self._likelihoods.sum(axis=1)).argmax())
@@ -70,6 +73,10 @@ class Level:
         """By how much these levels stretch the gaps between sets."""
         return np.maximum(1 + levels * self._curve.one_signed, 0.2)
 
+    def effects(self, levels: Floats) -> tuple[Floats, Floats]:
+        """What rewards are multiplied by at these levels, and what is then added to them."""
+        return self.factor(levels), levels * (0 if self._curve.one_signed else self._additive)
+
     def odds_after(self, stints: int) -> list[float]:
         """No pace is ever ruled out, so that a level that starts to move is soon followed."""
         odds = self._odds + self._likelihoods[:, :stints].sum(axis=1)
@@ -79,6 +86,10 @@ class Level:
     @property
     def _additive(self) -> float:
         return (self._curve.high - self._curve.low) / 2
+
+
+def _variance(evidence: Evidence) -> float:
+    return evidence.total.scatter / evidence.total.plays
 
 
 def same_set(sets: list[Items]) -> NDArray[np.bool_]:

@@ -36,7 +36,8 @@ class Memory(msgspec.Struct):
     plan: list[dict[Items, int]] = []  # the rounds that are to follow without a second thought
     rest_until: int = 0  # and after those, the leader is played up to here
     audit: Audit = msgspec.field(default_factory=Audit)
-    settled: bool = False  # whether the leader for after the horizon has been chosen
+    # Whether the leader for after the horizon has been chosen.
+    final: bool = msgspec.field(default=False, name="settled")
 
     def __post_init__(self) -> None:
         while self.tallies:
@@ -63,7 +64,7 @@ class Memory(msgspec.Struct):
         for items, correction in revision.corrections.items():
             self.spent += correction.plays
             self.audit.correct(items, correction)
-        self.evidence.recount_bounds()
+        self.evidence.recount()
         if revision.urgent:
             self.reconsider()
             self.shape = None
@@ -74,7 +75,7 @@ class Memory(msgspec.Struct):
 
     def reconsider(self) -> None:
         """Keep what is known of the rewards, but no opinion."""
-        self.standing, self.plan, self.rest_until, self.settled = Standing(), [], 0, False
+        self.standing, self.plan, self.rest_until, self.final = Standing(), [], 0, False
 
     def note_drift(self) -> None:
         self.note_change()

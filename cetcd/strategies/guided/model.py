@@ -155,8 +155,7 @@ class Model:
         """Turn rewards into scores, around a guess from each set's items and its own plays."""
         curve, levels = self.curve, np.zeros(len(self.sets))
         levels[self.recent] = self.level.guess
-        factors = self.level.factor(levels)
-        added = 0 if curve.one_signed else levels * self.level.reach(levels)
+        factors, added = self.level.effects(levels)
         steady = (self._means - added) / factors
 
         expected = curve.reward(self.shape.base + self.played @ self.shape.worths)

@@ -73,7 +73,7 @@ def _next_round(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
 
     model, ranked = fit
     tried: dict[Items, int] = {}
-    if memory.pace:
+    if memory.pace and memory.evidence.recent:
         inquiry = Inquiry(model, catalogue, memory.evidence.recent)
         if change := inquiry.change(since=memory.watch.since):
             fitting.forget(catalogue, memory, model.curve, change)
@@ -129,9 +129,9 @@ def _gains(model: Model, leader: Items) -> list[float | None]:
 @one_core()
 def _final_leader(task: Task, memory: Memory) -> Items:
     """Past the horizon nothing more is tried. The last trials have their say, and then it stays."""
-    if not (memory.settled and memory.standing.ranking):
+    if not (memory.final and memory.standing.ranking):
         _fit(task, memory)
-        memory.settled = True
+        memory.final = True
     fallback = trials.opening(task.catalogue, task.catalogue.pickable[:1], task.rng())
     return next(iter(_ranking(task, memory) or fallback))
 

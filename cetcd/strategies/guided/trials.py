@@ -22,7 +22,7 @@ from cetcd.strategies.guided.stakes import WINNERS, Leads
 
 PRICE = 4.0  # a trial must promise so many times its cost, or more where rivals are many
 HASTE = 4.0  # what a play costs in delay, over the leader's expected shortfall
-PACE = 0.15  # a trial adds this share to what is known of its set
+STEP = 0.15  # a trial adds this share to what is known of its set
 GROWTH = 12  # a round adds about one part in this to the plays so far
 FINEST = 40  # a trial is at least the root of the plays so far, over this
 MOST_TRIALS = 22
@@ -97,7 +97,7 @@ class Trials:
         trials: Counter[Items] = Counter()
         for _ in range(MOST_TRIALS):
             variances = np.maximum(self._doubt.diagonal(), self._noise * 1e-15)
-            plays = np.minimum(spent / GROWTH, PACE * self._noise / variances)
+            plays = np.minimum(spent / GROWTH, STEP * self._noise / variances)
             plays = np.maximum(plays.astype(int), 1 + math.isqrt(spent) // FINEST)
             gains = self._stakes @ self._telling() ** 2 / (self._noise + plays * variances)
             pays = (remaining * gains > self._price * self._costs)[: self._playable]
