@@ -57,8 +57,8 @@ class Watch(msgspec.Struct):
 
 class Inquiry:
     """For each suspect and each recent stint: by how much the sets that lack the suspect have risen
-    against the rest since then. Only sets that have a past count, and only a rise that puts
-    the best of them ahead."""
+    against the rest since then. Only sets that have a past count, and only a rise that takes
+    the best of them halfway to the leader."""
 
     def __init__(self, model: Model, catalogue: Catalogue, stints: list[Stint]) -> None:
         self._moments = np.array([stint.moment for stint in stints])
@@ -79,11 +79,12 @@ class Inquiry:
         rises, errors = self._measure(
             lacking[:, recent] & [s in settled for s in model.sets[recent]]
         )
-        ahead = model.curve.reward(self._other_scores)
-        ahead = ahead + rises * model.level.reach(ahead) / model.level.factor(model.levels[-1:])
+        others = model.curve.reward(self._other_scores)
+        rises *= model.level.reach(others) / model.level.factor(model.levels[-1:])
+        matters = 2 * rises > model.curve.reward(self._score) - others
         own_plays = model.plays * [items == self._leader for items in model.sets]
         known = (np.cumsum(own_plays) - own_plays)[recent, None] >= WELL_KNOWN
-        self._errors = np.where(known & (ahead > model.curve.reward(self._score)), errors, 0)
+        self._errors = np.where(known & matters, errors, 0)
 
     def change(self, since: int) -> Change | None:
         """One that came at this moment or later."""
