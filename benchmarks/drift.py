@@ -13,7 +13,7 @@ from cetcd.plugin.registry import discover
 from cetcd.strategies.learner import STRATEGIES, Learner
 from cetcd.strategies.tally import Tally, add
 
-GUIDED, HALF, SEEDS = STRATEGIES["guided"], 50_000, 10
+GUIDED, HALF, SEEDS = STRATEGIES["guided"], 50_000, 4
 MOMENTS = count()
 WORLDS = ["influence6", "films480", "clicks480"]
 

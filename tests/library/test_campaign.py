@@ -235,3 +235,20 @@ def test_it_prints_nothing_and_loads_no_mqtt():
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (result.stdout, result.stderr) == ("[]\n", "")
+
+
+def test_guided_learns_from_every_set_of_a_large_log(tmp_path):
+    worth, rng = np.r_[[0.1] * 4, np.zeros(96)], np.random.default_rng(0)
+    sets = [rng.choice(100, 4, replace=False) for _ in range(12_000)]
+    rows = [
+        f"{' '.join(f'i{i}' for i in s)},{rng.normal(0.4 + worth[s].sum(), 0.05)}" for s in sets
+    ]
+    (tmp_path / "log.csv").write_text("\n".join(["items,reward", *rows]))
+    state = tmp_path / "state"
+    cetcd.Campaign([f"i{i}" for i in range(100)], k=4, state=state).close()
+    command = [sys.executable, "-m", "cetcd", "import", "log.csv", "--state", state]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    with cetcd.Campaign(state=state) as campaign:
+        campaign.ask()
+        gains = campaign.status().contributions
+    assert set(sorted(gains, key=gains.get)[-4:]) == {"i0", "i1", "i2", "i3"}

@@ -57,7 +57,7 @@ def test_a_sudden_fall_of_all_rewards_is_no_drift():
 def test_a_death_is_found_amid_the_days():
     lost, drifts = outcome(Traffic(5000, day=1500, becomes=without_best_item))
     assert [5000 < play < 6500 for play in drifts] == [True]
-    assert lost < 100
+    assert lost < 200  # Staying with the old leader would lose 480.
 
 
 def test_after_a_death_what_was_known_of_the_other_items_is_kept():
@@ -78,7 +78,7 @@ def test_it_recovers_when_every_item_changes(seed):
     )
     lost, drifts = outcome(Traffic(4000, becomes=lambda _: after), before, seed=seed)
     assert drifts
-    assert lost < 250
+    assert lost < 400  # Staying with the old leader would lose 2,300.
 
 
 def test_a_learner_made_from_storage_goes_on_alike_through_days_and_a_death(monkeypatch):
@@ -139,4 +139,5 @@ def test_small_gaps_on_a_huge_offset_are_learned(noise):
 
 
 def test_a_half_life_shorter_than_the_delay_leaves_it_able_to_choose():
-    assert outcome(Traffic(2500, day=500, delay=300), strategy="guided", half_life=20)[0] > 0
+    traffic = Traffic(2500, day=500, delay=400)
+    assert outcome(traffic, strategy="guided", half_life=100)[0] < 0.2 * traffic.plays

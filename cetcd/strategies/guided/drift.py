@@ -86,9 +86,13 @@ class Inquiry:
         known = (np.cumsum(own_plays) - own_plays)[recent, None] >= WELL_KNOWN
         self._errors = np.where(known & matters, errors, 0)
 
-    def change(self, since: int) -> Change | None:
-        """One that came at this moment or later."""
-        best = self._errors.max(axis=1) * (self._moments >= since)
+    def change(self, watch: Watch) -> Change | None:
+        """One that probes bear out. Trials alone may only show that the model was wrong."""
+        probed = [
+            self._since_probe(place, watch.suspicions.get(suspect)) > ALARMING / 2
+            for place, suspect in enumerate(self._suspects)
+        ]
+        best = (self._errors * probed).max(axis=1) * (self._moments >= watch.since)
         if best.max() <= ALARMING:
             return None
         stint = int(np.flatnonzero(best > best.max() - 1)[-1])  # It may well have been earlier.
@@ -116,7 +120,7 @@ class Inquiry:
             if others[0] in pending:
                 new = old._replace(peak=peak, risk=new.risk)
             elif old.moment is not None and old.doubled < MOST_DOUBLINGS:
-                if (self._errors[self._moments > old.moment, place][:1] > old.doubled / 2).any():
+                if self._since_probe(place, old) > old.doubled / 2:
                     new = old._replace(plays=2 * old.plays, doubled=old.doubled + 1)
                     # More sets join in, since little may be known of what any one was worth.
                     others = others[: 1 + new.doubled]
@@ -126,6 +130,12 @@ class Inquiry:
                 probes[others[0]], watch.probes = needed, watch.probes + 1
             watch.suspicions[suspect] = new
         return probes
+
+    def _since_probe(self, place: int, suspicion: Suspicion | None) -> float:
+        """A suspect's rise in standard errors, since a probe that is under way began."""
+        if not suspicion or suspicion.moment is None:
+            return 0.0
+        return float(self._errors[self._moments > suspicion.moment, place][:1].sum())
 
     def _others(self, place: int, moment: int) -> list[Items]:
         """The sets without a suspect, the best first. If everything has changed, any set may be the

@@ -75,7 +75,7 @@ def _next_round(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
     tried: dict[Items, int] = {}
     if memory.pace and memory.evidence.recent:
         inquiry = Inquiry(model, catalogue, memory.evidence.recent)
-        if change := inquiry.change(since=memory.watch.since):
+        if change := inquiry.change(memory.watch):
             fitting.forget(catalogue, memory, model.curve, change)
             return {}
         tried = inquiry.probes(memory.watch, memory.spent, memory.pending)
