@@ -222,8 +222,11 @@ class Engine:
         """
         requests, self._postponed = Requests(self._record.database), False
         for ticket, request in requests.unanswered(self._record.number):
-            waits = request.ask or (request.history and campaign.ledger.is_flooded)
-            if waits and campaign.ledger.turn and not self.error:
+            thinking = campaign.ledger.turn and not self.error
+            if thinking and request.history and campaign.ledger.is_flooded:
+                self._postponed = True
+                break  # Even to read the other pieces would hold up the commit.
+            if thinking and request.ask:
                 self._postponed = True
                 continue
             try:
