@@ -85,6 +85,10 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         return self.plays - self.pooled
 
     @property
+    def variance(self) -> float:
+        return self.scatter / self.plays
+
+    @property
     def earned(self) -> Tally:
         """The plays that could be made."""
         return replace(self, failures=None) - self.failures if self.failures else self

@@ -18,8 +18,8 @@ from cetcd.strategies.tally import Tally
 
 Floats: TypeAlias = NDArray[np.float64]
 
-HEADROOM = 0.5  # above the best reward, as a share of their range, unless rewards are clicks
-MARGIN = 0.05  # keeps the ends of the range from being certain
+HEADROOM = 0.5  # above the best reward, as a share of their range
+MARGIN = 0.1  # keeps the ends of the range from being certain
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,10 @@ class Curve:
 
     @staticmethod
     def of(total: Tally, bounds: tuple[float, float]) -> Curve:
-        mean, variance = total.mean, total.scatter / total.plays
+        mean, variance = total.mean, total.variance
         low, high = widened(bounds, [total])
         clicks = min(1.0, variance / ((mean - low) * (high - mean) or variance)) ** 2
-        ceiling = high + (MARGIN + HEADROOM * (1 - clicks)) * (high - low)
-        return Curve(low, high, ceiling, mean, clicks)
+        return Curve(low, high, high + HEADROOM * (high - low), mean, clicks)
 
     def with_noise(
         self,
@@ -83,7 +82,7 @@ class Curve:
 
     def _room(self, rewards: Floats | float) -> Floats:
         within = np.clip(rewards, self.low, self.high)
-        margin = 2 * MARGIN * (self.usual - self.low) * (self.high - self.usual)
+        margin = MARGIN * (self.usual - self.low) * (self.high - self.usual)
         room: Floats = (within - self.low) * (self.high - within) + (margin or self.usual**2)
         return room
 
@@ -93,7 +92,7 @@ def widened(bounds: tuple[float, float], tallies: Iterable[Tally]) -> tuple[floa
     Davis, 2000). For clicks that gives 0 and 1."""
     low, high = bounds
     for tally in tallies:
-        mean, variance = tally.mean, tally.scatter / tally.plays
+        mean, variance = tally.mean, tally.variance
         low, high = min(low, mean), max(high, mean)
         if variance > (mean - low) * (high - mean):
             if mean > 0:

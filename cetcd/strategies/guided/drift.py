@@ -1,161 +1,153 @@
 """Notices that the gaps between sets are no longer what they were, whatever the level does.
 
 While only the leader is played, the death of one of its items looks like a fall of the level. So
-each of its items is a *suspect*, and so are all of them together. When the level has been low for
-long enough, the best set without the suspect is played beside the leader, as a *probe*.
+when the level is lower than it has been, the best set without each of those items is played beside
+the leader, as a *probe*. If the level is to blame, the probes stay behind. One that is ahead, and
+too far from its old gap for the model to have been unsure, shows a drift.
 """
 
 from __future__ import annotations
 
+import heapq
 import math
-from collections import Counter
 from collections.abc import Container
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
-from cetcd.strategies.guided.curve import Floats
 from cetcd.strategies.guided.evidence import Stint
-from cetcd.strategies.guided.level import SWING
 from cetcd.strategies.guided.model import Model
 
-PATIENCE = 15  # a probe waits until a change would have lost so many times its cost, and as many
-# times more for each probe that has found nothing
-ALARMING = 4.5  # standard errors, of which no one stint may give more than half
-MOST_DOUBLINGS = 7
-WELL_KNOWN = 50  # plays of the leader, before which no change is looked for
+PATIENCE = 15  # an inquiry waits until a death would have lost so many times its cost
+SURE = 4.0  # standard errors
 
 
-class Change(NamedTuple):
-    """These items are not what they were before this recent stint."""
+class Probe(NamedTuple):
+    """The gap to the leader that was expected, its variance, and the plays that it is to have."""
 
-    items: Items
-    stint: int
+    gap: float
+    doubt: float
+    first_plays: int
+    plays: int
 
 
-class Suspicion(NamedTuple):
-    """Since the last probe: the leader's highest reward, and what a change would have lost. A probe
-    that is under way began after `moment`, and has been `doubled` so often."""
+class Finding(NamedTuple):
+    """A probe's lead and its surprise, both in standard errors, and the plays that show them."""
 
-    peak: float
-    risk: float = 0.0
-    moment: int | None = None
+    lead: float = 0.0
+    surprise: float = 0.0
     plays: int = 0
-    doubled: int = 0
+
+
+class Inquiry(msgspec.Struct):
+    """Compares the probes with the `leader`, by their plays after the moment `since` alone."""
+
+    leader: Items
+    since: int
+    noise: float
+    probes: dict[Items, Probe]
+
+    def changed(self, stints: list[Stint]) -> Items:
+        """The items to blame, if any: those that all the probes that are ahead do without."""
+        findings = {items: self._finding(items, stints) for items in self.probes}
+        ahead = {items: found.surprise for items, found in findings.items() if found.lead > 0}
+        if max(ahead.values(), default=0) < SURE:
+            return frozenset()
+        blamed = [self.leader - s or s - self.leader for s in ahead if ahead[s] > SURE / 2]
+        return frozenset.intersection(*blamed) or frozenset.union(*blamed)
+
+    def go_on(self, stints: list[Stint], pending: Container[Items]) -> dict[Items, int]:
+        """Drop the probes that are behind, or that have had many plays for how little they
+        surprise. The plays of the rest are doubled."""
+        more = {}
+        for items, probe in list(self.probes.items()):
+            found = self._finding(items, stints)
+            if items in pending and 2 * found.plays <= probe.plays:
+                continue
+            enough = probe.first_plays * (SURE * max(1, found.surprise)) ** 2
+            if found.lead < -1 or probe.plays >= enough:
+                del self.probes[items]
+            else:
+                more[items], self.probes[items] = probe.plays, probe._replace(plays=2 * probe.plays)
+        return more
+
+    def _finding(self, items: Items, stints: list[Stint]) -> Finding:
+        """Each of a probe's stints is set against the leader's on either side of it."""
+        stints = [stint for stint in stints if stint.moment > self.since]
+        ours, leaders = ([stint.items == s for stint in stints] for s in (items, self.leader))
+        if not (any(ours) and any(leaders)):
+            return Finding()
+        plays, means = np.array([(stint.tally.plays, stint.tally.mean) for stint in stints]).T
+        times = np.cumsum(plays) - plays / 2
+        leads = means[ours] - np.interp(times[ours], times[leaders], means[leaders])
+        lead = float(np.average(leads, weights=plays[ours]))
+        fewer, probe = int(min(plays[ours].sum(), plays[leaders].sum())), self.probes[items]
+        variance = 2 * self.noise / fewer
+        surprise = (lead + probe.gap) / math.sqrt(variance + probe.doubt)
+        return Finding(lead / math.sqrt(variance), surprise, fewer)
 
 
 class Watch(msgspec.Struct):
-    suspicions: dict[Items, Suspicion] = {}
-    until: int = 0  # the play up to which they are reckoned
-    probes: int = 0
-    since: int = 0  # the moment of the last change
+    """`floor` is the level at the last inquiry. It creeps back up, so that one deep night cannot
+    hide every later death. `risk` is what the leader has since earned below it, `until` a play."""
 
+    floor: float = 0.0
+    risk: float = 0.0
+    until: int = 0
 
-class Inquiry:
-    """For each suspect and each recent stint: by how much the sets that lack the suspect have risen
-    against the rest since then. Only sets that have a past count, and only a rise that takes
-    the best of them halfway to the leader."""
-
-    def __init__(self, model: Model, catalogue: Catalogue, stints: list[Stint]) -> None:
-        self._moments = np.array([stint.moment for stint in stints])
-        self._model, recent = model, model.recent
-        played = Counter[Items]()
-        for items, plays in zip(model.sets[recent], model.plays[recent].tolist(), strict=True):
-            played[items] += plays
-        [(self._leader, _)] = played.most_common(1)
-        own = self._leader - catalogue.pinned
-        self._suspects = list(dict.fromkeys([*(frozenset({item}) for item in sorted(own)), own]))
-        lacking = model.rows(self._suspects) @ model.played.T == 0
-        scores = np.where(lacking & [*map(catalogue.fits, model.sets)], model.fitted, -np.inf)
-        self._score = model.fitted[model.sets.index(self._leader)]
-        self._scores = scores
-        self._other_scores = scores.max(axis=1)
-
-        settled = set(model.sets[: recent.start])
-        rises, errors = self._measure(
-            lacking[:, recent] & [s in settled for s in model.sets[recent]]
-        )
-        others = model.curve.reward(self._other_scores)
-        rises *= model.level.reach(others) / model.level.factor(model.levels[-1:])
-        matters = 2 * rises > model.curve.reward(self._score) - others
-        own_plays = model.plays * [items == self._leader for items in model.sets]
-        known = (np.cumsum(own_plays) - own_plays)[recent, None] >= WELL_KNOWN
-        self._errors = np.where(known & matters, errors, 0)
-
-    def change(self, watch: Watch) -> Change | None:
-        """One that probes bear out. Trials alone may only show that the model was wrong."""
-        probed = [
-            self._since_probe(place, watch.suspicions.get(suspect)) > ALARMING / 2
-            for place, suspect in enumerate(self._suspects)
-        ]
-        best = (self._errors * probed).max(axis=1) * (self._moments >= watch.since)
-        if best.max() <= ALARMING:
-            return None
-        stint = int(np.flatnonzero(best > best.max() - 1)[-1])  # It may well have been earlier.
-        errors = self._errors[stint]
-        # Suspects that explain it about as well cannot be told apart, but one beats all together.
-        likely = [s for s, e in zip(self._suspects, errors, strict=True) if e > errors.max() - 1]
-        return Change(frozenset().union(*(s for s in likely if len(s) == 1)) or likely[0], stint)
-
-    def probes(self, watch: Watch, spent: int, pending: Container[Items]) -> dict[Items, int]:
-        """The sets to play beside the leader. This moves the `watch` on to so many plays."""
-        model, curve, probes = self._model, self._model.curve, dict[Items, int]()
-        usual = curve.reward(np.append(self._score, self._other_scores))
-        now = usual + model.levels[-1] * model.level.reach(usual)
-        night = usual[0] - SWING * abs(model.level.reach(usual)[0])  # Lower is always suspicious.
-        noise, before = float(curve.noise(usual[0])), watch.suspicions
-        plays, watch.until, watch.suspicions = spent - watch.until, spent, {}
-        for place in np.flatnonzero(np.isfinite(self._other_scores)).tolist():
-            suspect = self._suspects[place]
-            old = before.get(suspect) or Suspicion(float(now[0] if before else usual[0]))
-            peak, gap = float(max(old.peak, now[0], night)), max(0, now[0] - now[1 + place])
-            fall = peak - now[0]
-            new = Suspicion(peak, float(old.risk + max(0, fall - gap) * plays))
-            needed = math.ceil(3 * noise / max(fall**2, noise * 1e-4))
-            others = self._others(place, old.moment or int(self._moments[-1]))
-            if others[0] in pending:
-                new = old._replace(peak=peak, risk=new.risk)
-            elif old.moment is not None and old.doubled < MOST_DOUBLINGS:
-                if self._since_probe(place, old) > old.doubled / 2:
-                    new = old._replace(plays=2 * old.plays, doubled=old.doubled + 1)
-                    # More sets join in, since little may be known of what any one was worth.
-                    others = others[: 1 + new.doubled]
-                    probes.update(dict.fromkeys(others, math.ceil(new.plays / len(others))))
-            elif new.risk > PATIENCE * (1 + watch.probes) * needed * max(gap, noise**0.5 / 10):
-                new = Suspicion(float(now[0]), 0.0, int(self._moments[-1]), needed)
-                probes[others[0]], watch.probes = needed, watch.probes + 1
-            watch.suspicions[suspect] = new
-        return probes
-
-    def _since_probe(self, place: int, suspicion: Suspicion | None) -> float:
-        """A suspect's rise in standard errors, since a probe that is under way began."""
-        if not suspicion or suspicion.moment is None:
+    def alarming_fall(self, model: Model, leader: Items, spent: int) -> float:
+        """Move on to this play. Returns how far the leader is below the floor, if that is by now
+        worth an inquiry, and otherwise 0."""
+        plays, self.until = max(0, spent - self.until), spent
+        level, usual = float(model.levels[-1]), model.curve.reward(model.scores([leader]))
+        self.floor += (max(0, level) - self.floor) * plays / max(1, spent)
+        fall = max(0, self.floor - level) * abs(float(model.level.reach(usual)[0]))
+        self.risk += plays * fall
+        noise = float(model.curve.noise(usual)[0])
+        if not fall or self.risk < PATIENCE * len(leader) * _plays_to_see(fall, noise) * fall:
             return 0.0
-        return float(self._errors[self._moments > suspicion.moment, place][:1].sum())
+        self.floor, self.risk = level, 0.0
+        return fall
 
-    def _others(self, place: int, moment: int) -> list[Items]:
-        """The sets without a suspect, the best first. If everything has changed, any set may be the
-        best now, so for all items together the first depends on the moment."""
-        scores = self._scores[place]
-        rows = np.argsort(-scores, kind="stable")[: np.isfinite(scores).sum()]
-        sets = [*dict.fromkeys(self._model.sets[row] for row in rows.tolist())]
-        first = moment % len(sets) if len(self._suspects[place]) > 1 else 0
-        return sets[first:] + sets[:first]
 
-    def _measure(self, rising: NDArray[np.bool_]) -> tuple[Floats, Floats]:
-        """Each rise, and that in standard errors. A jump of the level at that stint is allowed."""
-        model, recent = self._model, self._model.recent
-        inverse, weights = model.inverse[recent, recent], model.weights[recent]
-        jumps = np.triu(np.tile(model.reach, (len(weights), 1)))
-        rises = jumps[:, None] * rising
-        pulled = jumps @ inverse
-        shared = np.einsum("tsr,tr->ts", rises, pulled) / (jumps * pulled).sum(axis=1)[:, None]
-        rises -= shared[..., None] * jumps[:, None]
-        precisions = np.einsum("tsr,tsr->ts", rises @ inverse, rises) + 1e-3
-        most = ALARMING / 2 * np.sqrt(inverse.diagonal())
-        pulls = np.minimum(rises @ weights, rises @ weights.clip(-most, most))
-        return pulls / precisions, pulls / np.sqrt(precisions)
+def inquire(
+    model: Model,
+    catalogue: Catalogue,
+    leader: Items,
+    fall: float,
+    since: int,
+    rng: np.random.Generator,
+) -> Inquiry:
+    """Only sets that such a fall could put ahead are probed. Some are drawn at random, for when
+    every item has changed."""
+    own = sorted(leader - catalogue.pinned)
+    swaps = [_best_swap(model, catalogue, leader, item) for item in own]
+    sets = list(dict.fromkeys([leader, *filter(catalogue.fits, model.sets), *filter(None, swaps)]))
+    forecast, factor = model.forecast(sets), model.level.factor(model.levels[-1:])
+    rewards = model.curve.reward(forecast.scores)
+    gaps = factor * (rewards[0] - rewards)
+    doubts = (factor * model.curve.slope(rewards)) ** 2 * model.gap_variances(forecast)
+
+    order = np.argsort(gaps + np.sqrt(doubts), kind="stable").tolist()
+    places = [next((place for place in order if item not in sets[place]), 0) for item in own]
+    places += rng.integers(len(sets), size=len(own)).tolist()
+    noise, probes = float(model.curve.noise(rewards[0])), {}
+    below_usual = abs(model.levels[-1] * model.level.reach(rewards)[0])
+    for place in places:
+        if place and (gap := float(gaps[place])) < max(fall, below_usual):
+            plays = _plays_to_see(fall + max(0, gap), noise)
+            probes[sets[place]] = Probe(gap, float(doubts[place]), plays, plays)
+    return Inquiry(leader, since, noise, probes)
+
+
+def _best_swap(model: Model, catalogue: Catalogue, leader: Items, item: int) -> Items:
+    others = [other for other in catalogue.additions(leader - {item}) if other != item]
+    return leader - {item} | set(heapq.nlargest(1, others, key=model.worths.__getitem__))
+
+
+def _plays_to_see(fall: float, noise: float) -> int:
+    """With so many for each of two sets, such a difference is two standard errors."""
+    return 1 + int(min(8 * noise / fall / fall, 1e9))

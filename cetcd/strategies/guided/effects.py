@@ -17,7 +17,7 @@ from cetcd.strategies.guided.curve import Floats
 SIZES = np.outer([1, -1], 2.0 ** np.arange(-7, 3)).ravel()
 USUAL_SIZE = 0.4  # the median of a half-Cauchy prior on them
 HARMFUL = 0.2  # the share of items that do worse than the many
-STUBBORN = 0.2  # the share of that prior that is never unlearned: the great may not be found yet
+STUBBORN = 0.3  # the share of that prior that is never unlearned: the great may not be found yet
 
 
 class Mixture(NamedTuple):

@@ -11,7 +11,6 @@ from msgspec.structs import replace
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
 from cetcd.strategies.guided.curve import Curve, Floats
-from cetcd.strategies.guided.drift import Change
 from cetcd.strategies.guided.evidence import Evidence
 from cetcd.strategies.guided.level import PACES, Level
 from cetcd.strategies.guided.memory import Memory
@@ -61,14 +60,15 @@ def tidy(memory: Memory, model: Model, span: float = math.inf) -> None:
             evidence.recentre(multiplies=model.curve.one_signed)
 
 
-def forget(catalogue: Catalogue, memory: Memory, curve: Curve, change: Change) -> None:
-    """Forget the items that have changed, but not what their sets said of the others."""
-    evidence = memory.evidence
-    later, evidence.recent = evidence.recent[change.stint :], evidence.recent[: change.stint]
+def forget(catalogue: Catalogue, memory: Memory, changed: Items, since: int) -> None:
+    """Forget these items up to that moment, but not what their sets said of the others."""
+    evidence, curve = memory.evidence, _survey(memory)[0]
+    later = [stint for stint in evidence.recent if stint.moment > since]
+    del evidence.recent[-len(later) :]
     tidy(memory, _model(catalogue, memory, evidence, curve), span=0)
-    spoilt = [items for items in evidence.settled if items & change.items]
+    spoilt = [items for items in evidence.settled if items & changed]
     _fold(evidence, _model(catalogue, memory, evidence, curve), spoilt)
-    evidence.folded = {i: each for i, each in evidence.folded.items() if i not in change.items}
+    evidence.folded = {i: each for i, each in evidence.folded.items() if i not in changed}
     evidence.recent = later
     evidence.fade(KEPT)
     memory.note_drift()

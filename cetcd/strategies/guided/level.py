@@ -51,7 +51,7 @@ class Level:
         unit = abs(curve.usual) if curve.one_signed else self._additive
         covariances = _wandering(plays, PACES * usual / unit**2)
         doubt = np.where(
-            had > 0, noise / np.maximum(had, 1e-9), 100 * max(usual, _variance(evidence))
+            had > 0, noise / np.maximum(had, 1e-9), 100 * max(usual, evidence.total.variance)
         )
         observed = same * doubt + np.diag(noise / plays) + covariances * np.outer(reach, reach)
         observed *= 1 + 1e-10 * np.eye(len(plays))
@@ -60,7 +60,8 @@ class Level:
         self.pace = int((self._odds + self._likelihoods.sum(axis=1)).argmax())
         self.covariance: Floats = covariances[self.pace]
         weights = np.linalg.solve(observed[self.pace], surprises)
-        self.guess: Floats = self.covariance @ (reach * weights)
+        guess = self.covariance @ (reach * weights)
+        self.guess: Floats = self.factor(guess) - 1 if curve.one_signed else guess
 
     def reach(self, rewards: Floats) -> Floats:
         """What a level of 1 adds to these rewards."""
@@ -88,14 +89,14 @@ class Level:
         return (self._curve.high - self._curve.low) / 2
 
 
-def _variance(evidence: Evidence) -> float:
-    return evidence.total.scatter / evidence.total.plays
+def numbered(sets: list[Items]) -> NDArray[np.intp]:
+    """Equal sets get equal numbers."""
+    numbers = {items: place for place, items in enumerate(sets)}
+    return np.array([numbers[items] for items in sets], np.intp)
 
 
 def same_set(sets: list[Items]) -> NDArray[np.bool_]:
-    numbers = {items: place for place, items in enumerate(sets)}
-    column = np.array([numbers[items] for items in sets])
-    same: NDArray[np.bool_] = column[:, None] == column
+    same: NDArray[np.bool_] = np.equal.outer(*[numbered(sets)] * 2)
     return same
 
 

@@ -7,7 +7,7 @@ import msgspec
 from cetcd.problem.items import Items
 from cetcd.strategies.guided import level
 from cetcd.strategies.guided.audit import Audit
-from cetcd.strategies.guided.drift import Watch
+from cetcd.strategies.guided.drift import Inquiry, Watch
 from cetcd.strategies.guided.evidence import Evidence
 from cetcd.strategies.guided.model import Shape
 from cetcd.strategies.rounds import Revision, Standing
@@ -31,10 +31,12 @@ class Memory(msgspec.Struct):
     odds: list[float] = msgspec.field(default_factory=level.first_odds)
 
     watch: Watch = msgspec.field(default_factory=Watch, name="watching")
+    inquiry: Inquiry | None = None
 
     standing: Standing = Standing()
     plan: list[dict[Items, int]] = []  # the rounds that are to follow without a second thought
     rest_until: int = 0  # and after those, the leader is played up to here
+    lost: float = 0.0  # what trials were expected to give up
     audit: Audit = msgspec.field(default_factory=Audit)
     # Whether the leader for after the horizon has been chosen.
     final: bool = msgspec.field(default=False, name="settled")
@@ -76,15 +78,17 @@ class Memory(msgspec.Struct):
     def reconsider(self) -> None:
         """Keep what is known of the rewards, but no opinion."""
         self.standing, self.plan, self.rest_until, self.final = Standing(), [], 0, False
+        self.inquiry = None
 
     def note_drift(self) -> None:
         self.note_change()
         self.drifts = [*self.drifts, self.spent][-MOST_DRIFTS:]
-        self.shape, self.watch = None, Watch(since=self.evidence.recent[-1].moment + 1)
+        self.shape, self.watch, self.lost = None, Watch(until=self.spent), 0.0
 
     def fade(self, half_life: int) -> None:
         """Weigh old rewards down, four times in a half-life."""
         if 4 * (self.spent - self.faded) >= half_life:
-            self.evidence.fade(0.5 ** min(1, (self.spent - self.faded) / half_life))
+            self.evidence.fade(weight := 0.5 ** min(1, (self.spent - self.faded) / half_life))
+            self.lost *= weight
             self.seen = set().union(*self.evidence.tallies(), self.evidence.folded)
             self.faded, self.rest_until = self.spent, 0

@@ -23,14 +23,13 @@ from cetcd.problem.items import Items
 from cetcd.strategies.guided import effects
 from cetcd.strategies.guided.curve import Curve, Floats
 from cetcd.strategies.guided.evidence import Evidence
-from cetcd.strategies.guided.level import Level, same_set
+from cetcd.strategies.guided.level import Level, numbered, same_set
 
 Counts: TypeAlias = NDArray[np.intp]
 
-USUAL_BEND = 0.17  # its variance, over that of the rewards
-DECAY = 0.15  # how fast two sets' bends part, with each item that only one of them has
-OWN_SHARE = 0.25  # of a set's bend, what no other set tells about
-BEND_DOUBT = 0.6  # how far the logarithm of either variance may stray from the usual
+USUAL_BEND = 0.15  # its variance, over that of the summed effects of a set's items
+BEND_DOUBT = 0.6  # how far the logarithm of that may stray
+OWN_SHARE = 0.25  # what a set has beyond the bend that it shares with others
 
 
 class Shape(msgspec.Struct, frozen=True):
@@ -38,7 +37,6 @@ class Shape(msgspec.Struct, frozen=True):
     `base` plus its items' `worths`, and each item's stand-in."""
 
     bend: float
-    own: float
     base: float
     worths: list[float]
     stand_ins: list[list[float]]
@@ -51,6 +49,12 @@ class Forecast(NamedTuple):
     scores: Floats
     near: Floats
     explained: Floats
+
+    @property
+    def brought(self) -> Floats:
+        """The items of each set that the first lacks."""
+        brought: Floats = self.rows * (1 - self.rows[0])
+        return brought
 
     def of(self, places: Counts) -> Forecast:
         return Forecast(*(part[places] for part in self))
@@ -76,9 +80,13 @@ class Model:
         self._folded = np.zeros((2, self.n))
         self._folded[:, list(evidence.folded)] = np.reshape([*evidence.folded.values()], (-1, 2)).T
 
-        spread = max(self._means.var(), evidence.total.scatter / evidence.total.plays)
+        spread = max(self._means.var(), evidence.total.variance)
         self.scale = float(spread / curve.slope(np.array(curve.usual)) ** 2)
-        self._unit = math.sqrt(self.scale / max(1, self.played.sum(axis=1).mean()))
+        self._size = max(1, self.played.sum(axis=1).mean())
+        self._unit = math.sqrt(self.scale / self._size)
+        # By distance, about as what pairs of items do together would fade.
+        self._fading = np.exp(-np.arange(self.n + 3) / self._size)
+        self._fading[0] += OWN_SHARE
         self._apart = _apart(self.played, self.played)
         self.shape = self._complete(shape)
         for _ in range(1 if shape else 4):
@@ -101,11 +109,13 @@ class Model:
     def covariance(self, left: Forecast, right: Forecast) -> Floats:
         return self._kernel(left.rows, right.rows) - left.explained @ right.near.T
 
-    def variances(self, forecast: Forecast) -> Floats:
-        features = self._features(forecast.rows)
-        prior = features**2 @ self._prior_variances + self._bends[0]
-        variances: Floats = prior - np.einsum("ij,ij->i", forecast.explained, forecast.near)
-        return variances
+    def gap_variances(self, forecast: Forecast) -> Floats:
+        """Of each score less the first."""
+        prior = self._features(forecast.rows) ** 2 @ self._prior_variances + self._bends[0]
+        own = prior - np.einsum("ij,ij->i", forecast.explained, forecast.near)
+        shared = self.covariance(forecast.of(np.arange(1)), forecast)[0]
+        gaps: Floats = np.maximum(own + own[0] - 2 * shared, 1e-12 * self.scale)
+        return gaps
 
     def without_level(self, count: int) -> tuple[Floats, Floats]:
         """For each of the oldest stints, the plays and the mean that say as much of its set as it
@@ -138,15 +148,14 @@ class Model:
 
     def rows(self, sets: Sequence[Items]) -> Floats:
         rows = np.zeros((len(sets), self.n))
-        owners = np.repeat(np.arange(len(sets)), [len(items) for items in sets])
+        owners = np.repeat(np.arange(len(sets)), np.fromiter(map(len, sets), np.intp))
         rows[owners, np.fromiter(chain.from_iterable(sets), np.intp)] = 1
         return rows
 
     def _complete(self, shape: Shape | None) -> Shape:
         """Items that are new since the last fit start as any item would."""
         base = float(self.curve.score(np.array(self.curve.usual)))
-        bend = USUAL_BEND * self.scale
-        shape = shape or Shape(bend, OWN_SHARE * bend, base, [0.0] * self.n, [[], []])
+        shape = shape or Shape(USUAL_BEND * self.scale, base, [0.0] * self.n, [[], []])
         new = effects.first_stand_ins(self.n - len(shape.stand_ins[0]), self._unit)
         worths = shape.worths + [float(np.median(shape.worths))] * (self.n - len(shape.worths))
         return replace(shape, worths=worths, stand_ins=np.hstack([shape.stand_ins, new]).tolist())
@@ -160,8 +169,7 @@ class Model:
 
         expected = curve.reward(self.shape.base + self.played @ self.shape.worths)
         trust = 2 * curve.noise(expected) / (self.shape.bend * curve.slope(expected) ** 2)
-        numbers = {items: place for place, items in enumerate(self.sets)}
-        owners = np.array([numbers[items] for items in self.sets])
+        owners = numbered(self.sets)
         plays, sums = (
             np.bincount(owners, each)[owners] for each in (self.plays, self.plays * steady)
         )
@@ -177,8 +185,7 @@ class Model:
     def _solve(self) -> None:
         precisions, pulls = np.array(self.shape.stand_ins) + self._folded
         self._prior_means = pulls / precisions
-        self._bends = self.shape.bend * np.exp(-DECAY * np.arange(self.n + 3))  # by distance
-        self._bends[0] += self.shape.own
+        self._bends = self.shape.bend * self._fading
         self._prior_variances = np.append(1 / precisions, [self.scale, 4 * self.scale])
         beyond = self._seen - self.played @ self._prior_means
         self._centre = beyond.mean()
@@ -204,15 +211,12 @@ class Model:
         stand_ins, self.mixture = effects.propagate(
             np.array(self.shape.stand_ins), self.effects, self.doubts, self._unit
         )
-        # How much more the rows that are each distance apart vary together than was expected.
-        apart = self._apart.ravel()
-        found = np.bincount(apart, np.outer(self.weights, self.weights).ravel(), len(self._bends))
-        expected = np.bincount(apart, self.inverse.ravel(), len(self._bends))
-        shape, fading = self.shape, np.exp(-DECAY * np.arange(len(self._bends)))
-        bend = _stepped(shape.bend, USUAL_BEND * self.scale, found @ fading, expected @ fading)
-        own = _stepped(shape.own, OWN_SHARE * bend, found[0], expected[0])
+        usual = USUAL_BEND * self._size * (self.effects.var() + self.doubts.mean())
+        alike = self._fading.take(self._apart)
+        found, expected = self.weights @ alike @ self.weights, np.vdot(self.inverse, alike)
+        bend = _stepped(self.shape.bend, float(usual), float(found), float(expected))
         base = float(np.mean(self.fitted - self.played @ self.worths))
-        self.shape = Shape(bend, own, base, self.worths.tolist(), stand_ins.tolist())
+        self.shape = Shape(bend, base, self.worths.tolist(), stand_ins.tolist())
 
     def _kernel(self, left: Floats, right: Floats, apart: Counts | None = None) -> Floats:
         kernel: Floats = (self._features(left) * self._prior_variances) @ self._features(right).T
@@ -232,7 +236,8 @@ def _apart(left: Floats, right: Floats) -> Counts:
 
 
 def _stepped(variance: float, usual: float, found: float, expected: float) -> float:
-    """A step of Fisher scoring on its logarithm, with a prior around the usual."""
+    """A step of Fisher scoring on its logarithm, with a prior around the usual. The rows have
+    varied together as much as was `found`, where this variance had `expected` otherwise."""
     slope = variance * (found - expected) / 2 - math.log(variance / usual) / BEND_DOUBT**2
     step = slope / (variance * expected / 4 + 1 / BEND_DOUBT**2)
     return variance * math.exp(min(max(step, -0.7), 0.7))

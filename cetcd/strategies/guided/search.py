@@ -44,7 +44,7 @@ class Search:
         starts = dict.fromkeys([leader, answer])
         moves = [move for items in starts for move in self._moves(items, promise) if move]
         moves = _most_hopeful(model, leader, list(dict.fromkeys(moves))) if moves else []
-        sets = [answer, *ranked[:MOST_RIVALS], *filter(self._catalogue.fits, liked), *moves]
+        sets = [answer, *ranked, *filter(self._catalogue.fits, liked), *moves]
         return list(dict.fromkeys([leader, *filter(None, sets)]))
 
     def _moves(self, items: Items, promise: Floats) -> list[Items]:

@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cetcd.strategies.guided.curve import Floats
-from cetcd.strategies.guided.model import Forecast, Model
-
-WINNERS = 5  # how many rivals can be right at once, each with another item
-
+from cetcd.strategies.guided.model import Counts, Forecast, Model
 
 _Z = np.linspace(-8, 8, 641)
 _ABOVE = np.array([math.erfc(z / math.sqrt(2)) / 2 for z in _Z])
 _EXCESS = np.maximum(np.exp(-(_Z**2) / 2) / math.sqrt(2 * math.pi) - _Z * _ABOVE, 0)
 
 
-@dataclass(frozen=True)
-class Leads:
+class Leads(NamedTuple):
     """Each set's lead in score over the first. It is as skewed as the doubt about the least known
     item that the set brings in, so it is a mixture of normals: a column for each."""
 
@@ -28,15 +24,18 @@ class Leads:
     spreads: Floats
 
     @staticmethod
-    def of(model: Model, forecast: Forecast, variances: Floats) -> Leads:
-        variances = np.maximum(variances, 1e-12 * model.scale)[:, None]
-        brought = forecast.rows * (1 - forecast.rows[0]) * model.doubts
+    def over_first(model: Model, forecast: Forecast, variances: Floats) -> Leads:
+        variances = variances[:, None]
+        brought = forecast.brought * model.doubts
         item, doubt = brought.argmax(axis=1), brought.max(axis=1, keepdims=True)
         share = np.minimum(variances, doubt) / model.doubts[item, None]
         chances, shifts, widenings = (part[item] for part in model.mixture)
         means = (forecast.scores - forecast.scores[0])[:, None] + share * shifts
         spreads = np.sqrt(np.maximum(variances + share**2 * widenings, variances / 20))
         return Leads(chances, means, spreads)
+
+    def of(self, places: Counts) -> Leads:
+        return Leads(*(part[places] for part in self))
 
     def chance(self, bar: float) -> Floats:
         """Of a lead beyond the bar."""
@@ -51,6 +50,10 @@ class Leads:
         return excess
 
     def bar(self) -> float:
-        """The lead that it takes to be among the winners."""
-        bars = np.linspace(0, 3 * np.sqrt((self.chances * self.spreads**2).sum(axis=1).max()), 16)
-        return float(np.interp(-WINNERS, [-self.chance(bar)[1:].sum() for bar in bars], bars))
+        """The lead that it takes to win: just one of the sets is expected to pass it."""
+        widest = (self.chances * self.spreads**2).sum(axis=1).max(initial=0)
+        low, high = 0.0, 3 * math.sqrt(widest)
+        for _ in range(6):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.chance(middle).sum() > 1 else (low, middle)
+        return low

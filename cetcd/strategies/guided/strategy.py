@@ -12,18 +12,18 @@ from __future__ import annotations
 
 import heapq
 import math
+from itertools import islice
 from typing import NoReturn
 
 import numpy as np
 
 from cetcd.problem.items import Items
-from cetcd.strategies.guided import fitting, trials
+from cetcd.strategies.guided import drift, fitting, trials
 from cetcd.strategies.guided.cores import one_core
-from cetcd.strategies.guided.drift import Inquiry
 from cetcd.strategies.guided.level import turn_length
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model import Model
-from cetcd.strategies.guided.search import Search
+from cetcd.strategies.guided.search import MOST_RIVALS, Search
 from cetcd.strategies.rounds import RANKED, Standing, Task, play
 from cetcd.strategies.tally import NOTHING
 
@@ -61,6 +61,13 @@ def _next_round(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
         return plays
     if memory.plan:
         return memory.plan.pop(0)
+    if inquiry := memory.inquiry:
+        if changed := inquiry.changed(memory.evidence.recent):
+            fitting.forget(catalogue, memory, changed, inquiry.since)
+        elif more := inquiry.go_on(memory.evidence.recent, memory.pending):
+            return _in_turns(memory, more, inquiry.leader)
+        elif not inquiry.probes:
+            memory.inquiry = None
     seen = memory.seen.union(*memory.pending)
     if unseen := [item for item in catalogue.pickable if item not in seen]:
         return _in_turns(memory, trials.opening(catalogue, unseen, rng))
@@ -73,29 +80,32 @@ def _next_round(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
 
     model, ranked = fit
     tried: dict[Items, int] = {}
-    if memory.pace and memory.evidence.recent:
-        inquiry = Inquiry(model, catalogue, memory.evidence.recent)
-        if change := inquiry.change(memory.watch):
-            fitting.forget(catalogue, memory, model.curve, change)
-            return {}
-        tried = inquiry.probes(memory.watch, memory.spent, memory.pending)
-    memory.watch.until = memory.spent
+    if (
+        memory.evidence.recent
+        and not memory.inquiry
+        and (fall := memory.watch.alarming_fall(model, ranked[0], memory.spent))
+    ):
+        since = memory.evidence.recent[-1].moment
+        memory.inquiry = inquiry = drift.inquire(model, catalogue, ranked[0], fall, since, rng)
+        tried = {items: probe.plays for items, probe in inquiry.probes.items()}
     if not (resting or tried):
         offers = trials.Trials(
             model, catalogue, search.rivals(model, ranked, rng), memory.pending, rng
         )
-        tried = offers.choose(spent, _plays_to_come(task, memory))
+        tried, memory.lost = offers.choose(spent, _plays_to_come(task, memory), memory.lost)
         memory.rest_until = memory.spent + spent // trials.GROWTH
     fitting.tidy(memory, model, (task.half_life or math.inf) / 2)
     return _in_turns(memory, tried) if tried.keys() - {ranked[0]} else _rest(memory, spent)
 
 
-def _in_turns(memory: Memory, tried: dict[Items, int]) -> dict[Items, int]:
+def _in_turns(
+    memory: Memory, tried: dict[Items, int], leader: Items | None = None
+) -> dict[Items, int]:
     """The first round of these plays. Any others go into the plan."""
-    if not (memory.pace and memory.standing.ranking):
+    if not (leader or (memory.pace and memory.standing.ranking)):
         return tried
-    leader = next(iter(memory.standing.ranking))
-    first, *memory.plan = trials.in_turns(tried, leader, turn_length(memory.pace))
+    leader = leader or next(iter(memory.standing.ranking))
+    first, *memory.plan = trials.in_turns(tried, leader, turn_length(memory.pace or 1))
     return first
 
 
@@ -110,7 +120,8 @@ def _fit(task: Task, memory: Memory) -> tuple[Model, list[Items]] | None:
     if not (model := fitting.fit(task.catalogue, memory)):
         return None
     order = np.argsort(-model.fitted, kind="stable").tolist()
-    ranked = list(filter(task.catalogue.fits, dict.fromkeys(model.sets[row] for row in order)))
+    feasible = filter(task.catalogue.fits, dict.fromkeys(model.sets[row] for row in order))
+    ranked = list(islice(feasible, MOST_RIVALS))
     if not ranked:
         return None
     memory.standing = Standing(dict.fromkeys(ranked[:RANKED], NOTHING), _gains(model, ranked[0]))

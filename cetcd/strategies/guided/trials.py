@@ -15,24 +15,29 @@ import numpy as np
 
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
-from cetcd.strategies.guided.curve import Floats
-from cetcd.strategies.guided.model import Forecast, Model
+from cetcd.strategies.guided.model import Model
 from cetcd.strategies.guided.search import MOST_RIVALS, mixes
-from cetcd.strategies.guided.stakes import WINNERS, Leads
+from cetcd.strategies.guided.stakes import Leads
 
-PRICE = 4.0  # a trial must promise so many times its cost, or more where rivals are many
+# A trial must promise a multiple of its cost: its price. That rises from the one bound to the other
+# as trials use up an allowance, so a model that keeps promising in vain cannot lose much by it.
+LEAST_PRICE, MOST_PRICE = 2.0, 25.0
+ALLOWANCE = 0.07  # for each neighbour of the leader, over the deviation of all rewards' sum
+ADVANCE = 0.6  # the part that counts as spent at once, over the deviation of one reward
+REMOTENESS = 2.5  # a rival's stake is divided by this power of the items that it brings in
 HASTE = 4.0  # what a play costs in delay, over the leader's expected shortfall
-STEP = 0.15  # a trial adds this share to what is known of its set
+STEP = 0.2  # a trial adds this share to what is known of its set
+
 GROWTH = 12  # a round adds about one part in this to the plays so far
 FINEST = 40  # a trial is at least the root of the plays so far, over this
-MOST_TRIALS = 22
+MOST_TRIALS = 64
 
 
 def opening(
     catalogue: Catalogue, unseen: Collection[int], rng: np.random.Generator, plays: int = 0
 ) -> dict[Items, int]:
     """A few full sets that between them hold these items, since no model can guess at a great one.
-    They share so many plays, but each has at least two, which show the noise."""
+    They share so many plays, and the first has one more, which shows the noise."""
     places = rng.permutation(len(catalogue.items))
     waiting, sets = set(unseen), []
     # With no limit a full set would be every item, which tells nothing about any.
@@ -48,7 +53,8 @@ def opening(
         waiting -= items
         sets.append(items)
         places = rng.permutation(places)
-    return dict.fromkeys(sets, max(2, plays // len(sets)))
+    each = max(1, plays // len(sets))
+    return dict.fromkeys(sets, each) | {sets[0]: each + 1}
 
 
 class Trials:
@@ -63,82 +69,67 @@ class Trials:
         rng: np.random.Generator,
     ) -> None:
         forecast = model.forecast(rivals)
-        variances = model.variances(forecast)
-        variances += variances[0] - 2 * model.covariance(forecast, forecast.of(np.arange(1)))[:, 0]
-        stakes = Leads.of(model, forecast, variances).excess(0)
-        brought = forecast.rows * (1 - forecast.rows[0]) * stakes[:, None]
-        by_item = brought.max(axis=0)
-        # Each item's best rival comes first, or a few items would take all the places.
-        stakes *= np.where(((brought == by_item) & (brought > 0)).any(axis=1), WINNERS, 1)
-        best = np.append(0, 1 + np.argsort(-stakes[1:], kind="stable")[:MOST_RIVALS])
-        forecast = forecast.of(best)
+        variances = model.gap_variances(forecast)
+        leads = Leads.over_first(model, forecast, variances)
+        nearness = np.maximum(forecast.brought.sum(axis=1), 1) ** -REMOTENESS
+        stakes = nearness * leads.excess(0)
+        best = 1 + np.argsort(-stakes[1:], kind="stable")[:MOST_RIVALS]
 
         leader = sorted(sorted(rivals[0]), key=lambda item: -model.effects[item])
-        sets = [*(rivals[place] for place in best), *mixes(catalogue, leader, by_item, rng)]
+        by_item = (forecast.brought * stakes[:, None]).max(axis=0)
+        sets = [rivals[0], *(rivals[i] for i in best), *mixes(catalogue, leader, by_item, rng)]
         self._playable = len(set(sets))
         self.sets = list(dict.fromkeys([*sets, *islice(pending, MOST_RIVALS)]))
-        others = self.sets[len(best) :]
-        everything = forecast.joined(model.forecast(others)) if others else forecast
-        self._doubt = model.covariance(everything, everything)
-        rewards = model.curve.reward(everything.scores)
-        slopes = model.curve.slope(rewards)
-        self._noise = model.curve.noise(rewards) / slopes**2
+        forecast = forecast.of(np.append(0, best))
+        forecast = forecast.joined(model.forecast(self.sets[1 + len(best) :]))
+        self._doubt = model.covariance(forecast, forecast)
         if model.level.pace:  # Then a play tells only of its set's gap to the leader.
             self._doubt -= self._doubt[0].copy()
             self._doubt -= self._doubt[:, :1].copy()
-        self._costs = np.maximum(rewards[0] - rewards, 0)
-        self._weigh(model, forecast, variances[best], float(slopes[0]))
+        rewards = model.curve.reward(forecast.scores)
+        noise, slopes = model.curve.noise(rewards), model.curve.slope(rewards)
+        self._noise = noise / slopes**2
+        self._costs = np.maximum(rewards[: self._playable].max() - rewards, 0)
+        self._scale = model.n * len(leader) * math.sqrt(noise[0])
+
+        leads = leads.of(best)
+        bar = leads.bar()
+        chances, excess = leads.chance(bar), leads.excess(bar)
+        # If a rival is the winner its lead is this much above today's, which is what plays reveal.
+        surprises = bar + excess / (chances + 1e-12)
+        surprises += forecast.scores[0] - forecast.scores[1 : 1 + len(best)]
+        self._stakes = slopes[0] * nearness[best] * excess * (surprises / variances[best]) ** 2
+        self._chances = np.append(max(0, 1 - chances.sum()), chances) / max(1, chances.sum())
+        self._delay = HASTE * slopes[0] * (bar + excess.sum()) + 1e-300
         for place, items in enumerate(self.sets):
             if items in pending:
                 self._imagine(place, pending[items])
 
-    def choose(self, spent: int, remaining: int) -> dict[Items, int]:
-        """Take the best bargain, imagine its rewards in, and go on while any pays."""
+    def choose(self, spent: int, remaining: int, lost: float) -> tuple[dict[Items, int], float]:
+        """Take the best bargain, imagine its rewards in, and go on while any pays. Returns the
+        plays, and what trials will have lost with them."""
+        used = (lost / self._scale + ADVANCE) / (ALLOWANCE * math.sqrt(spent + remaining))
+        price = LEAST_PRICE + (MOST_PRICE - LEAST_PRICE) * min(1, used) ** 3
         trials: Counter[Items] = Counter()
         for _ in range(MOST_TRIALS):
             variances = np.maximum(self._doubt.diagonal(), self._noise * 1e-15)
             plays = np.minimum(spent / GROWTH, STEP * self._noise / variances)
             plays = np.maximum(plays.astype(int), 1 + math.isqrt(spent) // FINEST)
-            gains = self._stakes @ self._telling() ** 2 / (self._noise + plays * variances)
-            pays = (remaining * gains > self._price * self._costs)[: self._playable]
+            # What moves a rival and the likely winner alike changes no choice between them.
+            rivals = self._doubt[: len(self._chances)]
+            telling = rivals[1:] - self._chances @ rivals
+            gains = self._stakes @ telling**2 / (self._noise + plays * variances)
+            pays = (remaining * gains > price * self._costs)[: self._playable]
             if not pays[1:].any():
                 break
-            bargains = gains / (self._costs + HASTE * self._shortfall)
-            best = int(np.where(pays, bargains[: self._playable], -1).argmax())
+            bargains = (gains / (self._costs + self._delay))[: self._playable]
+            best = int(np.where(pays, bargains, -1).argmax())
             trials[self.sets[best]] += int(plays[best])
+            lost += float(plays[best] * self._costs[best])
             if trials.total() * GROWTH >= spent:
                 break
             self._imagine(best, plays[best])
-        return dict(trials)
-
-    def _weigh(self, model: Model, rivals: Forecast, variances: Floats, slope: float) -> None:
-        leads = Leads.of(model, rivals, variances)
-        bar = leads.bar()
-        chances = leads.chance(bar)
-        chances[0] = max(0, 1 - chances[1:].sum())
-        self._chances = chances / chances.sum()
-        self._shortfall = slope * (bar + leads.excess(bar)[1:].sum() / WINNERS) + 1e-300
-
-        telling = self._telling()[:, : len(chances)]
-        variances = np.maximum(telling.diagonal() - telling @ self._chances, 1e-12 * model.scale)
-        leads = Leads.of(model, rivals, variances)
-        excess = leads.excess(bar)
-        # If a rival is a winner its score is this much above today's, which is what plays reveal.
-        surprise = rivals.scores[0] - rivals.scores + bar + excess / (leads.chance(bar) + 1e-12)
-        self._stakes = slope * excess * (surprise / variances) ** 2
-        self._stakes[0] *= bar > 0
-        # Only a few rivals can win, so the sum of many stakes promises too much.
-        excess = excess[1:] + 1e-150
-        self._price = np.clip(
-            PRICE * excess.sum() / (np.linalg.norm(excess) or 1), 1, 1 + len(excess) / 8
-        )
-
-    def _telling(self) -> Floats:
-        """How each rival's lead over the likely winner varies with each set's score. What moves all
-        rivals alike changes no choice among them."""
-        rivals = self._doubt[: len(self._chances)]
-        telling: Floats = rivals - self._chances @ rivals
-        return telling
+        return dict(trials), lost
 
     def _imagine(self, place: int, plays: int) -> None:
         doubt = self._doubt
