@@ -107,8 +107,8 @@ def test_clicks_that_come_before_the_zeros_sway_nothing(shop, late, half_life):
         [],
     )
     assert status.best.interval[0] < rate(status.best.items) < status.best.interval[1]
-    # A random set has 0.16 and the best 0.22. A half-life weighs late clicks too much.
-    assert rate(status.best.items) >= (0.175 if half_life else 0.2)
+    # A random set has 0.16 and the best 0.22.
+    assert rate(status.best.items) >= 0.2
     assert late or np.mean(held) > 0.9
 
 

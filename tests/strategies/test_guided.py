@@ -12,7 +12,7 @@ from cetcd.defaults import ANY_REWARD
 from cetcd.lab.simulation import SIMULATED, simulate
 from cetcd.lab.worlds import without_best_item
 from cetcd.plugin.registry import discover
-from cetcd.strategies.guided import audit
+from cetcd.strategies.guided import audit, trials
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.learner import Learner
 from cetcd.strategies.tally import Tally
@@ -124,6 +124,12 @@ def test_the_night_does_not_make_the_champion_overrule_a_better_leader(monkeypat
     live.play(task_for(SMALL, horizon=12_000), SMALL, live.Traffic(12_000, day=2000))
     assert len(verdicts) > 100
     assert not any(verdicts)
+
+
+def test_trials_that_keep_promising_in_vain_are_given_up(monkeypatch):
+    braked = regret(worlds.groups(), plays=1000)
+    monkeypatch.setattr(trials, "MOST_PRICE", trials.LEAST_PRICE)
+    assert braked < 0.7 * regret(worlds.groups(), plays=1000)
 
 
 def test_rewards_that_never_vary_end_in_a_commitment():

@@ -8,7 +8,8 @@ import pytest
 from benchmarks import worlds
 from benchmarks.live import Traffic, play
 from cetcd.lab.worlds import daily_levels, without_best_item
-from cetcd.strategies.guided.evidence import Evidence
+from cetcd.strategies.guided.drift import Inquiry, Probe
+from cetcd.strategies.guided.evidence import Evidence, Stint
 from cetcd.strategies.guided.trials import in_turns
 from cetcd.strategies.learner import Learner
 from cetcd.strategies.tally import Correction, Tally
@@ -92,6 +93,61 @@ def test_a_learner_made_from_storage_goes_on_alike_through_days_and_a_death(monk
 
     monkeypatch.setattr(Learner, "advance", restarted)
     assert play(task, SMALL, traffic) == unbroken
+
+
+def probed(leads, gap=0.05, doubt=1e-5, plays=50):
+    """An inquiry of the leader A | B, and turns in which the level rises fast under these leads."""
+    probes = {items: Probe(gap, doubt, plays, plays) for items in leads}
+    turns = [turn for lead in leads.items() for turn in [(A | B, 0), lead]] + [(A | B, 0)]
+    stints = [
+        Stint(1 + place, items, Tally(plays, 0.3 + 0.1 * place + lead))
+        for place, (items, lead) in enumerate(turns)
+    ]
+    return Inquiry(A | B, 0, 0.0025, probes), stints
+
+
+def test_the_item_that_the_probes_ahead_do_without_is_blamed():
+    inquiry, stints = probed({B | C: 0.05, C: 0.05, A | C: -0.05})
+    assert inquiry.changed(stints) == A
+
+
+def test_a_rising_level_does_not_put_a_probe_ahead():
+    inquiry, stints = probed({B | C: -0.05})
+    assert not inquiry.changed(stints)
+    assert (inquiry.go_on(stints, ()), inquiry.probes) == ({}, {})
+
+
+@pytest.mark.parametrize(("lead", "gap", "doubt"), [(0.05, 0.05, 0.01), (-0.02, 0.2, 1e-5)])
+def test_a_probe_that_was_little_known_or_is_still_behind_shows_no_drift(lead, gap, doubt):
+    inquiry, stints = probed({B | C: lead}, gap, doubt)
+    assert not inquiry.changed(stints)
+
+
+def test_a_probe_waits_for_its_rewards_and_a_tie_is_given_up():
+    inquiry, stints = probed({B | C: 0.0}, gap=0.0)
+    assert (inquiry.go_on([], {B | C}), [*inquiry.probes]) == ({}, [B | C])
+    asked = [inquiry.go_on(stints, ()).get(B | C) for _ in range(5)]
+    assert (asked, inquiry.probes) == ([50, 100, 200, 400, None], {})
+
+
+def test_a_death_is_found_after_a_deeper_fall_that_was_innocent():
+    spent, dead = 0, without_best_item(SMALL)
+
+    def sample(items, plays, rng):
+        nonlocal spent
+        spent += plays
+        world, level = (dead if spent > 6000 else SMALL), 0.3 if 1000 < spent < 1500 else 1
+        return level * world.sample(items, plays, rng)
+
+    _, drifts = outcome(Traffic(14_000), replace(SMALL, sample=sample))
+    assert [play > 6000 for play in drifts] == [True]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_near_ties_under_a_daily_cycle_are_no_drift(seed):
+    worth = np.linspace(0.1, 0.11, 12)
+    world = worlds.pick(3, 12, lambda items: worth[items].sum(), worlds.audience(30))
+    assert outcome(Traffic(5000, day=1000), world, seed=seed)[1] == []
 
 
 def test_challengers_take_short_turns_between_the_leaders():

@@ -21,7 +21,7 @@ from cetcd.problem.items import Items
 from cetcd.strategies.guided.evidence import Stint
 from cetcd.strategies.guided.model import Model
 
-PATIENCE = 15  # an inquiry waits until a death would have lost so many times its cost
+PATIENCE = 20  # an inquiry waits until a death would have lost so many times its cost
 SURE = 4.0  # standard errors
 
 

@@ -15,9 +15,7 @@ from cetcd.strategies.guided.curve import Floats
 
 # In units of the rewards' spread. Each size is a normal as wide as the step from the last.
 SIZES = np.outer([1, -1], 2.0 ** np.arange(-7, 3)).ravel()
-USUAL_SIZE = 0.4  # the median of a half-Cauchy prior on them
-HARMFUL = 0.2  # the share of items that do worse than the many
-STUBBORN = 0.3  # the share of that prior that is never unlearned: the great may not be found yet
+HARMFUL = 0.15  # the share of items that do worse than the many
 
 
 class Mixture(NamedTuple):
@@ -46,7 +44,8 @@ def propagate(
     for _ in range(8):
         chances = likelihoods * weights
         chances /= chances.sum(axis=1, keepdims=True)
-        weights = STUBBORN * first + (1 - STUBBORN) * chances.mean(axis=0)
+        # The first weights count as an item for each size: the great may not have been found yet.
+        weights = len(SIZES) * first + chances.sum(axis=0)
 
     each_variance = 1 / (precisions + 1 / spreads)
     each_mean = each_variance * (pulls + centres / spreads)
@@ -65,7 +64,7 @@ def first_stand_ins(count: int, unit: float) -> Floats:
 
 
 def _first_weights() -> Floats:
-    weights = 1 / np.abs(SIZES / USUAL_SIZE + USUAL_SIZE / SIZES)
-    weights *= np.where(SIZES > 0, 1 - HARMFUL, HARMFUL)
+    """As under a Cauchy law on either side."""
+    weights = np.where(SIZES > 0, 1 - HARMFUL, HARMFUL) / np.abs(SIZES + 1 / SIZES)
     normalised: Floats = weights / weights.sum()
     return normalised

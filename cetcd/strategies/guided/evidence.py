@@ -16,7 +16,7 @@ import numpy as np
 
 from cetcd.problem.items import Items
 from cetcd.strategies.guided.curve import Floats, widened
-from cetcd.strategies.tally import NOTHING, Correction, Tallies, Tally, add, correct
+from cetcd.strategies.tally import NOTHING, Correction, Tallies, Tally, add, correct, drop_strays
 
 MOST_LEVELS = 1024
 
@@ -155,9 +155,17 @@ class Evidence(msgspec.Struct):
         """As if there had been only this share of the plays. A set is gone below one play."""
         faded = ((items, tally.faded(weight)) for items, tally in self.settled.items())
         self.settled = {items: tally for items, tally in faded if tally.plays}
-        self.recount()
-        self.levelled = {s: each for s, each in self.levelled.items() if s in self.settled}
         self.folded = {item: (weight * a, weight * b) for item, (a, b) in self.folded.items()}
+        self.recount()
+        self._prune()
+
+    def drop_strays(self) -> None:
+        """For when there is no model to fold sets with."""
+        if drop_strays(self.settled):
+            self._prune()
+
+    def _prune(self) -> None:
+        self.levelled = {s: each for s, each in self.levelled.items() if s in self.settled}
 
     def _stint(self, moment: int, items: Items) -> Stint | None:
         place = bisect_right(self.recent, moment, key=lambda stint: stint.moment)

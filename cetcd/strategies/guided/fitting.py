@@ -15,12 +15,10 @@ from cetcd.strategies.guided.evidence import Evidence
 from cetcd.strategies.guided.level import PACES, Level
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model import Model
-from cetcd.strategies.tally import drop_strays
 
 MOST_SETS = 600  # A fit takes the cube of these two.
 MOST_STINTS = 96
 FOLDED_AT_ONCE = 256
-KEPT = 0.25  # of what was known of the other items when one has changed
 
 
 def fit(catalogue: Catalogue, memory: Memory) -> Model | None:
@@ -30,7 +28,7 @@ def fit(catalogue: Catalogue, memory: Memory) -> Model | None:
     evidence.settle_as_they_are(evidence.recent[: -4 * MOST_STINTS])
     varied = total.scatter > total.plays * (1e-12 * total.mean) ** 2
     if not (varied and (evidence.settled or evidence.recent)):
-        drop_strays(evidence.settled)
+        evidence.drop_strays()
         return None
     curve, level = _survey(memory)
     surplus = _surplus(evidence, memory.standing.ranking)
@@ -70,7 +68,7 @@ def forget(catalogue: Catalogue, memory: Memory, changed: Items, since: int) -> 
     _fold(evidence, _model(catalogue, memory, evidence, curve), spoilt)
     evidence.folded = {i: each for i, each in evidence.folded.items() if i not in changed}
     evidence.recent = later
-    evidence.fade(KEPT)
+    evidence.recount()
     memory.note_drift()
 
 

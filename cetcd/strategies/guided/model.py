@@ -27,19 +27,21 @@ from cetcd.strategies.guided.level import Level, numbered, same_set
 
 Counts: TypeAlias = NDArray[np.intp]
 
-USUAL_BEND = 0.15  # its variance, over that of the summed effects of a set's items
-BEND_DOUBT = 0.6  # how far the logarithm of that may stray
+USUAL_BEND = 0.07  # its variance, over that of the summed effects of a set's items
 OWN_SHARE = 0.25  # what a set has beyond the bend that it shares with others
+VARIANCE_DOUBT = 0.9  # how far the logarithm of the bend or the noise may stray from the usual
 
 
 class Shape(msgspec.Struct, frozen=True):
     """What one fit hands to the next: the bend's variance, a first guess at each set's score as
-    `base` plus its items' `worths`, and each item's stand-in."""
+    `base` plus its items' `worths`, and each item's stand-in. The rows may be `noisier` than
+    repeats show, since the sets that are repeated are few and good."""
 
     bend: float
     base: float
     worths: list[float]
     stand_ins: list[list[float]]
+    noisier: float = 1.0
 
 
 class Forecast(NamedTuple):
@@ -177,6 +179,7 @@ class Model:
 
         slopes = curve.slope(self._guesses)
         self._errors = curve.noise(self._guesses, factors) / self.plays / (slopes * factors) ** 2
+        self._errors *= self.shape.noisier
         reach = self.level.reach(self._guesses) / (slopes * factors)
         self._seen = curve.score(self._guesses) + (steady - self._guesses) / slopes + reach * levels
         self.reach: Floats = reach[self.recent]
@@ -207,16 +210,18 @@ class Model:
         self.doubts: Floats = np.maximum(1 - explained / precisions, 1e-9) / precisions
 
     def _reshape(self) -> None:
-        """One step towards the likeliest bend, and one of expectation propagation."""
+        """One step towards the likeliest bend and noise, and one of expectation propagation."""
         stand_ins, self.mixture = effects.propagate(
             np.array(self.shape.stand_ins), self.effects, self.doubts, self._unit
         )
         usual = USUAL_BEND * self._size * (self.effects.var() + self.doubts.mean())
-        alike = self._fading.take(self._apart)
+        shape, alike = self.shape, self._bends.take(self._apart)
         found, expected = self.weights @ alike @ self.weights, np.vdot(self.inverse, alike)
-        bend = _stepped(self.shape.bend, float(usual), float(found), float(expected))
+        bend = _stepped(shape.bend, float(usual), float(found), float(expected))
+        found, expected = self._errors @ self.weights**2, self._errors @ self.inverse.diagonal()
+        noisier = max(1.0, _stepped(shape.noisier, 1.0, float(found), float(expected)))
         base = float(np.mean(self.fitted - self.played @ self.worths))
-        self.shape = Shape(bend, base, self.worths.tolist(), stand_ins.tolist())
+        self.shape = Shape(bend, base, self.worths.tolist(), stand_ins.tolist(), noisier)
 
     def _kernel(self, left: Floats, right: Floats, apart: Counts | None = None) -> Floats:
         kernel: Floats = (self._features(left) * self._prior_variances) @ self._features(right).T
@@ -236,8 +241,8 @@ def _apart(left: Floats, right: Floats) -> Counts:
 
 
 def _stepped(variance: float, usual: float, found: float, expected: float) -> float:
-    """A step of Fisher scoring on its logarithm, with a prior around the usual. The rows have
-    varied together as much as was `found`, where this variance had `expected` otherwise."""
-    slope = variance * (found - expected) / 2 - math.log(variance / usual) / BEND_DOUBT**2
-    step = slope / (variance * expected / 4 + 1 / BEND_DOUBT**2)
+    """A step of Fisher scoring on its logarithm, with a prior around the usual. `found` is how much
+    the rows vary in its way, and `expected` how much they would if it were right."""
+    slope = (found - expected) / 2 - math.log(variance / usual) / VARIANCE_DOUBT**2
+    step = slope / (expected / 2 + 1 / VARIANCE_DOUBT**2)
     return variance * math.exp(min(max(step, -0.7), 0.7))

@@ -18,8 +18,9 @@ from typing import NoReturn
 import numpy as np
 
 from cetcd.problem.items import Items
-from cetcd.strategies.guided import drift, fitting, trials
+from cetcd.strategies.guided import fitting, trials
 from cetcd.strategies.guided.cores import one_core
+from cetcd.strategies.guided.drift import inquire
 from cetcd.strategies.guided.level import turn_length
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model import Model
@@ -51,8 +52,8 @@ async def guided(task: Task, memory: Memory) -> NoReturn:
 
 @one_core()
 def _next_round(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
-    """No plays means that it must be asked again: an audit is to begin, or rewards have changed."""
-    catalogue, rng, spent = task.catalogue, task.rng(memory.rounds), _plays_that_count(task, memory)
+    """No plays means that an audit is to begin."""
+    spent = _plays_that_count(task, memory)
     if task.half_life:
         memory.fade(task.half_life)
     if memory.audit.begin_if_due(task, memory.spent, memory.evidence.settled):
@@ -61,16 +62,28 @@ def _next_round(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
         return plays
     if memory.plan:
         return memory.plan.pop(0)
-    if inquiry := memory.inquiry:
-        if changed := inquiry.changed(memory.evidence.recent):
-            fitting.forget(catalogue, memory, changed, inquiry.since)
-        elif more := inquiry.go_on(memory.evidence.recent, memory.pending):
-            return _in_turns(memory, more, inquiry.leader)
-        elif not inquiry.probes:
-            memory.inquiry = None
+    return _probes(task, memory) or _trials(task, memory, search)
+
+
+def _probes(task: Task, memory: Memory) -> dict[Items, int]:
+    """Go on with an inquiry, if there is one. Without plays it has ended, or waits for rewards."""
+    if not (inquiry := memory.inquiry):
+        return {}
+    if changed := inquiry.changed(memory.evidence.recent):
+        fitting.forget(task.catalogue, memory, changed, inquiry.since)
+    elif probes := inquiry.go_on(memory.evidence.recent, memory.pending):
+        return _in_turns(memory, probes, inquiry.leader)
+    elif not inquiry.probes:
+        memory.inquiry = None
+    return {}
+
+
+def _trials(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
+    """The sets that are worth trying, or else the leader."""
+    catalogue, rng, spent = task.catalogue, task.rng(memory.rounds), _plays_that_count(task, memory)
     seen = memory.seen.union(*memory.pending)
     if unseen := [item for item in catalogue.pickable if item not in seen]:
-        return _in_turns(memory, trials.opening(catalogue, unseen, rng))
+        return _beside_leader(memory, trials.opening(catalogue, unseen, rng))
     resting = memory.spent < memory.rest_until
     if resting and not memory.pace and memory.evidence.is_calm:
         return _rest(memory, spent)
@@ -78,33 +91,29 @@ def _next_round(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
         # Nothing tells one set from another yet, as when no click has come.
         return trials.opening(catalogue, catalogue.pickable, rng, spent // 4)
 
-    model, ranked = fit
-    tried: dict[Items, int] = {}
-    if (
-        memory.evidence.recent
-        and not memory.inquiry
-        and (fall := memory.watch.alarming_fall(model, ranked[0], memory.spent))
-    ):
-        since = memory.evidence.recent[-1].moment
-        memory.inquiry = inquiry = drift.inquire(model, catalogue, ranked[0], fall, since, rng)
-        tried = {items: probe.plays for items, probe in inquiry.probes.items()}
+    (model, ranked), recent, tried = fit, memory.evidence.recent, dict[Items, int]()
+    watching = recent and not memory.inquiry
+    if watching and (fall := memory.watch.alarming_fall(model, ranked[0], memory.spent)):
+        memory.inquiry = inquire(model, catalogue, ranked[0], fall, recent[-1].moment, rng)
+        tried = {items: probe.plays for items, probe in memory.inquiry.probes.items()}
     if not (resting or tried):
-        offers = trials.Trials(
-            model, catalogue, search.rivals(model, ranked, rng), memory.pending, rng
-        )
+        rivals = search.rivals(model, ranked, rng)
+        offers = trials.Trials(model, catalogue, rivals, memory.pending, rng)
         tried, memory.lost = offers.choose(spent, _plays_to_come(task, memory), memory.lost)
         memory.rest_until = memory.spent + spent // trials.GROWTH
     fitting.tidy(memory, model, (task.half_life or math.inf) / 2)
-    return _in_turns(memory, tried) if tried.keys() - {ranked[0]} else _rest(memory, spent)
+    return _beside_leader(memory, tried) if tried.keys() - {ranked[0]} else _rest(memory, spent)
 
 
-def _in_turns(
-    memory: Memory, tried: dict[Items, int], leader: Items | None = None
-) -> dict[Items, int]:
-    """The first round of these plays. Any others go into the plan."""
-    if not (leader or (memory.pace and memory.standing.ranking)):
-        return tried
-    leader = leader or next(iter(memory.standing.ranking))
+def _beside_leader(memory: Memory, tried: dict[Items, int]) -> dict[Items, int]:
+    """Under a steady level a play is as good at any moment."""
+    if memory.pace and memory.standing.ranking:
+        return _in_turns(memory, tried, next(iter(memory.standing.ranking)))
+    return tried
+
+
+def _in_turns(memory: Memory, tried: dict[Items, int], leader: Items) -> dict[Items, int]:
+    """The first round of these plays. The others go into the plan."""
     first, *memory.plan = trials.in_turns(tried, leader, turn_length(memory.pace or 1))
     return first
 
@@ -116,7 +125,7 @@ def _rest(memory: Memory, spent: int) -> dict[Items, int]:
 
 
 def _fit(task: Task, memory: Memory) -> tuple[Model, list[Items]] | None:
-    """The model, and its feasible sets from best to worst, if there are any to tell apart."""
+    """The model, and its best feasible sets in order, if there are any to tell apart."""
     if not (model := fitting.fit(task.catalogue, memory)):
         return None
     order = np.argsort(-model.fitted, kind="stable").tolist()

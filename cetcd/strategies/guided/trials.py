@@ -21,13 +21,14 @@ from cetcd.strategies.guided.stakes import Leads
 
 # A trial must promise a multiple of its cost: its price. That rises from the one bound to the other
 # as trials use up an allowance, so a model that keeps promising in vain cannot lose much by it.
-LEAST_PRICE, MOST_PRICE = 2.0, 25.0
-ALLOWANCE = 0.07  # for each neighbour of the leader, over the deviation of all rewards' sum
-ADVANCE = 0.6  # the part that counts as spent at once, over the deviation of one reward
+# The allowance is counted for each swap of an item of the leader, in deviations of one reward.
+LEAST_PRICE, MOST_PRICE = 2.0, 40.0
+ALLOWANCE = 0.07  # times the root of all plays, past and to come
+ADVANCE = 0.65  # is spent from the start, which matters where plays are few
 REMOTENESS = 2.5  # a rival's stake is divided by this power of the items that it brings in
-HASTE = 4.0  # what a play costs in delay, over the leader's expected shortfall
 STEP = 0.2  # a trial adds this share to what is known of its set
 
+# These bound the time spent on thinking.
 GROWTH = 12  # a round adds about one part in this to the plays so far
 FINEST = 40  # a trial is at least the root of the plays so far, over this
 MOST_TRIALS = 64
@@ -100,7 +101,8 @@ class Trials:
         surprises += forecast.scores[0] - forecast.scores[1 : 1 + len(best)]
         self._stakes = slopes[0] * nearness[best] * excess * (surprises / variances[best]) ** 2
         self._chances = np.append(max(0, 1 - chances.sum()), chances) / max(1, chances.sum())
-        self._delay = HASTE * slopes[0] * (bar + excess.sum()) + 1e-300
+        # Every play, even the leader's, also gives up what the winner would have earned beyond it.
+        self._shortfall = slopes[0] * (bar + excess.sum()) + 1e-300
         for place, items in enumerate(self.sets):
             if items in pending:
                 self._imagine(place, pending[items])
@@ -109,7 +111,7 @@ class Trials:
         """Take the best bargain, imagine its rewards in, and go on while any pays. Returns the
         plays, and what trials will have lost with them."""
         used = (lost / self._scale + ADVANCE) / (ALLOWANCE * math.sqrt(spent + remaining))
-        price = LEAST_PRICE + (MOST_PRICE - LEAST_PRICE) * min(1, used) ** 3
+        price = LEAST_PRICE + (MOST_PRICE - LEAST_PRICE) * min(1, used) ** 4
         trials: Counter[Items] = Counter()
         for _ in range(MOST_TRIALS):
             variances = np.maximum(self._doubt.diagonal(), self._noise * 1e-15)
@@ -122,7 +124,7 @@ class Trials:
             pays = (remaining * gains > price * self._costs)[: self._playable]
             if not pays[1:].any():
                 break
-            bargains = (gains / (self._costs + self._delay))[: self._playable]
+            bargains = (gains / (self._costs + self._shortfall))[: self._playable]
             best = int(np.where(pays, bargains, -1).argmax())
             trials[self.sets[best]] += int(plays[best])
             lost += float(plays[best] * self._costs[best])

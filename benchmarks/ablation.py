@@ -1,0 +1,69 @@
+"""What each of guided's tuned constants is worth: the regret without it, over the regret with it,
+on a trial of the kind that it is there for."""
+
+import argparse
+from importlib import import_module
+from unittest.mock import patch
+
+import numpy as np
+
+from benchmarks.live import TRIALS, Traffic, outcome
+from cetcd.lab.executors import all_cores
+
+TRAFFIC = TRIALS | {"short": Traffic(200)}
+# The constant, a value that takes its effect away, and the trial.
+ABLATIONS = [
+    ("curve.HEADROOM", 100.0, "clicks480", "steady"),
+    ("curve.MARGIN", 1e-6, "clicks480", "steady"),
+    ("effects.HARMFUL", 0.5, "wide", "short"),
+    ("model.USUAL_BEND", 1e-4, "groups", "short"),
+    ("model.OWN_SHARE", 0.0, "groups", "steady"),
+    ("model.VARIANCE_DOUBT", 0.01, "films480", "steady"),
+    ("search.MIXES", 0, "groceries", "steady"),
+    ("trials.LEAST_PRICE", 0.0, "clicks480", "steady"),
+    ("trials.MOST_PRICE", 2.0, "groups", "steady"),
+    ("trials.ALLOWANCE", 1e-6, "groceries", "steady"),
+    ("trials.ADVANCE", 0.0, "influence8", "short"),
+    ("trials.REMOTENESS", 0.0, "groups", "steady"),
+    ("trials.STEP", 0.0, "clicks480", "steady"),
+    ("level.SWING", 0.01, "films480", "days"),
+    ("level.HEAD_START", 0.0, "clicks480", "steady"),
+    ("drift.PATIENCE", 0, "films480", "days"),
+    ("drift.SURE", 1.0, "films480", "days"),
+]
+
+
+def ablated(constant, value, *trial):
+    module, name = constant.split(".")
+    with patch.object(import_module(f"cetcd.strategies.guided.{module}"), name, value):
+        return outcome(*trial)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("constants", nargs="*")
+    parser.add_argument("--seeds", type=int, default=10, help="four times as many for 200 plays")
+    wanted, whole = parser.parse_args(), {}
+    print("constant | set to | trial | regret | without | ratio")
+    with all_cores() as cores:
+        for constant, value, name, trial in ABLATIONS:
+            if wanted.constants and constant not in wanted.constants:
+                continue
+            seeds = range(wanted.seeds * (4 if trial == "short" else 1))
+            runs = [(name, TRAFFIC[trial], seed) for seed in seeds]
+            if (name, trial) not in whole:
+                whole[name, trial] = [cores.submit(outcome, *run) for run in runs]
+            cut = [cores.submit(ablated, constant, value, *run) for run in runs]
+            lost = np.array([[run.result()[0] for run in r] for r in (whole[name, trial], cut)])
+            means = lost.mean(axis=1)
+            ratio = means[1] / means[0]
+            error = ratio * np.hypot(*lost.std(axis=1, ddof=1) / means) / len(seeds) ** 0.5
+            print(
+                f"{constant} | {value:g} | {name}, {trial} | {means[0]:.1f} | {means[1]:.1f} |",
+                f"{ratio:.2f} ± {error:.2f}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
