@@ -132,6 +132,13 @@ def test_trials_that_keep_promising_in_vain_are_given_up(monkeypatch):
     assert braked < 0.7 * regret(worlds.groups(), plays=1000)
 
 
+def test_the_empty_set_may_lead():
+    world = worlds.pick(2, 6, lambda items: 0.9 - 0.2 * len(items), worlds.audience(100))
+    learner = Learner(GUIDED, task := task_for(world))
+    learner.advance({frozenset(): Tally(20, 0.9, 0.02)})
+    assert next(iter(rounds(task, world, 20, learner=learner)[-1].standing.ranking)) == set()
+
+
 def test_rewards_that_never_vary_end_in_a_commitment():
     silent = replace(SMALL, sample=lambda items, plays, rng: np.zeros(plays))
     assert rounds(task_for(silent, horizon=500), silent, 30)[-1].phase == "commit"

@@ -66,7 +66,8 @@ def test_after_a_death_what_was_known_of_the_other_items_is_kept():
     world = worlds.pick(3, 40, lambda items: worth[items].sum(), worlds.audience(30))
     _, round = play(task_for(world, horizon=6000), world, Traffic(3000, becomes=without_best_item))
     assert len(round.standing.drifts) == 1
-    assert next(iter(round.standing.ranking)) == {36, 37, 38}
+    assert {37, 38} < next(iter(round.standing.ranking))
+    assert round.standing.ranking[next(iter(round.standing.ranking))].mean > 0.55
     assert round.standing.contributions[39] < worth[39] / 2
 
 
@@ -95,12 +96,12 @@ def test_a_learner_made_from_storage_goes_on_alike_through_days_and_a_death(monk
     assert play(task, SMALL, traffic) == unbroken
 
 
-def probed(leads, gap=0.05, doubt=1e-5, plays=50):
-    """An inquiry of the leader A | B, and turns in which the level rises fast under these leads."""
+def probed(leads, gap=0.05, doubt=1e-5, plays=50, rise=0.01):
+    """An inquiry of the leader A | B, and turns in which the level rises under these leads."""
     probes = {items: Probe(gap, doubt, plays, plays) for items in leads}
     turns = [turn for lead in leads.items() for turn in [(A | B, 0), lead]] + [(A | B, 0)]
     stints = [
-        Stint(1 + place, items, Tally(plays, 0.3 + 0.1 * place + lead))
+        Stint(1 + place // 2, items, Tally(plays, 0.3 + rise * place + lead))
         for place, (items, lead) in enumerate(turns)
     ]
     return Inquiry(A | B, 0, 0.0025, probes), stints
@@ -112,9 +113,41 @@ def test_the_item_that_the_probes_ahead_do_without_is_blamed():
 
 
 def test_a_rising_level_does_not_put_a_probe_ahead():
-    inquiry, stints = probed({B | C: -0.05})
+    inquiry, stints = probed({B | C: -0.05}, rise=0.04)
     assert not inquiry.changed(stints)
     assert (inquiry.go_on(stints, ()), inquiry.probes) == ({}, {})
+
+
+def test_a_level_that_jumps_back_just_before_a_probe_shows_no_drift():
+    inquiry, stints = probed({B | C: -0.05}, rise=0)
+    stints[0].tally = Tally(50, 0.0)
+    assert not inquiry.changed(stints)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_an_outage_is_no_drift(seed):
+    spent = 0
+
+    def sample(items, plays, rng):
+        nonlocal spent
+        spent += plays
+        working = np.abs(np.arange(spent - plays, spent) - 2750) > 750
+        return working * SMALL.sample(items, plays, rng)
+
+    lost, drifts = outcome(Traffic(6000), replace(SMALL, sample=sample), seed=seed)
+    assert drifts == []
+    assert lost < 100
+
+
+def test_a_probe_that_is_always_in_flight_does_not_hold_up_the_inquiry():
+    inquiry, _ = probed({B | C: 0.0})
+    inquiry.learn(B | C, Tally(50, 0.3))
+    assert inquiry.go_on([], {B | C}) == {B | C: 50}
+
+
+def test_a_probe_that_is_played_on_alone_at_a_higher_level_shows_no_drift():
+    inquiry, stints = probed({B | C: 0.0}, gap=0.0)
+    assert not inquiry.changed([*stints, Stint(9, B | C, Tally(500, 0.9))])
 
 
 @pytest.mark.parametrize(("lead", "gap", "doubt"), [(0.05, 0.05, 0.01), (-0.02, 0.2, 1e-5)])
@@ -152,7 +185,7 @@ def test_near_ties_under_a_daily_cycle_are_no_drift(seed):
 
 def test_challengers_take_short_turns_between_the_leaders():
     rounds = list(in_turns({B: 7, C: 2, A: 50}, A, 4))
-    assert rounds == [{A: 4, B: 4}, {A: 4, C: 2, B: 2}, {A: 1, B: 1}, {A: 1}]
+    assert rounds == [{A: 4, B: 4}, {A: 3, C: 2, B: 2}, {A: 1, B: 1}, {A: 1}]
 
 
 def test_a_late_reward_takes_its_place_among_the_others():

@@ -20,9 +20,11 @@ from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
 from cetcd.strategies.guided.evidence import Stint
 from cetcd.strategies.guided.model import Model
+from cetcd.strategies.tally import Tally
 
 PATIENCE = 20  # an inquiry waits until a death would have lost so many times its cost
 SURE = 4.0  # standard errors
+MOST_SUSPECTS = 8  # of the leader's items, those that add the most
 
 
 class Probe(NamedTuple):
@@ -35,11 +37,10 @@ class Probe(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """A probe's lead and its surprise, both in standard errors, and the plays that show them."""
+    """How far a probe is ahead of the leader, and of where it was expected, in standard errors."""
 
     lead: float = 0.0
     surprise: float = 0.0
-    plays: int = 0
 
 
 class Inquiry(msgspec.Struct):
@@ -49,9 +50,15 @@ class Inquiry(msgspec.Struct):
     since: int
     noise: float
     probes: dict[Items, Probe]
+    heard: dict[Items, int] = {}  # each probe's rewards so far
+
+    def learn(self, items: Items, tally: Tally) -> None:
+        if items in self.probes:
+            self.heard[items] = self.heard.get(items, 0) + tally.plays
 
     def changed(self, stints: list[Stint]) -> Items:
-        """The items to blame, if any: those that all the probes that are ahead do without."""
+        """The items to blame, if any: once one probe is surely ahead, those that the probes
+        that are likely so all do without, or else any of them does."""
         findings = {items: self._finding(items, stints) for items in self.probes}
         ahead = {items: found.surprise for items, found in findings.items() if found.lead > 0}
         if max(ahead.values(), default=0) < SURE:
@@ -64,9 +71,9 @@ class Inquiry(msgspec.Struct):
         surprise. The plays of the rest are doubled."""
         more = {}
         for items, probe in list(self.probes.items()):
-            found = self._finding(items, stints)
-            if items in pending and 2 * found.plays <= probe.plays:
+            if items in pending and 2 * self.heard.get(items, 0) <= probe.plays:
                 continue
+            found = self._finding(items, stints)
             enough = probe.first_plays * (SURE * max(1, found.surprise)) ** 2
             if found.lead < -1 or probe.plays >= enough:
                 del self.probes[items]
@@ -75,19 +82,26 @@ class Inquiry(msgspec.Struct):
         return more
 
     def _finding(self, items: Items, stints: list[Stint]) -> Finding:
-        """Each of a probe's stints is set against the leader's on either side of it."""
-        stints = [stint for stint in stints if stint.moment > self.since]
-        ours, leaders = ([stint.items == s for stint in stints] for s in (items, self.leader))
-        if not (any(ours) and any(leaders)):
+        """Each of a probe's stints is set against the mean of the leader's on either side of it.
+        Where those two differ, the level may have been at either."""
+        shared = {s.moment for s in stints if s.moment > self.since and s.items == self.leader}
+        stints = [s for s in stints if s.moment in shared and s.items in (items, self.leader)]
+        ours = np.flatnonzero([stint.items == items for stint in stints])
+        leaders = np.flatnonzero([stint.items != items for stint in stints])
+        if not len(ours := ours[(leaders[:1].sum() < ours) & (ours < leaders[-1:].sum())]):
             return Finding()
-        plays, means = np.array([(stint.tally.plays, stint.tally.mean) for stint in stints]).T
-        times = np.cumsum(plays) - plays / 2
-        leads = means[ours] - np.interp(times[ours], times[leaders], means[leaders])
-        lead = float(np.average(leads, weights=plays[ours]))
-        fewer, probe = int(min(plays[ours].sum(), plays[leaders].sum())), self.probes[items]
-        variance = 2 * self.noise / fewer
+        tallies = [stint.tally for stint in stints]
+        plays, means = np.array([(tally.plays, tally.mean) for tally in tallies]).T
+        before, after = means[leaders[np.searchsorted(leaders, ours) - [[1], [0]]]]
+        weights = plays[ours] / plays[ours].sum()
+        lead = float(weights @ (means[ours] - (before + after) / 2))
+
+        noise = sum(t.scatter for t in tallies) / max(1, sum(t.reports - 1 for t in tallies))
+        variance = max(noise, self.noise) * (1 / plays[ours].sum() + 1 / plays[leaders].sum())
+        variance += np.square(weights * (after - before) / 2).sum()
+        probe = self.probes[items]
         surprise = (lead + probe.gap) / math.sqrt(variance + probe.doubt)
-        return Finding(lead / math.sqrt(variance), surprise, fewer)
+        return Finding(lead / math.sqrt(variance), surprise)
 
 
 class Watch(msgspec.Struct):
@@ -106,8 +120,8 @@ class Watch(msgspec.Struct):
         self.floor += (max(0, level) - self.floor) * plays / max(1, spent)
         fall = max(0, self.floor - level) * abs(float(model.level.reach(usual)[0]))
         self.risk += plays * fall
-        noise = float(model.curve.noise(usual)[0])
-        if not fall or self.risk < PATIENCE * len(leader) * _plays_to_see(fall, noise) * fall:
+        noise, suspects = float(model.curve.noise(usual)[0]), min(len(leader), MOST_SUSPECTS)
+        if not fall or self.risk < PATIENCE * suspects * _plays_to_see(fall, noise) * fall:
             return 0.0
         self.floor, self.risk = level, 0.0
         return fall
@@ -123,13 +137,15 @@ def inquire(
 ) -> Inquiry:
     """Only sets that such a fall could put ahead are probed. Some are drawn at random, for when
     every item has changed."""
-    own = sorted(leader - catalogue.pinned)
+    own = heapq.nlargest(MOST_SUSPECTS, sorted(leader - catalogue.pinned), model.worths.__getitem__)
     swaps = [_best_swap(model, catalogue, leader, item) for item in own]
     sets = list(dict.fromkeys([leader, *filter(catalogue.fits, model.sets), *filter(None, swaps)]))
     forecast, factor = model.forecast(sets), model.level.factor(model.levels[-1:])
     rewards = model.curve.reward(forecast.scores)
     gaps = factor * (rewards[0] - rewards)
     doubts = (factor * model.curve.slope(rewards)) ** 2 * model.gap_variances(forecast)
+    # A leader that has had few of the plays may owe its place to an error of the model's.
+    doubts *= math.sqrt(model.plays.sum() / (model.plays @ [s == leader for s in model.sets]))
 
     order = np.argsort(gaps + np.sqrt(doubts), kind="stable").tolist()
     places = [next((place for place in order if item not in sets[place]), 0) for item in own]

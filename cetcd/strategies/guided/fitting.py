@@ -35,7 +35,8 @@ def fit(catalogue: Catalogue, memory: Memory) -> Model | None:
     while len(surplus) > FOLDED_AT_ONCE:
         sets, surplus = surplus[:FOLDED_AT_ONCE], surplus[FOLDED_AT_ONCE:]
         part = replace(evidence, recent=[], settled={s: evidence.settled[s] for s in sets})
-        _fold(evidence, _model(catalogue, memory, part, curve), sets)
+        model = _model(catalogue, memory, part, curve, Level(part, curve, memory.odds))
+        _fold(evidence, model, sets)
     return _model(catalogue, memory, evidence, curve, level)
 
 
@@ -60,12 +61,13 @@ def tidy(memory: Memory, model: Model, span: float = math.inf) -> None:
 
 def forget(catalogue: Catalogue, memory: Memory, changed: Items, since: int) -> None:
     """Forget these items up to that moment, but not what their sets said of the others."""
-    evidence, curve = memory.evidence, _survey(memory)[0]
+    evidence = memory.evidence
     later = [stint for stint in evidence.recent if stint.moment > since]
-    del evidence.recent[-len(later) :]
-    tidy(memory, _model(catalogue, memory, evidence, curve), span=0)
-    spoilt = [items for items in evidence.settled if items & changed]
-    _fold(evidence, _model(catalogue, memory, evidence, curve), spoilt)
+    evidence.recent = [stint for stint in evidence.recent if stint.moment <= since]
+    if model := fit(catalogue, memory):
+        tidy(memory, model, span=0)
+    if model := fit(catalogue, memory):
+        _fold(evidence, model, [items for items in evidence.settled if items & changed])
     evidence.folded = {i: each for i, each in evidence.folded.items() if i not in changed}
     evidence.recent = later
     evidence.recount()
@@ -91,13 +93,8 @@ def _survey(memory: Memory) -> tuple[Curve, Level]:
 
 
 def _model(
-    catalogue: Catalogue,
-    memory: Memory,
-    evidence: Evidence,
-    curve: Curve,
-    level: Level | None = None,
+    catalogue: Catalogue, memory: Memory, evidence: Evidence, curve: Curve, level: Level
 ) -> Model:
-    level = level or Level(evidence, curve, memory.odds)
     model = Model(np.array(catalogue.costs), evidence, curve, level, memory.shape)
     memory.shape = model.shape
     return model

@@ -58,6 +58,8 @@ class Memory(msgspec.Struct):
             self.seen |= items
             self.spent += tally.plays
             self.audit.learn(items, tally)
+            if self.inquiry:
+                self.inquiry.learn(items, tally)
 
     def revise(self, revision: Revision) -> None:
         self.spent += revision.dropped

@@ -91,18 +91,20 @@ def _trials(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
         # Nothing tells one set from another yet, as when no click has come.
         return trials.opening(catalogue, catalogue.pickable, rng, spent // 4)
 
-    (model, ranked), recent, tried = fit, memory.evidence.recent, dict[Items, int]()
-    watching = recent and not memory.inquiry
-    if watching and (fall := memory.watch.alarming_fall(model, ranked[0], memory.spent)):
-        memory.inquiry = inquire(model, catalogue, ranked[0], fall, recent[-1].moment, rng)
-        tried = {items: probe.plays for items, probe in memory.inquiry.probes.items()}
-    if not (resting or tried):
+    (model, ranked), recent, plays = fit, memory.evidence.recent, dict[Items, int]()
+    leader, watching = ranked[0], recent and not memory.inquiry
+    if watching and (fall := memory.watch.alarming_fall(model, leader, memory.spent)):
+        memory.inquiry = inquire(model, catalogue, leader, fall, recent[-1].moment, rng)
+        probes = {items: probe.plays for items, probe in memory.inquiry.probes.items()}
+        plays = _in_turns(memory, probes, leader)
+    elif not resting:
         rivals = search.rivals(model, ranked, rng)
         offers = trials.Trials(model, catalogue, rivals, memory.pending, rng)
         tried, memory.lost = offers.choose(spent, _plays_to_come(task, memory), memory.lost)
         memory.rest_until = memory.spent + spent // trials.GROWTH
+        plays = _beside_leader(memory, tried) if tried.keys() - {leader} else {}
     fitting.tidy(memory, model, (task.half_life or math.inf) / 2)
-    return _beside_leader(memory, tried) if tried.keys() - {ranked[0]} else _rest(memory, spent)
+    return plays or _rest(memory, spent)
 
 
 def _beside_leader(memory: Memory, tried: dict[Items, int]) -> dict[Items, int]:

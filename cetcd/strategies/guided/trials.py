@@ -32,6 +32,7 @@ STEP = 0.2  # a trial adds this share to what is known of its set
 GROWTH = 12  # a round adds about one part in this to the plays so far
 FINEST = 40  # a trial is at least the root of the plays so far, over this
 MOST_TRIALS = 64
+TWICE = 2
 
 
 def opening(
@@ -84,14 +85,15 @@ class Trials:
         forecast = forecast.of(np.append(0, best))
         forecast = forecast.joined(model.forecast(self.sets[1 + len(best) :]))
         self._doubt = model.covariance(forecast, forecast)
-        if model.level.pace:  # Then a play tells only of its set's gap to the leader.
-            self._doubt -= self._doubt[0].copy()
-            self._doubt -= self._doubt[:, :1].copy()
         rewards = model.curve.reward(forecast.scores)
         noise, slopes = model.curve.noise(rewards), model.curve.slope(rewards)
         self._noise = noise / slopes**2
+        if model.level.pace:  # Then a play tells only of its gap to one of the leader's.
+            self._doubt -= self._doubt[0].copy()
+            self._doubt -= self._doubt[:, :1].copy()
+            self._noise *= TWICE
         self._costs = np.maximum(rewards[: self._playable].max() - rewards, 0)
-        self._scale = model.n * len(leader) * math.sqrt(noise[0])
+        self._scale = model.n * max(1, len(leader)) * math.sqrt(noise[0])
 
         leads = leads.of(best)
         bar = leads.bar()
@@ -141,7 +143,8 @@ class Trials:
 
 
 def in_turns(trials: dict[Items, int], leader: Items, turn: int) -> Iterator[dict[Items, int]]:
-    """Rounds in each of which the leader has a turn, and then the others share one."""
+    """Rounds in each of which the leader has a turn, and then the others share one. The more of
+    them there are, the shorter the leader's need be."""
     waiting = deque((items, plays) for items, plays in trials.items() if items != leader)
     beside = 1
     while waiting:
@@ -151,6 +154,6 @@ def in_turns(trials: dict[Items, int], leader: Items, turn: int) -> Iterator[dic
             lap[items] += min(plays, room)
             if plays > room:
                 waiting.append((items, plays - room))
-        beside = lap.total()
+        beside = math.ceil(lap.total() / math.sqrt(len(lap)))
         yield {leader: beside, **lap}
     yield {leader: beside}
