@@ -100,7 +100,7 @@ def penalty(settings: Settings, total: Tally) -> list[float]:
         return [worst]
     if not total.plays:
         return []
-    reach = max(abs(total.mean), 3 * math.sqrt(total.scatter / total.plays)) or 1.0
+    reach = max(abs(total.mean), 3 * math.sqrt(total.variance)) or 1.0
     return [min(total.mean + reach, worst) if settings.minimize else max(total.mean - reach, worst)]
 
 

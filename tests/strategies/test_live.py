@@ -125,18 +125,28 @@ def test_a_level_that_jumps_back_just_before_a_probe_shows_no_drift():
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_an_outage_is_no_drift(seed):
+@pytest.mark.parametrize("start", [0, 2000])
+def test_an_outage_is_no_drift_and_leaves_no_mark(start, seed):
     spent = 0
 
     def sample(items, plays, rng):
         nonlocal spent
-        spent += plays
-        working = np.abs(np.arange(spent - plays, spent) - 2750) > 750
-        return working * SMALL.sample(items, plays, rng)
+        moments, spent = spent + np.arange(plays), spent + plays
+        return ((moments < start) | (moments > start + 700)) * SMALL.sample(items, plays, rng)
 
-    lost, drifts = outcome(Traffic(6000), replace(SMALL, sample=sample), seed=seed)
+    after = Traffic(3000, becomes=lambda _: SMALL)
+    lost, drifts = outcome(after, replace(SMALL, sample=sample), seed=seed)
     assert drifts == []
-    assert lost < 100
+    assert lost < 20
+
+
+def test_a_death_is_found_where_costs_are_minimized():
+    def costly(world):
+        return replace(world, sample=lambda *args: 1 - world.sample(*args))
+
+    traffic = Traffic(2000, becomes=lambda _: costly(without_best_item(SMALL)))
+    _, drifts = outcome(traffic, costly(SMALL), strategy="guided", minimize=True)
+    assert [2000 < play < 2500 for play in drifts] == [True]
 
 
 def test_a_probe_that_is_always_in_flight_does_not_hold_up_the_inquiry():

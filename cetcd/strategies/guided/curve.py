@@ -40,23 +40,23 @@ class Curve:
         clicks = min(1.0, variance / ((mean - low) * (high - mean) or variance)) ** 2
         return Curve(low, high, high + HEADROOM * (high - low), mean, clicks)
 
-    def with_noise(
-        self,
-        tallies: Iterable[Tally],
-        total: Tally,
-        long: float = math.inf,
-        factors: Floats | float = 1.0,
-    ) -> Curve:
-        """From the scatter within these tallies, of which those that are `long` hardly count. The
-        spread of all rewards stands in for it while there are few repeats."""
+    def repeats(
+        self, tallies: Iterable[Tally], long: float = math.inf, factors: Floats | float = 1.0
+    ) -> Floats:
+        """The scatter within these tallies, and what it would be at a dispersion of 1. Those that
+        are `long` hardly count."""
         parts = [(tally.plays, tally.pooled, tally.mean, tally.scatter) for tally in tallies]
         plays, pooled, means, scatters = np.reshape(parts, (-1, 4)).T
-        weights = (1 + plays / long) ** -4
         spreads = (plays - pooled - 1) * self._spread(means / factors, factors)
         # A mean of few clicks understates their spread, by just this much.
         spreads += self.clicks * scatters / plays / self._room(self.usual)
-        seen = weights @ scatters + total.scatter / total.reports
-        return replace(self, dispersion=float(seen / (weights @ spreads + 1)))
+        sums: Floats = np.array([scatters, spreads]) @ (1 + plays / long) ** -4
+        return sums
+
+    def with_noise(self, repeats: Floats, total: Tally) -> Curve:
+        """The spread of all rewards stands in for the noise while there are few repeats."""
+        seen = repeats[0] + total.scatter / total.reports
+        return replace(self, dispersion=float(seen / (repeats[1] + 1)))
 
     @property
     def one_signed(self) -> bool:
@@ -77,6 +77,7 @@ class Curve:
         return self.dispersion * self._spread(rewards, factors)
 
     def _spread(self, rewards: Floats | float, factors: Floats | float) -> Floats:
+        factors = np.maximum(factors, 1 / 2)  # Some of the noise is there at any level.
         share = self._room(rewards * factors) / self._room(self.usual)
         return self.clicks * share + (1 - self.clicks) * factors**2
 

@@ -116,9 +116,11 @@ class Watch(msgspec.Struct):
         """Move on to this play. Returns how far the leader is below the floor, if that is by now
         worth an inquiry, and otherwise 0."""
         plays, self.until = max(0, spent - self.until), spent
-        level, usual = float(model.levels[-1]), model.curve.reward(model.scores([leader]))
+        usual = model.curve.reward(model.scores([leader]))
+        reach = float(model.level.reach(usual)[0])
+        level = float(model.levels[-1] * np.sign(reach))  # Where it multiplies costs, high is bad.
         self.floor += (max(0, level) - self.floor) * plays / max(1, spent)
-        fall = max(0, self.floor - level) * abs(float(model.level.reach(usual)[0]))
+        fall = max(0, self.floor - level) * abs(reach)
         self.risk += plays * fall
         noise, suspects = float(model.curve.noise(usual)[0]), min(len(leader), MOST_SUSPECTS)
         if not fall or self.risk < PATIENCE * suspects * _plays_to_see(fall, noise) * fall:

@@ -159,6 +159,19 @@ class Evidence(msgspec.Struct):
         self.recount()
         self._prune()
 
+    def drop_silence(self) -> bool:
+        """Forget first rewards that were all 0, if those since make that five deviations too low:
+        nothing was being counted yet. Returns whether it was so."""
+        first = next((place for place, s in enumerate(self.recent) if s.tally.mean), None)
+        if first is None or self.folded or any(tally.mean for tally in self.settled.values()):
+            return False
+        since = sum((stint.tally for stint in self.recent[first:]), NOTHING)
+        if (self.total.plays - since.plays) * since.mean**2 <= 25 * since.variance:
+            return False
+        self.recent, self.settled, self.levelled = self.recent[first + 1 :], {}, {}
+        self.recount()
+        return True
+
     def drop_strays(self) -> None:
         """For when there is no model to fold sets with."""
         if drop_strays(self.settled):

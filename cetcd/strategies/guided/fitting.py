@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
 from cetcd.strategies.guided.curve import Curve, Floats
-from cetcd.strategies.guided.evidence import Evidence
+from cetcd.strategies.guided.evidence import Evidence, Stint
 from cetcd.strategies.guided.level import PACES, Level
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model import Model
@@ -52,6 +52,9 @@ def tidy(memory: Memory, model: Model, span: float = math.inf) -> None:
     count = int((np.cumsum(model.plays[model.recent][::-1]) > span).sum())
     if len(evidence.recent) > MOST_STINTS:
         count = max(count, len(evidence.recent) - MOST_STINTS // 2)
+    if count and level.pace:
+        factors = level.factor(model.levels[:count])
+        memory.repeats = _repeats(memory, model.curve, evidence.recent[:count], factors).tolist()
     if count:
         evidence.settle_oldest(*model.without_level(count), *level.effects(model.levels[:count]))
         memory.odds = level.odds_after(count)
@@ -77,19 +80,25 @@ def forget(catalogue: Catalogue, memory: Memory, changed: Items, since: int) -> 
 def _survey(memory: Memory) -> tuple[Curve, Level]:
     """The noise and the level, each of which takes a guess at the other."""
     evidence, total = memory.evidence, memory.evidence.total
-    by_set = Curve.of(total, evidence.bounds).with_noise(evidence.tallies().values(), total)
+    plain = Curve.of(total, evidence.bounds)
+    by_set = plain.with_noise(plain.repeats(evidence.tallies().values()), total)
 
     def curve(factors: Floats | float) -> Curve:
-        """A level that moves adds to the scatter of a set, but little to that of a short stint."""
         if not memory.pace:
             return by_set
-        stints = (stint.tally for stint in evidence.recent)
-        by_stint = by_set.with_noise(stints, total, 2 / PACES[memory.pace], factors)
+        by_stint = plain.with_noise(_repeats(memory, plain, evidence.recent, factors), total)
         return min(by_set, by_stint, key=lambda each: each.dispersion)
 
     level = Level(evidence, curve(1.0), memory.odds)
     memory.pace = level.pace
     return curve(level.factor(level.guess)), level
+
+
+def _repeats(memory: Memory, curve: Curve, stints: list[Stint], factors: Floats | float) -> Floats:
+    """A level that moves adds to the scatter of a set, but little to that of a short stint."""
+    tallies = (stint.tally for stint in stints)
+    repeats: Floats = curve.repeats(tallies, 2 / PACES[memory.pace], factors) + memory.repeats
+    return repeats
 
 
 def _model(

@@ -17,6 +17,7 @@ from cetcd.strategies.guided.evidence import Evidence
 # The variance that the level gains in a play, over that of a play's noise. The first is at rest.
 PACES = np.array([0, *np.geomspace(1e-6, 0.3, 8)])
 SWING = 0.3  # its standard deviation
+DARKEST = 0.02  # the factor in an outage, when plays tell next to nothing of the gaps
 HEAD_START = 4.0  # the log odds on a level at rest
 
 
@@ -72,7 +73,7 @@ class Level:
 
     def factor(self, levels: Floats) -> Floats:
         """By how much these levels stretch the gaps between sets."""
-        return np.maximum(1 + levels * self._curve.one_signed, 0.2)
+        return np.maximum(1 + levels * self._curve.one_signed, DARKEST)
 
     def effects(self, levels: Floats) -> tuple[Floats, Floats]:
         """What rewards are multiplied by at these levels, and what is then added to them."""

@@ -29,6 +29,7 @@ class Memory(msgspec.Struct):
     shape: Shape | None = msgspec.field(default=None, name="model")
     pace: int = 0  # of the level
     odds: list[float] = msgspec.field(default_factory=level.first_odds)
+    repeats: list[float] = msgspec.field(default_factory=lambda: [0.0, 0.0])  # of settled stints
 
     watch: Watch = msgspec.field(default_factory=Watch, name="watching")
     inquiry: Inquiry | None = None
@@ -71,7 +72,7 @@ class Memory(msgspec.Struct):
         self.evidence.recount()
         if revision.urgent:
             self.reconsider()
-            self.shape = None
+            self.shape, self.repeats = None, [0.0, 0.0]
 
     def note_change(self) -> None:
         self.reconsider()
@@ -80,12 +81,13 @@ class Memory(msgspec.Struct):
     def reconsider(self) -> None:
         """Keep what is known of the rewards, but no opinion."""
         self.standing, self.plan, self.rest_until, self.final = Standing(), [], 0, False
-        self.inquiry = None
+        if self.inquiry:  # Its fall is yet to be explained.
+            self.inquiry, self.watch = None, Watch(until=self.spent)
 
     def note_drift(self) -> None:
         self.note_change()
         self.drifts = [*self.drifts, self.spent][-MOST_DRIFTS:]
-        self.shape, self.watch, self.lost = None, Watch(until=self.spent), 0.0
+        self.shape, self.lost = None, 0.0
 
     def fade(self, half_life: int) -> None:
         """Weigh old rewards down, four times in a half-life."""

@@ -81,6 +81,8 @@ def _probes(task: Task, memory: Memory) -> dict[Items, int]:
 def _trials(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
     """The sets that are worth trying, or else the leader."""
     catalogue, rng, spent = task.catalogue, task.rng(memory.rounds), _plays_that_count(task, memory)
+    if not memory.shape and memory.evidence.drop_silence():
+        memory.seen = set().union(*memory.evidence.tallies())
     seen = memory.seen.union(*memory.pending)
     if unseen := [item for item in catalogue.pickable if item not in seen]:
         return _beside_leader(memory, trials.opening(catalogue, unseen, rng))
@@ -108,10 +110,13 @@ def _trials(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
 
 
 def _beside_leader(memory: Memory, tried: dict[Items, int]) -> dict[Items, int]:
-    """Under a steady level a play is as good at any moment."""
-    if memory.pace and memory.standing.ranking:
-        return _in_turns(memory, tried, next(iter(memory.standing.ranking)))
-    return tried
+    """Under a steady level, a few plays of the leader at the end show that it has been so."""
+    if (leader := next(iter(memory.standing.ranking), None)) is None:
+        return tried
+    if memory.pace:
+        return _in_turns(memory, tried, leader)
+    last = max(tried.pop(leader, 0), sum(tried.values()) // trials.GROWTH)
+    return tried | {leader: last} if last else tried
 
 
 def _in_turns(memory: Memory, tried: dict[Items, int], leader: Items) -> dict[Items, int]:

@@ -32,7 +32,6 @@ STEP = 0.2  # a trial adds this share to what is known of its set
 GROWTH = 12  # a round adds about one part in this to the plays so far
 FINEST = 40  # a trial is at least the root of the plays so far, over this
 MOST_TRIALS = 64
-TWICE = 2
 
 
 def opening(
@@ -91,7 +90,7 @@ class Trials:
         if model.level.pace:  # Then a play tells only of its gap to one of the leader's.
             self._doubt -= self._doubt[0].copy()
             self._doubt -= self._doubt[:, :1].copy()
-            self._noise *= TWICE
+            self._noise *= 2
         self._costs = np.maximum(rewards[: self._playable].max() - rewards, 0)
         self._scale = model.n * max(1, len(leader)) * math.sqrt(noise[0])
 
