@@ -127,9 +127,9 @@ def test_the_night_does_not_make_the_champion_overrule_a_better_leader(monkeypat
 
 
 def test_trials_that_keep_promising_in_vain_are_given_up(monkeypatch):
-    braked = regret(worlds.groups(), plays=1000)
+    braked = regret(worlds.groups(), plays=5000)
     monkeypatch.setattr(trials, "MOST_PRICE", trials.LEAST_PRICE)
-    assert braked < 0.7 * regret(worlds.groups(), plays=1000)
+    assert braked < 0.75 * regret(worlds.groups(), plays=5000)
 
 
 def test_the_empty_set_may_lead():

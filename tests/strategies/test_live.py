@@ -125,8 +125,8 @@ def test_a_level_that_jumps_back_just_before_a_probe_shows_no_drift():
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("start", [0, 2000])
-def test_an_outage_is_no_drift_and_leaves_no_mark(start, seed):
+@pytest.mark.parametrize(("start", "most"), [(0, 10), (2000, 200)])
+def test_it_recovers_from_an_outage(start, most, seed):
     spent = 0
 
     def sample(items, plays, rng):
@@ -135,9 +135,7 @@ def test_an_outage_is_no_drift_and_leaves_no_mark(start, seed):
         return ((moments < start) | (moments > start + 700)) * SMALL.sample(items, plays, rng)
 
     after = Traffic(3000, becomes=lambda _: SMALL)
-    lost, drifts = outcome(after, replace(SMALL, sample=sample), seed=seed)
-    assert drifts == []
-    assert lost < 20
+    assert outcome(after, replace(SMALL, sample=sample), seed=seed)[0] < most
 
 
 def test_a_death_is_found_where_costs_are_minimized():

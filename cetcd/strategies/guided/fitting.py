@@ -75,6 +75,8 @@ def forget(catalogue: Catalogue, memory: Memory, changed: Items, since: int) -> 
     evidence.recent = later
     evidence.recount()
     memory.note_drift()
+    if (model := fit(catalogue, memory)) and abs(model.levels[-1]) > 1 / 2:
+        memory.start_over()  # Even without those items, rewards are nothing like they were.
 
 
 def _survey(memory: Memory) -> tuple[Curve, Level]:

@@ -89,6 +89,10 @@ class Memory(msgspec.Struct):
         self.drifts = [*self.drifts, self.spent][-MOST_DRIFTS:]
         self.shape, self.lost = None, 0.0
 
+    def start_over(self) -> None:
+        self.evidence, self.seen, self.shape = Evidence(), set(), None
+        self.pace, self.odds, self.repeats = 0, level.first_odds(), [0.0, 0.0]
+
     def fade(self, half_life: int) -> None:
         """Weigh old rewards down, four times in a half-life."""
         if 4 * (self.spent - self.faded) >= half_life:
