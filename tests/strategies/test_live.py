@@ -118,6 +118,11 @@ def test_a_rising_level_does_not_put_a_probe_ahead():
     assert (inquiry.go_on(stints, ()), inquiry.probes) == ({}, {})
 
 
+def test_one_lucky_reward_shows_no_drift():
+    inquiry, stints = probed({B | C: 0.5}, plays=1)
+    assert not inquiry.changed(stints)
+
+
 def test_a_level_that_jumps_back_just_before_a_probe_shows_no_drift():
     inquiry, stints = probed({B | C: -0.05}, rise=0)
     stints[0].tally = Tally(50, 0.0)

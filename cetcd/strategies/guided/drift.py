@@ -101,7 +101,8 @@ class Inquiry(msgspec.Struct):
         variance += np.square(weights * (after - before) / 2).sum()
         probe = self.probes[items]
         surprise = (lead + probe.gap) / math.sqrt(variance + probe.doubt)
-        return Finding(lead / math.sqrt(variance), surprise)
+        # One lucky reward must not be enough, so each counts for a standard error at most.
+        return Finding(lead / math.sqrt(variance), min(surprise, float(plays[ours].sum())))
 
 
 class Watch(msgspec.Struct):
