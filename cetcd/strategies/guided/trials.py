@@ -24,7 +24,7 @@ from cetcd.strategies.guided.stakes import Leads
 # The allowance is counted for each swap of an item of the leader, in deviations of one reward.
 LEAST_PRICE, MOST_PRICE = 2.0, 40.0
 ALLOWANCE = 0.07  # times the root of all plays, past and to come
-ADVANCE = 0.85  # is spent from the start, which matters where plays are few
+ADVANCE = 0.72  # is spent from the start, which matters where plays are few
 REMOTENESS = 2.5  # a rival's stake is divided by this power of the items that it brings in
 STEP = 0.2  # a trial adds this share to what is known of its set
 
