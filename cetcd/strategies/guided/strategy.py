@@ -20,7 +20,7 @@ import numpy as np
 from cetcd.problem.items import Items
 from cetcd.strategies.guided import fitting, trials
 from cetcd.strategies.guided.cores import one_core
-from cetcd.strategies.guided.drift import inquire
+from cetcd.strategies.guided.drift import PATIENCE, inquire
 from cetcd.strategies.guided.level import turn_length
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model import Model
@@ -94,7 +94,8 @@ def _trials(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
         return trials.opening(catalogue, catalogue.pickable, rng, spent // 4)
 
     (model, ranked), recent, plays = fit, memory.evidence.recent, dict[Items, int]()
-    leader, watching = ranked[0], recent and not memory.inquiry
+    # At first too little is known of the items for any to have changed.
+    leader, watching = ranked[0], recent and not memory.inquiry and memory.age > PATIENCE * model.n
     if watching and (fall := memory.watch.alarming_fall(model, leader, memory.spent)):
         memory.inquiry = inquire(model, catalogue, leader, fall, recent[-1].moment, rng)
         probes = {items: probe.plays for items, probe in memory.inquiry.probes.items()}
