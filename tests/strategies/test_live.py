@@ -8,8 +8,10 @@ import pytest
 from benchmarks import worlds
 from benchmarks.live import Traffic, play
 from cetcd.lab.worlds import daily_levels, without_best_item
+from cetcd.strategies.guided.curve import Curve
 from cetcd.strategies.guided.drift import Inquiry, Probe
 from cetcd.strategies.guided.evidence import Evidence, Stint
+from cetcd.strategies.guided.level import Level, first_odds
 from cetcd.strategies.guided.trials import in_turns
 from cetcd.strategies.learner import Learner
 from cetcd.strategies.tally import Correction, Tally
@@ -194,6 +196,16 @@ def test_near_ties_under_a_daily_cycle_are_no_drift(seed):
     worth = np.linspace(0.1, 0.11, 12)
     world = worlds.pick(3, 12, lambda items: worth[items].sum(), worlds.audience(30))
     assert outcome(Traffic(5000, day=1000), world, seed=seed)[1] == []
+
+
+def test_the_first_level_is_counted_from_its_own_mean():
+    evidence = Evidence()
+    for moment in range(12):
+        evidence.add((A, B)[moment % 2], Tally(10, 0.3 + 0.02 * moment, 0.001), moment)
+    curve = replace(Curve.of(evidence.total, evidence.bounds), dispersion=1e-4)
+    level = Level(evidence, curve, first_odds())
+    assert level.pace
+    assert level.covariance.mean() == pytest.approx(0, abs=1e-9)
 
 
 def test_challengers_take_short_turns_between_the_leaders():

@@ -63,6 +63,10 @@ class Level:
         weights = np.linalg.solve(observed[self.pace], surprises)
         guess = self.covariance @ (reach * weights)
         self.guess: Floats = self.factor(guess) - 1 if curve.one_signed else guess
+        if self.pace and not evidence.settled:
+            # With no past to hold it, a level that is high throughout could pass for the gaps.
+            common = self.covariance @ plays
+            self.covariance = self.covariance - np.outer(common, common) / (common @ plays)
 
     def reach(self, rewards: Floats) -> Floats:
         """What a level of 1 adds to these rewards."""
