@@ -79,11 +79,13 @@ def test_plan_says_whose_figures_it_shows(cli):
 
 def test_a_runner_up_with_a_better_average_is_explained():
     campaign = cetcd.Campaign(["a", "b"], k=1, horizon=4)
+    asked = {}
     while campaign.status().rewards < 4:
-        campaign.report(last := campaign.ask(), {"a": 5, "b": 1}[last.items[0]])
+        [item] = (decision := campaign.ask()).items
+        asked[item] = decision
+        campaign.report(decision, {"a": 5, "b": 1}[item])
     assert "luck" not in str(campaign)
-    assert last.items == ["b"]
-    campaign.report(last, 50)
+    campaign.report(asked["b"], 50)
     assert "can be luck" in str(campaign)
 
 

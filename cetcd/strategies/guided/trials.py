@@ -113,6 +113,7 @@ class Trials:
         plays, and what trials will have lost with them."""
         used = (lost / self._scale + ADVANCE) / (ALLOWANCE * math.sqrt(spent + remaining))
         price = LEAST_PRICE + (MOST_PRICE - LEAST_PRICE) * min(1, used) ** 4
+        price **= len(self._stakes) / MOST_RIVALS  # Among few rivals, little is promised twice.
         trials: Counter[Items] = Counter()
         for _ in range(MOST_TRIALS):
             variances = np.maximum(self._doubt.diagonal(), self._noise * 1e-15)
