@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.live import TRIALS, Traffic, outcome
 from cetcd.lab.executors import all_cores
 
-TRAFFIC = TRIALS | {"short": Traffic(200)}
+TRAFFIC = TRIALS | {"short": Traffic(200), "endless": Traffic(endless=True)}
 # The constant, a value that takes its effect away, and the trial.
 ABLATIONS = [
     ("curve.HEADROOM", 100.0, "clicks480", "steady"),
@@ -20,16 +20,17 @@ ABLATIONS = [
     ("model.OWN_SHARE", 0.0, "groups", "steady"),
     ("model.VARIANCE_DOUBT", 0.01, "films480", "steady"),
     ("search.MIXES", 0, "groceries", "steady"),
-    ("trials.LEAST_PRICE", 0.0, "films480", "days"),
-    ("trials.MOST_PRICE", 2.0, "groups", "steady"),
+    ("trials.MOST_PRICE", 1.0, "groups", "steady"),
     ("trials.ALLOWANCE", 1e-6, "groceries", "steady"),
     ("trials.ADVANCE", 0.0, "influence8", "short"),
-    ("trials.REMOTENESS", 0.0, "groups", "short"),
+    ("trials.REMOTENESS", 0.0, "films480", "steady"),
     ("trials.STEP", 0.0, "clicks480", "steady"),
     ("level.SWING", 0.01, "films480", "days"),
     ("level.HEAD_START", 0.0, "clicks480", "steady"),
     ("drift.PATIENCE", 0, "films480", "days"),
     ("drift.SURE", 1.0, "films480", "days"),
+    ("strategy.WARM_UP", 0, "films480", "days"),
+    ("strategy.FORESIGHT", 1.5, "films480", "endless"),
 ]
 
 
@@ -42,7 +43,7 @@ def ablated(constant, value, *trial):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("constants", nargs="*")
-    parser.add_argument("--seeds", type=int, default=10, help="four times as many for 200 plays")
+    parser.add_argument("--seeds", type=int, default=30, help="four times as many for 200 plays")
     wanted, whole = parser.parse_args(), {}
     print("constant | set to | trial | regret | without | ratio")
     with all_cores() as cores:
@@ -57,7 +58,7 @@ def main():
             lost = np.array([[run.result()[0] for run in r] for r in (whole[name, trial], cut)])
             means = lost.mean(axis=1)
             ratio = means[1] / means[0]
-            error = ratio * np.hypot(*lost.std(axis=1, ddof=1) / means) / len(seeds) ** 0.5
+            error = np.std(lost[1] - ratio * lost[0], ddof=1) / means[0] / len(seeds) ** 0.5
             print(
                 f"{constant} | {value:g} | {name}, {trial} | {means[0]:.1f} | {means[1]:.1f} |",
                 f"{ratio:.2f} ± {error:.2f}",

@@ -18,12 +18,14 @@ from cetcd.strategies.tally import Tally, add
 @dataclass(frozen=True)
 class Traffic:
     """A `day` and the `delay` of each reward are in plays. If the world `becomes` another, that is
-    after so many `plays`, and as many again follow; only their regret counts."""
+    after so many `plays`, and as many again follow; only their regret counts. A strategy is
+    not told the horizon of traffic that is `endless`."""
 
     plays: int = 30_000
     day: int | None = None
     delay: int = 0
     becomes: object = None
+    endless: bool = False
 
     @property
     def horizon(self):
@@ -71,7 +73,8 @@ def play(task, world, traffic):
 
 
 def outcome(name, traffic, seed):
-    lost, round = play(task(name, traffic.horizon, seed), world(name), traffic)
+    horizon = None if traffic.endless else traffic.horizon
+    lost, round = play(task(name, horizon, seed), world(name), traffic)
     return lost, len(round.standing.drifts)
 
 

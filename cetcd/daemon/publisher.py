@@ -81,7 +81,7 @@ class Publisher:
         if new.error and (old is None or old.error != new.error):
             self._log.error("campaign stopped; rewards are still counted", cause=new.error)
         elif old and old.drifts != new.drifts:
-            self._log.warning("the rewards have changed; exploring again", rewards=new.rewards)
+            self._log.warning("a drift has put another set ahead", rewards=new.rewards)
         elif new.best and (old is None or _headline(old) != _headline(new)):
             mean = None if new.best.mean is None else float(f"{new.best.mean:.6g}")
             self._log.info(new.phase, best=new.best.items, mean=mean, rewards=new.rewards)

@@ -128,11 +128,11 @@ def test_the_night_does_not_make_the_champion_overrule_a_better_leader(monkeypat
 
 def test_trials_that_keep_promising_in_vain_are_given_up(monkeypatch):
     def lost():
-        return sum(regret(worlds.groups(), plays=2000, seed=seed) for seed in range(3))
+        return sum(regret(worlds.groups(), plays=30_000, seed=seed) for seed in range(2))
 
     braked = lost()
-    monkeypatch.setattr(trials, "MOST_PRICE", trials.LEAST_PRICE)
-    assert braked < 0.8 * lost()
+    monkeypatch.setattr(trials, "MOST_PRICE", 1)
+    assert braked < 0.7 * lost()
 
 
 def test_the_empty_set_may_lead():

@@ -8,6 +8,7 @@ import pytest
 from benchmarks import worlds
 from benchmarks.live import Traffic, play
 from cetcd.lab.worlds import daily_levels, without_best_item
+from cetcd.strategies.guided import fitting
 from cetcd.strategies.guided.curve import Curve
 from cetcd.strategies.guided.drift import Inquiry, Probe
 from cetcd.strategies.guided.evidence import Evidence, Stint
@@ -63,14 +64,23 @@ def test_a_death_is_found_amid_the_days():
     assert lost < 200  # Staying with the old leader would lose 480.
 
 
-def test_after_a_death_what_was_known_of_the_other_items_is_kept():
+def test_after_a_death_what_was_known_of_the_other_items_is_kept(monkeypatch):
     worth = np.geomspace(0.002, 0.25, 40)
     world = worlds.pick(3, 40, lambda items: worth[items].sum(), worlds.audience(30))
-    _, round = play(task_for(world, horizon=6000), world, Traffic(3000, becomes=without_best_item))
-    assert len(round.standing.drifts) == 1
-    assert {37, 38} < next(iter(round.standing.ranking))
-    assert round.standing.ranking[next(iter(round.standing.ranking))].mean > 0.55
-    assert round.standing.contributions[39] < worth[39] / 2
+
+    def lost():
+        traffic = Traffic(3000, becomes=without_best_item)
+        runs = [outcome(traffic, world, seed=seed) for seed in range(3)]
+        assert [len(drifts) for _, drifts in runs] == [1, 1, 1]
+        return sum(lost for lost, _ in runs)
+
+    def forget_all(catalogue, memory, changed, since):
+        memory.note_drift()
+        memory.start_over()
+
+    keeping = lost()
+    monkeypatch.setattr(fitting, "forget", forget_all)
+    assert keeping < 0.8 * lost()
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -111,28 +121,28 @@ def probed(leads, gap=0.05, doubt=1e-5, plays=50, rise=0.01):
 
 def test_the_item_that_the_probes_ahead_do_without_is_blamed():
     inquiry, stints = probed({B | C: 0.05, C: 0.05, A | C: -0.05})
-    assert inquiry.changed(stints) == A
+    assert inquiry.changed(inquiry.findings(stints)) == A
 
 
 def test_a_rising_level_does_not_put_a_probe_ahead():
     inquiry, stints = probed({B | C: -0.05}, rise=0.04)
-    assert not inquiry.changed(stints)
-    assert (inquiry.go_on(stints, ()), inquiry.probes) == ({}, {})
+    assert not inquiry.changed(inquiry.findings(stints))
+    assert (inquiry.go_on(inquiry.findings(stints), ()), inquiry.probes) == ({}, {})
 
 
 def test_one_lucky_reward_shows_no_drift():
     inquiry, stints = probed({B | C: 0.5}, plays=1)
-    assert not inquiry.changed(stints)
+    assert not inquiry.changed(inquiry.findings(stints))
 
 
 def test_a_level_that_jumps_back_just_before_a_probe_shows_no_drift():
     inquiry, stints = probed({B | C: -0.05}, rise=0)
     stints[0].tally = Tally(50, 0.0)
-    assert not inquiry.changed(stints)
+    assert not inquiry.changed(inquiry.findings(stints))
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize(("start", "most"), [(0, 10), (2000, 200)])
+@pytest.mark.parametrize(("start", "most"), [(0, 10), (2000, 20)])
 def test_it_recovers_from_an_outage(start, most, seed):
     spent = 0
 
@@ -142,7 +152,9 @@ def test_it_recovers_from_an_outage(start, most, seed):
         return ((moments < start) | (moments > start + 700)) * SMALL.sample(items, plays, rng)
 
     after = Traffic(3000, becomes=lambda _: SMALL)
-    assert outcome(after, replace(SMALL, sample=sample), seed=seed)[0] < most
+    lost, drifts = outcome(after, replace(SMALL, sample=sample), seed=seed)
+    assert lost < most
+    assert drifts == []
 
 
 def test_a_death_is_found_where_costs_are_minimized():
@@ -157,24 +169,24 @@ def test_a_death_is_found_where_costs_are_minimized():
 def test_a_probe_that_is_always_in_flight_does_not_hold_up_the_inquiry():
     inquiry, _ = probed({B | C: 0.0})
     inquiry.learn(B | C, Tally(50, 0.3))
-    assert inquiry.go_on([], {B | C}) == {B | C: 50}
+    assert inquiry.go_on(inquiry.findings([]), {B | C}) == {B | C: 50}
 
 
 def test_a_probe_that_is_played_on_alone_at_a_higher_level_shows_no_drift():
     inquiry, stints = probed({B | C: 0.0}, gap=0.0)
-    assert not inquiry.changed([*stints, Stint(9, B | C, Tally(500, 0.9))])
+    assert not inquiry.changed(inquiry.findings([*stints, Stint(9, B | C, Tally(500, 0.9))]))
 
 
 @pytest.mark.parametrize(("lead", "gap", "doubt"), [(0.05, 0.05, 0.01), (-0.02, 0.2, 1e-5)])
 def test_a_probe_that_was_little_known_or_is_still_behind_shows_no_drift(lead, gap, doubt):
     inquiry, stints = probed({B | C: lead}, gap, doubt)
-    assert not inquiry.changed(stints)
+    assert not inquiry.changed(inquiry.findings(stints))
 
 
 def test_a_probe_waits_for_its_rewards_and_a_tie_is_given_up():
     inquiry, stints = probed({B | C: 0.0}, gap=0.0)
-    assert (inquiry.go_on([], {B | C}), [*inquiry.probes]) == ({}, [B | C])
-    asked = [inquiry.go_on(stints, ()).get(B | C) for _ in range(5)]
+    assert (inquiry.go_on(inquiry.findings([]), {B | C}), [*inquiry.probes]) == ({}, [B | C])
+    asked = [inquiry.go_on(inquiry.findings(stints), ()).get(B | C) for _ in range(5)]
     assert (asked, inquiry.probes) == ([50, 100, 200, 400, None], {})
 
 

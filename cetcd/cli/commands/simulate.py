@@ -32,7 +32,8 @@ def simulate(
         int | None, typer.Option(min=0, help="The play at which the best item goes dead.")
     ] = None,
     day: Annotated[
-        int | None, typer.Option(min=24, help="Rewards rise and fall in a day of so many plays.")
+        int | None,
+        typer.Option(min=24, help="Rewards swing from half to full in a day of so many plays."),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Makes the rewards repeat.")] = 0,
 ) -> None:

@@ -56,24 +56,28 @@ class Inquiry(msgspec.Struct):
         if items in self.probes:
             self.heard[items] = self.heard.get(items, 0) + tally.plays
 
-    def changed(self, stints: list[Stint]) -> Items:
+    def findings(self, stints: list[Stint]) -> dict[Items, Finding]:
+        shared = {s.moment for s in stints if s.moment > self.since and s.items == self.leader}
+        stints = [stint for stint in stints if stint.moment in shared]
+        return {items: self._finding(items, stints) for items in self.probes}
+
+    def changed(self, findings: dict[Items, Finding]) -> Items:
         """The items to blame, if any: once one probe is surely ahead, those that the probes
         that are likely so all do without, or else any of them does."""
-        findings = {items: self._finding(items, stints) for items in self.probes}
         ahead = {items: found.surprise for items, found in findings.items() if found.lead > 0}
         if max(ahead.values(), default=0) < SURE:
             return frozenset()
         blamed = [self.leader - s or s - self.leader for s in ahead if ahead[s] > SURE / 2]
         return frozenset.intersection(*blamed) or frozenset.union(*blamed)
 
-    def go_on(self, stints: list[Stint], pending: Container[Items]) -> dict[Items, int]:
+    def go_on(self, findings: dict[Items, Finding], pending: Container[Items]) -> dict[Items, int]:
         """Drop the probes that are behind, or that have had many plays for how little they
         surprise. The plays of the rest are doubled."""
         more = {}
-        for items, probe in list(self.probes.items()):
+        for items, found in findings.items():
+            probe = self.probes[items]
             if items in pending and 2 * self.heard.get(items, 0) <= probe.plays:
                 continue
-            found = self._finding(items, stints)
             enough = probe.first_plays * (SURE * max(1, found.surprise)) ** 2
             if found.lead < -1 or probe.plays >= enough:
                 del self.probes[items]
@@ -84,8 +88,7 @@ class Inquiry(msgspec.Struct):
     def _finding(self, items: Items, stints: list[Stint]) -> Finding:
         """Each of a probe's stints is set against the mean of the leader's on either side of it.
         Where those two differ, the level may have been at either."""
-        shared = {s.moment for s in stints if s.moment > self.since and s.items == self.leader}
-        stints = [s for s in stints if s.moment in shared and s.items in (items, self.leader)]
+        stints = [stint for stint in stints if stint.items in (items, self.leader)]
         ours = np.flatnonzero([stint.items == items for stint in stints])
         leaders = np.flatnonzero([stint.items != items for stint in stints])
         if not len(ours := ours[(leaders[:1].sum() < ours) & (ours < leaders[-1:].sum())]):

@@ -59,6 +59,10 @@ class Evidence(msgspec.Struct):
             add(tallies, stint.items, stint.tally)
         return tallies
 
+    def items(self) -> set[int]:
+        """Those of which anything is known."""
+        return set(self.folded).union(*self.settled, *(stint.items for stint in self.recent))
+
     def past(self, items: Items) -> tuple[float, float]:
         """How many plays a set's settled rewards are worth, and their mean without the level."""
         tally, (share, offset) = self.settled.get(items, NOTHING), self.levelled.get(items, (1, 0))
@@ -159,18 +163,16 @@ class Evidence(msgspec.Struct):
         self.recount()
         self._prune()
 
-    def drop_silence(self) -> bool:
+    def drop_silence(self) -> None:
         """Forget first rewards that were all 0, if those since make that five deviations too low:
-        nothing was being counted yet. Returns whether it was so."""
+        nothing was being counted yet."""
         first = next((place for place, s in enumerate(self.recent) if s.tally.mean), None)
         if first is None or self.folded or any(tally.mean for tally in self.settled.values()):
-            return False
+            return
         since = sum((stint.tally for stint in self.recent[first:]), NOTHING)
-        if (self.total.plays - since.plays) * since.mean**2 <= 25 * since.variance:
-            return False
-        self.recent, self.settled, self.levelled = self.recent[first + 1 :], {}, {}
-        self.recount()
-        return True
+        if (self.total.plays - since.plays) * since.mean**2 > 25 * since.variance:
+            self.recent, self.settled, self.levelled = self.recent[first + 1 :], {}, {}
+            self.recount()
 
     def drop_strays(self) -> None:
         """For when there is no model to fold sets with."""

@@ -54,7 +54,8 @@ def tidy(memory: Memory, model: Model, span: float = math.inf) -> None:
         count = max(count, len(evidence.recent) - MOST_STINTS // 2)
     if count and level.pace:
         factors = level.factor(model.levels[:count])
-        memory.repeats = _repeats(memory, model.curve, evidence.recent[:count], factors).tolist()
+        repeats = _repeats(memory, model.curve, evidence.recent[:count], factors)
+        memory.repeats = tuple(repeats.tolist())
     if count:
         evidence.settle_oldest(*model.without_level(count), *level.effects(model.levels[:count]))
         memory.odds = level.odds_after(count)

@@ -14,6 +14,7 @@ from cetcd.strategies.rounds import Revision, Standing
 from cetcd.strategies.tally import Dated, Tallies, Tally, by_moment
 
 MOST_DRIFTS = 20
+NO_REPEATS = (0.0, 0.0)
 
 
 class Memory(msgspec.Struct):
@@ -24,12 +25,11 @@ class Memory(msgspec.Struct):
 
     evidence: Evidence = msgspec.field(default_factory=Evidence)
     tallies: Tallies = {}  # Format 1 has these for evidence.
-    seen: set[int] = set()  # items that have been in a play
     faded: int = 0  # the play at which old rewards were last weighed down
     shape: Shape | None = msgspec.field(default=None, name="model")
     pace: int = 0  # of the level
     odds: list[float] = msgspec.field(default_factory=level.first_odds)
-    repeats: list[float] = msgspec.field(default_factory=lambda: [0.0, 0.0])  # of settled stints
+    repeats: tuple[float, ...] = NO_REPEATS  # of settled stints
 
     watch: Watch = msgspec.field(default_factory=Watch, name="watching")
     inquiry: Inquiry | None = None
@@ -56,7 +56,6 @@ class Memory(msgspec.Struct):
         for moment, items, tally in by_moment(news, dated):
             self.evidence.add(items, tally, moment)
         for items, tally in news.items():
-            self.seen |= items
             self.spent += tally.plays
             self.audit.learn(items, tally)
             if self.inquiry:
@@ -72,7 +71,7 @@ class Memory(msgspec.Struct):
         self.evidence.recount()
         if revision.urgent:
             self.reconsider()
-            self.shape, self.repeats = None, [0.0, 0.0]
+            self.shape, self.repeats = None, NO_REPEATS
 
     def note_change(self) -> None:
         self.reconsider()
@@ -90,13 +89,12 @@ class Memory(msgspec.Struct):
         self.shape, self.lost = None, 0.0
 
     def start_over(self) -> None:
-        self.evidence, self.seen, self.shape = Evidence(), set(), None
-        self.pace, self.odds, self.repeats = 0, level.first_odds(), [0.0, 0.0]
+        self.evidence, self.shape = Evidence(), None
+        self.pace, self.odds, self.repeats = 0, level.first_odds(), NO_REPEATS
 
     def fade(self, half_life: int) -> None:
         """Weigh old rewards down, four times in a half-life."""
         if 4 * (self.spent - self.faded) >= half_life:
             self.evidence.fade(weight := 0.5 ** min(1, (self.spent - self.faded) / half_life))
             self.lost *= weight
-            self.seen = set().union(*self.evidence.tallies(), self.evidence.folded)
             self.faded, self.rest_until = self.spent, 0

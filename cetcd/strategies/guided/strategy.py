@@ -20,7 +20,7 @@ import numpy as np
 from cetcd.problem.items import Items
 from cetcd.strategies.guided import fitting, trials
 from cetcd.strategies.guided.cores import one_core
-from cetcd.strategies.guided.drift import PATIENCE, inquire
+from cetcd.strategies.guided.drift import inquire
 from cetcd.strategies.guided.level import turn_length
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model import Model
@@ -29,6 +29,7 @@ from cetcd.strategies.rounds import RANKED, Standing, Task, play
 from cetcd.strategies.tally import NOTHING
 
 MOST_ITEMS = 5000
+WARM_UP = 20  # plays for each item, before which too little is known of any for it to change
 FORESIGHT = 8  # without a horizon, act as if there were this many times the plays so far
 
 
@@ -62,30 +63,37 @@ def _next_round(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
         return plays
     if memory.plan:
         return memory.plan.pop(0)
-    return _probes(task, memory) or _trials(task, memory, search)
+    return _probes(task, memory) or _opening(task, memory) or _by_model(task, memory, search)
 
 
 def _probes(task: Task, memory: Memory) -> dict[Items, int]:
     """Go on with an inquiry, if there is one. Without plays it has ended, or waits for rewards."""
     if not (inquiry := memory.inquiry):
         return {}
-    if changed := inquiry.changed(memory.evidence.recent):
+    findings = inquiry.findings(memory.evidence.recent)
+    if changed := inquiry.changed(findings):
         fitting.forget(task.catalogue, memory, changed, inquiry.since)
-    elif probes := inquiry.go_on(memory.evidence.recent, memory.pending):
+    elif probes := inquiry.go_on(findings, memory.pending):
         return _in_turns(memory, probes, inquiry.leader)
     elif not inquiry.probes:
         memory.inquiry = None
     return {}
 
 
-def _trials(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
-    """The sets that are worth trying, or else the leader."""
+def _opening(task: Task, memory: Memory) -> dict[Items, int]:
+    """Sets with the items of which nothing is known, if there are any."""
+    if not memory.shape:
+        memory.evidence.drop_silence()
+    seen = memory.evidence.items().union(*memory.pending)
+    if unseen := [item for item in task.catalogue.pickable if item not in seen]:
+        sets = trials.opening(task.catalogue, unseen, task.rng(memory.rounds))
+        return _beside_leader(memory, sets)
+    return {}
+
+
+def _by_model(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
+    """The start of an inquiry, or the sets that are worth trying, or else the leader."""
     catalogue, rng, spent = task.catalogue, task.rng(memory.rounds), _plays_that_count(task, memory)
-    if not memory.shape and memory.evidence.drop_silence():
-        memory.seen = set().union(*memory.evidence.tallies())
-    seen = memory.seen.union(*memory.pending)
-    if unseen := [item for item in catalogue.pickable if item not in seen]:
-        return _beside_leader(memory, trials.opening(catalogue, unseen, rng))
     resting = memory.spent < memory.rest_until
     if resting and not memory.pace and memory.evidence.is_calm:
         return _rest(memory, spent)
@@ -93,21 +101,28 @@ def _trials(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
         # Nothing tells one set from another yet, as when no click has come.
         return trials.opening(catalogue, catalogue.pickable, rng, spent // 4)
 
-    (model, ranked), recent, plays = fit, memory.evidence.recent, dict[Items, int]()
-    # At first too little is known of the items for any to have changed.
-    leader, watching = ranked[0], recent and not memory.inquiry and memory.age > PATIENCE * model.n
-    if watching and (fall := memory.watch.alarming_fall(model, leader, memory.spent)):
-        memory.inquiry = inquire(model, catalogue, leader, fall, recent[-1].moment, rng)
-        probes = {items: probe.plays for items, probe in memory.inquiry.probes.items()}
-        plays = _in_turns(memory, probes, leader)
-    elif not resting:
+    model, ranked = fit
+    plays = _first_probes(task, memory, model, ranked[0])
+    if not (plays or resting):
         rivals = search.rivals(model, ranked, rng)
         offers = trials.Trials(model, catalogue, rivals, memory.pending, rng)
         tried, memory.lost = offers.choose(spent, _plays_to_come(task, memory), memory.lost)
         memory.rest_until = memory.spent + spent // trials.GROWTH
-        plays = _beside_leader(memory, tried) if tried.keys() - {leader} else {}
+        plays = _beside_leader(memory, tried) if tried.keys() - {ranked[0]} else {}
     fitting.tidy(memory, model, (task.half_life or math.inf) / 2)
     return plays or _rest(memory, spent)
+
+
+def _first_probes(task: Task, memory: Memory, model: Model, leader: Items) -> dict[Items, int]:
+    """Begin an inquiry, if the leader's rewards have fallen far enough for long enough."""
+    recent = memory.evidence.recent
+    if memory.inquiry or not recent or memory.age <= WARM_UP * model.n:
+        return {}
+    if not (fall := memory.watch.alarming_fall(model, leader, memory.spent)):
+        return {}
+    rng = task.rng(memory.rounds)
+    memory.inquiry = inquire(model, task.catalogue, leader, fall, recent[-1].moment, rng)
+    return _in_turns(memory, {s: probe.plays for s, probe in memory.inquiry.probes.items()}, leader)
 
 
 def _beside_leader(memory: Memory, tried: dict[Items, int]) -> dict[Items, int]:

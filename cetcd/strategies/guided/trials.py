@@ -19,10 +19,10 @@ from cetcd.strategies.guided.model import Model
 from cetcd.strategies.guided.search import MOST_RIVALS, mixes
 from cetcd.strategies.guided.stakes import Leads
 
-# A trial must promise a multiple of its cost: its price. That rises from the one bound to the other
-# as trials use up an allowance, so a model that keeps promising in vain cannot lose much by it.
+# A trial must promise a multiple of its cost: its price. That rises from 1 to the most as trials
+# use up an allowance, so a model that keeps promising in vain cannot lose much by it.
 # The allowance is counted for each swap of an item of the leader, in deviations of one reward.
-LEAST_PRICE, MOST_PRICE = 2.0, 40.0
+MOST_PRICE = 40.0
 ALLOWANCE = 0.07  # times the root of all plays, past and to come
 ADVANCE = 0.72  # is spent from the start, which matters where plays are few
 REMOTENESS = 2.5  # a rival's stake is divided by this power of the items that it brings in
@@ -112,8 +112,8 @@ class Trials:
         """Take the best bargain, imagine its rewards in, and go on while any pays. Returns the
         plays, and what trials will have lost with them."""
         used = (lost / self._scale + ADVANCE) / (ALLOWANCE * math.sqrt(spent + remaining))
-        price = LEAST_PRICE + (MOST_PRICE - LEAST_PRICE) * min(1, used) ** 4
-        price **= len(self._stakes) / MOST_RIVALS  # Among few rivals, little is promised twice.
+        # Among few rivals, little is promised twice.
+        price = MOST_PRICE ** (min(1, used) * len(self._stakes) / MOST_RIVALS)
         trials: Counter[Items] = Counter()
         for _ in range(MOST_TRIALS):
             variances = np.maximum(self._doubt.diagonal(), self._noise * 1e-15)
