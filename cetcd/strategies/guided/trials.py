@@ -26,10 +26,10 @@ MOST_PRICE = 40.0
 ALLOWANCE = 0.07  # times the root of all plays, past and to come
 ADVANCE = 0.72  # is spent from the start, which matters where plays are few
 REMOTENESS = 2.5  # a rival's stake is divided by this power of the items that it brings in
-STEP = 0.2  # a trial adds this share to what is known of its set
 
 # These bound the time spent on thinking.
 GROWTH = 12  # a round adds about one part in this to the plays so far
+STEP = 0.2  # a trial adds this share to what is known of its set
 FINEST = 40  # a trial is at least the root of the plays so far, over this
 MOST_TRIALS = 64
 
