@@ -24,6 +24,7 @@ ABLATIONS = [
     ("model.OWN_SHARE", 0.0, "groups", "steady"),
     ("model.VARIANCE_DOUBT", 0.01, "influence8", "steady"),
     ("search.MIXES", 0, "groceries", "steady"),
+    ("stakes.FLUKE", 1.0, "clicks480", "steady"),
     ("trials.MOST_PRICE", 1.0, "groups", "steady"),
     ("trials.ALLOWANCE", 1e-6, "groceries", "steady"),
     ("trials.ADVANCE", 0.0, "influence8", "short"),

@@ -205,3 +205,12 @@ def test_with_a_half_life_it_finds_an_idle_item_that_has_become_great():
         for half_life in (None, 500)
     )
     assert forgetful < steady / 3
+
+
+def test_an_item_that_a_few_misses_have_hidden_gets_a_second_look():
+    worth = np.array([0.2, 0.3, 0.28, 0.26, 0.5])
+    world = worlds.pick(1, 5, lambda items: worth[items].sum(), worlds.audience(1))
+    learner = Learner(GUIDED, task_for(world, horizon=100_000))
+    clicks = {0: (400, 80), 1: (8000, 2400), 2: (3000, 840), 3: (2000, 520), 4: (10, 0)}
+    news = {frozenset({i}): Tally.of([1] * k + [0] * (n - k)) for i, (n, k) in clicks.items()}
+    assert frozenset({4}) in learner.advance(news).plays

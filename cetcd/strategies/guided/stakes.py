@@ -10,6 +10,8 @@ import numpy as np
 from cetcd.strategies.guided.curve import Floats
 from cetcd.strategies.guided.model import Counts, Forecast, Model
 
+FLUKE = 2.5  # times the usual error
+
 _Z = np.linspace(-8, 8, 641)
 _ABOVE = np.array([math.erfc(z / math.sqrt(2)) / 2 for z in _Z])
 _EXCESS = np.maximum(np.exp(-(_Z**2) / 2) / math.sqrt(2 * math.pi) - _Z * _ABOVE, 0)
@@ -30,9 +32,16 @@ class Leads(NamedTuple):
         item, doubt = brought.argmax(axis=1), brought.max(axis=1, keepdims=True)
         share = np.minimum(variances, doubt) / model.doubts[item, None]
         chances, shifts, widenings = (part[item] for part in model.mixture)
-        means = (forecast.scores - forecast.scores[0])[:, None] + share * shifts
+        leads = (forecast.scores - forecast.scores[0])[:, None]
+        means = leads + share * shifts
         spreads = np.sqrt(np.maximum(variances + share**2 * widenings, variances / 20))
-        return Leads(chances, means, spreads)
+        # A few misses can hide a great item. So after n clicks or misses, 1 in n + 1 is a fluke.
+        fluke = model.curve.clicks * (doubt > 0) / (1 + (model.plays @ model.played)[item, None])
+        return Leads(
+            np.hstack([chances * (1 - fluke), fluke]),
+            np.hstack([means, leads]),
+            np.hstack([spreads, FLUKE * np.sqrt(variances)]),
+        )
 
     def of(self, places: Counts) -> Leads:
         return Leads(*(part[places] for part in self))
