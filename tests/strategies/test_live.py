@@ -267,3 +267,17 @@ def test_small_gaps_on_a_huge_offset_are_learned(noise):
 def test_a_half_life_shorter_than_the_delay_leaves_it_able_to_choose():
     traffic = Traffic(2500, day=500, delay=400)
     assert outcome(traffic, strategy="guided", half_life=100)[0] < 0.2 * traffic.plays
+
+
+def test_a_short_half_life_leaves_time_to_profit_among_many_items():
+    worth = np.append(np.full(99, 0.2), 0.9)
+    world = worlds.pick(1, 100, lambda items: worth[items].sum(), worlds.audience(100))
+    assert outcome(Traffic(2000), world, strategy="guided", half_life=100)[0] < 0.3 * 2000
+
+
+def test_a_first_click_does_not_make_an_outage_of_the_misses_before_it():
+    evidence = Evidence()
+    for moment, (items, reward) in enumerate([(A, 0), (B, 0), (C, 1)]):
+        evidence.add(items, Tally(1, reward), moment)
+    evidence.drop_silence()
+    assert evidence.total.plays == 3

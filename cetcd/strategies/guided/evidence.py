@@ -170,7 +170,8 @@ class Evidence(msgspec.Struct):
         if first is None or self.folded or any(tally.mean for tally in self.settled.values()):
             return
         since = sum((stint.tally for stint in self.recent[first:]), NOTHING)
-        if (self.total.plays - since.plays) * since.mean**2 > 25 * since.variance:
+        variance = since.variance + since.mean**2 / since.plays  # A few may be alike by chance.
+        if since.plays > 3 and (self.total.plays - since.plays) * since.mean**2 > 25 * variance:
             self.recent, self.settled, self.levelled = self.recent[first + 1 :], {}, {}
             self.recount()
 

@@ -92,9 +92,10 @@ class Memory(msgspec.Struct):
         self.evidence, self.shape = Evidence(), None
         self.pace, self.odds, self.repeats = 0, level.first_odds(), NO_REPEATS
 
-    def fade(self, half_life: int) -> None:
-        """Weigh old rewards down, four times in a half-life."""
-        if 4 * (self.spent - self.faded) >= half_life:
+    def fade(self, half_life: int, items: int) -> None:
+        """Weigh old rewards down, four times in a half-life. A set with one play is then gone, so
+        there must be time to play all the items again, and to profit by that."""
+        if self.spent - self.faded >= max(half_life / 4, 5 * items):
             self.evidence.fade(weight := 0.5 ** min(1, (self.spent - self.faded) / half_life))
             self.lost *= weight
             self.faded, self.rest_until = self.spent, 0

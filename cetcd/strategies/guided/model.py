@@ -148,6 +148,12 @@ class Model:
         precisions = (rows / unexplained).sum(axis=0)
         return precisions, precisions * self.effects + self.weights[places] @ rows
 
+    def item_plays(self) -> Floats:
+        """Those of folded sets count for as many as would say as much."""
+        folded = self._folded[0] * np.median(self._errors * self.plays)
+        plays: Floats = self.plays @ self.played + folded
+        return plays
+
     def rows(self, sets: Sequence[Items]) -> Floats:
         rows = np.zeros((len(sets), self.n))
         owners = np.repeat(np.arange(len(sets)), np.fromiter(map(len, sets), np.intp))

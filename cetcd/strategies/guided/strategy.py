@@ -56,7 +56,7 @@ def _next_round(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
     """No plays means that an audit is to begin."""
     spent = _plays_that_count(task, memory)
     if task.half_life:
-        memory.fade(task.half_life)
+        memory.fade(task.half_life, len(task.catalogue.pickable))
     if memory.audit.begin_if_due(task, memory.spent, memory.evidence.settled):
         return {}
     if plays := memory.audit.plays_of_champion(task, memory.spent, _batch(spent)):
