@@ -74,6 +74,7 @@ kind: Service
 metadata: { name: cetcd }
 spec:
   clusterIP: None
+  publishNotReadyAddresses: true # One that has lost its broker must still be scraped.
   selector: { app: cetcd }
   ports:
     - { name: http, port: 8080 }

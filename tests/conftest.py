@@ -57,12 +57,17 @@ def cli(tmp_path):
 
 
 @pytest.fixture
-def user(mosquitto):
-    with User(mosquitto.port) as connected:
+def broker(mosquitto):
+    return mosquitto
+
+
+@pytest.fixture
+def user(broker):
+    with User(broker.port) as connected:
         yield connected
 
 
 @pytest.fixture
-def shop(mosquitto):
+def shop(broker):
     """The flags of a small campaign named shop."""
-    return f"--name shop --items items.csv --budget 3 --horizon 2000 --broker {mosquitto.url}"
+    return f"--name shop --items items.csv --budget 3 --horizon 2000 --broker {broker.url}"

@@ -1,6 +1,10 @@
+import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
+
+import yaml
 
 import cetcd
 from tests.support.processes import Mosquitto, program
@@ -58,3 +62,17 @@ def test_the_unit_is_valid(tmp_path):
 
 def test_the_alert_rules_are_valid():
     assert complaints(program("promtool"), "check", "rules", DEPLOY / "alerts.yml") == ""
+
+
+def test_pods_that_are_not_ready_can_still_be_scraped():
+    documents = yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text())
+    [service] = [each for each in documents if each["kind"] == "Service"]
+    assert service["spec"]["publishNotReadyAddresses"] is True
+
+
+def test_a_plain_install_needs_only_packages_that_are_known_to_have_wheels():
+    """Before adding one, check it as docs/contributing.md says."""
+    project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["project"]
+    names = {re.split("[<>=]", each)[0] for each in project["dependencies"]}
+    pure = {"aiomqtt", "amqtt", "openpyxl", "paho-mqtt", "pluggy", "rich", "structlog", "typer"}
+    assert names - pure == {"msgspec", "numpy", "threadpoolctl"}

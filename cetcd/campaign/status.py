@@ -117,6 +117,15 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
     )
 
 
+def unreadable(name: str, cause: str) -> Status:
+    """Of a campaign that is damaged. It has no `plugin`, and nothing is known of its rewards."""
+    none = dict.fromkeys(["horizon", "mean", "best", "incumbent", "gain", "playing"])
+    counts = dict.fromkeys(["rewards", "imported", "changes"], 0)
+    empty: dict[str, object] = {"runners_up": [], "drifts": [], "contributions": {}}
+    known = {"name": name, "phase": "explore", "plugin": "", "strategy": "", "paused": False}
+    return msgspec.convert({**none, **counts, **empty, **known, "error": cause}, Status)
+
+
 def _estimate(campaign: RunningCampaign, items: Items, tally: Tally) -> Estimate:
     tally, (low, high) = tally.earned, campaign.settings.reward_range
     mean = min(max(tally.mean, low), high) if tally.plays else None  # A correction may round.
@@ -161,6 +170,9 @@ def interval(
 
 def summary(status: Status) -> Iterator[tuple[str, str]]:
     """Rows of a title and a text, the same for a terminal, a Python shell and a notebook."""
+    if not status.plugin:
+        yield from (("campaign", status.name), ("stopped", status.error or ""))
+        return
     aim = "; lower is better" if status.minimize else ""
     yield "campaign", f"{status.name} ({status.strategy} with {status.plugin}{aim})"
     yield "phase", status.phase + (", paused" if status.paused else "")

@@ -31,13 +31,13 @@ class View(msgspec.Struct, frozen=True):
     """`late` counts rewards that came after their decision had been replaced or had expired."""
 
     status: Status
-    constraint: str
-    item_count: int
-    items: list[ItemView]
-    timeline: list[Stretch]
-    late: int
-    rejected: int
-    changes: list[ChangeView]
+    constraint: str = ""
+    item_count: int = 0
+    items: list[ItemView] = []
+    timeline: list[Stretch] = []
+    late: int = 0
+    rejected: int = 0
+    changes: list[ChangeView] = []
 
 
 def view(campaign: RunningCampaign, error: str | None, rejected: int) -> View:

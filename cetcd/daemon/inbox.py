@@ -8,7 +8,7 @@ from collections.abc import Callable
 from itertools import islice
 
 from cetcd.campaign.messages import Listened, Message
-from cetcd.mqtt.connection import Delivery
+from cetcd.mqtt.link import Delivery
 
 BACKLOG_GAP = 0.1  # seconds with nothing to do, which end a backlog
 LONGEST_BACKLOG = 3.0
@@ -20,7 +20,7 @@ class Inbox:
 
     def __init__(self, decode: Callable[[Delivery], Message | None]) -> None:
         self._decode = decode
-        self._waiting: deque[Delivery | Listened] = deque()
+        self._waiting: deque[Delivery | Listened | None] = deque()
         self._has_time = False
         self._backlog_until = self._emptied_at = 0.0
 
@@ -36,7 +36,8 @@ class Inbox:
                 self._backlog_until = 0.0
         return bool(self._backlog_until)
 
-    def add(self, delivery: Delivery, *, kept: bool) -> None:
+    def add(self, delivery: Delivery | None, *, kept: bool) -> None:
+        """None stands for a repeat of one that has been added."""
         if not self.in_backlog and kept:
             self._backlog_until = time.monotonic() + LONGEST_BACKLOG
         self._waiting.append(delivery)
@@ -50,15 +51,14 @@ class Inbox:
     def first(self, count: int) -> list[Message]:
         """A delivery that means nothing keeps its place, since acknowledgements go in order."""
         return [
-            each if isinstance(each, Listened) else self._decode(each) or Listened(0)
+            each if isinstance(each, Listened) else (each and self._decode(each)) or Listened(0)
             for each in islice(self._waiting, count)
         ]
 
-    def remove(self, count: int) -> list[Delivery]:
-        """The first so many have been committed. Returns what is to be acknowledged."""
-        taken = (self._waiting.popleft() for _ in range(count))
-        deliveries = [each for each in taken if isinstance(each, Delivery)]
-        if len(deliveries) < count:
+    def remove(self, count: int) -> int:
+        """The first so many have been committed. Returns how many are to be acknowledged."""
+        deliveries = sum(not isinstance(self._waiting.popleft(), Listened) for _ in range(count))
+        if deliveries < count:
             self._has_time = False
         if count:
             self._emptied_at = time.monotonic()

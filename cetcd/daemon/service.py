@@ -9,8 +9,10 @@ from __future__ import annotations
 import asyncio
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 import structlog
 
@@ -21,6 +23,7 @@ from cetcd.daemon.background import Background
 from cetcd.daemon.committer import Committer
 from cetcd.daemon.inbox import Inbox
 from cetcd.daemon.publisher import Publisher
+from cetcd.daemon.session import Session
 from cetcd.daemon.subscriptions import Subscriptions
 from cetcd.daemon.throttle import Throttled
 from cetcd.engine.batch import Batch, Outcome
@@ -28,7 +31,8 @@ from cetcd.engine.changes import Verdict, judge
 from cetcd.engine.engine import Engine, TakenOver
 from cetcd.engine.thinking import Choice, Failure, StrategyRunner
 from cetcd.mqtt.broker import Broker
-from cetcd.mqtt.connection import Connection, Delivery
+from cetcd.mqtt.connection import Connection
+from cetcd.mqtt.link import Delivery
 from cetcd.mqtt.topics import Topics
 from cetcd.plugin.registry import Registry
 from cetcd.store.database import Unavailable
@@ -39,6 +43,7 @@ RETRY_COMMIT = 0.5
 TICKS_A_WAIT, SHORTEST_TICK, LONGEST_TICK = 20, 0.02, 1.0
 SLOW = 0.5  # seconds for which a decision that is ruled out may wait for the strategy's next
 
+T = TypeVar("T")
 log = structlog.get_logger()
 
 
@@ -107,30 +112,26 @@ class Service:
                 await self._step(with_status=True)
             connection.cancel()
 
-    async def _may_connect(self) -> bool:
-        """Connecting takes the session from whoever has it, so only the owner may."""
-        try:
-            await self._resources.committer.commit(self._engine.confirm, self._engine.forget)
-        except Unavailable:
-            return False
-        return True
+    async def _as_owner(self, job: Callable[[], T]) -> T:
+        def confirmed() -> T:
+            self._engine.confirm()
+            return job()
+
+        return await self._resources.committer.commit(confirmed, self._engine.forget)
 
     def _prepare(self, settings: Settings) -> None:
         topics = Topics(self._resources.prefix, settings.name)
         wait = settings.wait or defaults.WAIT
         self._tick_length = min(max(wait / TICKS_A_WAIT, SHORTEST_TICK), LONGEST_TICK)
-        self._subscriptions = Subscriptions(settings, topics)
-        self._inbox = Inbox(self._subscriptions.decode)
+        broker, subscriptions = self._resources.broker, Subscriptions(settings, topics)
+        self._inbox = Inbox(subscriptions.decode)
         self._connection = Connection(
-            self._resources.broker,
-            self._subscriptions.topics,
+            broker,
+            subscriptions.topics,
             self._receive,
             self._on_connect,
             self._log.warning,
-            session=f"cetcd{self._record.number:x}",
-            unwanted=self._subscriptions.unwanted,
-            presence=topics.presence,
-            may_connect=self._may_connect,
+            Session(self._record, broker, topics, subscriptions.unwanted, self._as_owner),
         )
         self._publisher = Publisher(settings, topics, self._connection, self._wake.set)
 
@@ -210,6 +211,6 @@ class Service:
         self._publisher.renew()
         self.has_connected.set()
 
-    def _receive(self, delivery: Delivery) -> None:
-        self._inbox.add(delivery, kept=not self._connection.connected.is_set())
+    def _receive(self, delivery: Delivery, repeat: bool) -> None:
+        self._inbox.add(None if repeat else delivery, kept=not self._connection.connected.is_set())
         self._wake.set()

@@ -15,6 +15,7 @@ from functools import partial
 
 import structlog
 
+from cetcd.campaign.status import unreadable
 from cetcd.campaign.view import View
 from cetcd.daemon.committer import Committer
 from cetcd.daemon.service import Resources, Service
@@ -22,7 +23,7 @@ from cetcd.daemon.throttle import Throttled
 from cetcd.errors import CetcdError, first_error
 from cetcd.mqtt.broker import Broker
 from cetcd.plugin.registry import Registry
-from cetcd.store.database import Daemon, Unavailable
+from cetcd.store.database import Daemon, Damaged, Unavailable
 from cetcd.store.record import Record
 from cetcd.store.requests import Requests
 from cetcd.store.store import Store
@@ -65,7 +66,7 @@ class Supervisor:
     def __init__(self, store: Store, resources: Resources, tasks: asyncio.TaskGroup) -> None:
         self.services: dict[str, Service] = {}
         self._store, self._resources, self._tasks = store, resources, tasks
-        self._failed: set[str] = set()
+        self._failed: dict[str, View] = {}
         self._stuck, self._alarm = False, Throttled(log.error)
 
     async def announce(self, *, ready: bool) -> None:
@@ -81,7 +82,8 @@ class Supervisor:
 
     async def views(self, name: str | None = None) -> list[View]:
         wanted = [each for own, each in sorted(self.services.items()) if name in (None, own)]
-        return await asyncio.gather(*(service.view() for service in wanted))
+        failed = [view for own, view in self._failed.items() if name in (None, own)]
+        return [*failed, *await asyncio.gather(*(service.view() for service in wanted))]
 
     def connected(self) -> dict[str, bool]:
         return {name: service.connected for name, service in self.services.items()}
@@ -92,6 +94,7 @@ class Supervisor:
         troubles = {
             "no broker": not all(service.connected for service in services),
             "cannot commit": self._stuck or any(service.stuck for service in services),
+            "a campaign is out of service": bool(self._failed),
         }
         return [trouble for trouble, present in troubles.items() if present]
 
@@ -111,7 +114,7 @@ class Supervisor:
             partial(self._assignment, set(self.services))
         )
         wanted = {record.name: record for record in assignment.records}
-        self._failed &= wanted.keys()
+        self._failed = {name: view for name, view in self._failed.items() if name in wanted}
         for name, service in self.services.items():
             if name not in wanted:
                 service.stop()
@@ -135,10 +138,20 @@ class Supervisor:
             if len(self.services) == 1:
                 raise
             cause = str(first_error(failures))
-            self._failed.add(record.name)
+            self._failed[record.name] = View(unreadable(record.name, cause))
             log.error("a campaign is out of service", campaign=record.name, cause=cause)
         finally:
             del self.services[record.name]
         if record.name in self._failed:
             with suppress(CetcdError):
-                await self._resources.committer.commit(partial(record.set_error, cause))
+                commit = self._resources.committer.commit
+                await commit(partial(record.set_error, cause))
+                self._failed[record.name] = await commit(partial(_last_view, record, cause))
+
+
+def _last_view(record: Record, cause: str) -> View:
+    """Damage must not undo what other campaigns have in the same commit."""
+    try:
+        return record.view(record.read())
+    except Damaged:
+        return View(unreadable(record.name, cause))

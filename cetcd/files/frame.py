@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, Protocol, runtime_checkable
 
 from cetcd.files.grid import Grid
+from cetcd.files.numbers import Numeric
 
 
 @runtime_checkable
@@ -33,4 +34,4 @@ def _cell(value: object) -> str:
         return ""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))  # One empty cell makes floats of a column of whole numbers.
-    return str(value)
+    return Numeric(value) if isinstance(value, float) else str(value)

@@ -16,6 +16,12 @@ _GROUPED = {
 }
 
 
+class Numeric(str):
+    """A cell that its file holds as a number, so that its point needs no guess."""
+
+    __slots__ = ()
+
+
 def read_number(text: str, decimal_mark: Callable[[str], str | None]) -> Decimal:
     """`decimal_mark` is asked only about a number like 1,234, and is given its mark."""
     if _PLAIN.fullmatch(text) and not _EITHER.fullmatch(text):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cetcd.errors import InputError
+from cetcd.files.numbers import Numeric
 
 
 def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -18,7 +19,7 @@ def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 # Numbers stay text, so that they stay exact.
 _json = json.JSONDecoder(
-    parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_once
+    parse_float=Numeric, parse_int=str, parse_constant=str, object_pairs_hook=_once
 )
 
 

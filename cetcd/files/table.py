@@ -16,7 +16,7 @@ from typing import TypeAlias
 
 from cetcd.errors import InputError
 from cetcd.files.grid import Grid, grids
-from cetcd.files.numbers import read_number, shown_mark
+from cetcd.files.numbers import Numeric, read_number, shown_mark
 
 Columns: TypeAlias = Mapping[str, Sequence[str]]
 
@@ -64,7 +64,8 @@ class _Table:
     def decimal_mark(self, name: str, found: str) -> str | None:
         """What the rest of the column shows, or else the usual mark if that is the one found."""
         if name not in self._marks:
-            self._marks[name] = shown_mark(row.text(name) for row in self.rows())
+            texts = (row.text(name) for row in self.rows() if type(row.cell(name)) is not Numeric)
+            self._marks[name] = shown_mark(texts)
         return self._marks[name] or (found if found == self.grid.decimal_mark else None)
 
 
@@ -76,10 +77,13 @@ class Row:
     def __init__(self, table: _Table, line: int, cells: list[str]) -> None:
         self._table, self.line, self._cells = table, line, cells
 
+    def cell(self, name: str) -> str:
+        place = self._table.places.get(name, len(self._cells))
+        return self._cells[place] if place < len(self._cells) else ""
+
     def text(self, name: str) -> str:
         """The cell without surrounding space; empty if the column is absent."""
-        place = self._table.places.get(name, len(self._cells))
-        text = self._cells[place].strip(_BLANKS) if place < len(self._cells) else ""
+        text = str(self.cell(name)).strip(_BLANKS)
         if text.startswith(("=", "'")) and (kept := _KEPT_AS_TEXT.fullmatch(text)):
             return kept[1] or kept[2] or ""
         return text
@@ -88,6 +92,8 @@ class Row:
         if not (text := self.text(name)):
             raise self.error(f"the {name} is missing")
         try:
+            if type(self.cell(name)) is Numeric:
+                return read_number(text, lambda _: ".")
             return read_number(text, lambda found: self._table.decimal_mark(name, found))
         except ValueError as fault:
             raise self.error(f"the {name} {text!r:.60} {fault}") from None

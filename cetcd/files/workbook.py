@@ -12,6 +12,7 @@ from typing import Any
 from openpyxl.reader.excel import load_workbook
 
 from cetcd.errors import InputError
+from cetcd.files.numbers import Numeric
 from cetcd.files.text import MOST_BYTES
 
 
@@ -39,6 +40,6 @@ def _shown(cell: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
     if value % 1:
-        return f"{value:.15g}"  # Excel's own precision, so that 0.1 + 0.2 is 0.3.
+        return Numeric(f"{value:.15g}")  # Excel's own precision, so that 0.1 + 0.2 is 0.3.
     padded = set(cell.number_format) == {"0"}
     return str(int(value)).zfill(len(cell.number_format) if padded else 0)

@@ -1,4 +1,4 @@
-"""Where a broker is, and how to be let in. `url` is safe to show: it never holds a password."""
+"""Where a broker is, and how to be let in. `url` is safe to show: it holds no password or query."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ class Broker:
     `ca_file` replaces the system's certificate authorities. `cert_file` and `key_file` are a client
     certificate. `version` is "3.1.1" or "5".
     """
+
+    _embedded = False  # That one lives and dies with its daemon, and keeps no session.
 
     def __init__(
         self,
@@ -51,7 +53,8 @@ class Broker:
             raise InputError(f"the MQTT version must be 3.1.1 or 5, but is {version!r}")
         self.url = f"{scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
         self._version = version
-        self._path = (parts.path or "/mqtt") if scheme.startswith("ws") else None
+        resource = (parts.path or "/mqtt") + (parts.query and f"?{parts.query}")
+        self._path = resource if scheme.startswith("ws") else None
         self._username = username or unquote(parts.username or "") or None
         self._password = password or unquote(parts.password or "") or None
         if self._password and not self._username:
@@ -78,4 +81,7 @@ def _tls(*files: str | os.PathLike[str] | None) -> ssl.SSLContext:
     except OSError as error:
         named = ", ".join(map(str, filter(None, files)))
         raise InputError(f"cannot use {named}, which must be in PEM form: {error}") from None
+    # From 3.13 on Python would refuse an authority without a key usage, as mosquitto's guide makes.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     return context

@@ -23,8 +23,9 @@ from cetcd.campaign.status import Estimate, Status
 from cetcd.errors import CetcdError, InputError
 from cetcd.formatting import counted
 from cetcd.mqtt.broker import Broker
-from cetcd.mqtt.connection import Connection, Delivery
+from cetcd.mqtt.connection import Connection
 from cetcd.mqtt.limits import Limits
+from cetcd.mqtt.link import Delivery
 from cetcd.mqtt.outbox import MOST_BYTES, RESEND_AFTER, Outbox, is_numbered, numbered_ids
 from cetcd.mqtt.topics import OFFLINE, Topics
 
@@ -77,6 +78,11 @@ class AsyncClient:
         self._tasks[0].add_done_callback(lambda _: self._changed.set())
         try:
             if not await self._until(self._introduced, self._timeout):
+                if self._status and not self._problem:
+                    raise InputError(
+                        f"{self._topics.problem} has not come; check the broker's ACL, and in the "
+                        "daemon's log whether that message is too large for the broker"
+                    )
                 raise InputError(
                     f"found no campaign under {self._topics.base}/ on {self._broker.url}; "
                     "check the broker and the name, and that the daemon has started"
@@ -285,8 +291,8 @@ class AsyncClient:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    def _receive(self, delivery: Delivery) -> None:
-        self._connection.ack([delivery])
+    def _receive(self, delivery: Delivery, _repeat: bool) -> None:
+        self._connection.ack(1)
         with suppress(msgspec.DecodeError, UnicodeDecodeError):
             self._hear(delivery.topic, delivery.payload)
         self._changed.set()

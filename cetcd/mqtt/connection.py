@@ -1,243 +1,180 @@
-"""A connection that keeps itself up. This is the only module that touches aiomqtt.
+"""A connection that keeps itself up, by making one `Link` after another.
 
-aiomqtt acknowledges a message on arrival, queues without bound, and spends a task on each message
-in or out. So this reaches the paho client inside it, to acknowledge when the receiver says so, to
-stop reading while the receiver is behind, and to publish in order without waiting.
+    waiting -> claiming its session -> connecting -> subscribing -> connected
+
+From any of these a failure leads back to waiting, which doubles until a link has lasted.
 """
 
 from __future__ import annotations
 
 import asyncio
-import logging
+import math
 import random
-import socket
-from collections.abc import Awaitable, Callable, Iterable, Sequence
-from contextlib import suppress
-from typing import Any, NamedTuple
+import secrets
+import time
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
-import aiomqtt
-import paho.mqtt.client as paho
-from aiomqtt.exceptions import MqttConnectError
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
-from paho.mqtt.reasoncodes import ReasonCode
-
-from cetcd.errors import InputError
 from cetcd.mqtt.broker import Broker
-from cetcd.mqtt.topics import OFFLINE, ONLINE
+from cetcd.mqtt.link import Delivery, Link, Outgoing
+from cetcd.mqtt.terms import Lost, Refused, Terms
+from cetcd.mqtt.topics import OFFLINE, ONLINE, as_delivered
+from cetcd.mqtt.unacknowledged import Unacknowledged
 
 FIRST_RETRY, LAST_RETRY = 0.05, 2.0
-KEEPALIVE = 15
-GOODBYE = 2.0
-SESSION_EXPIRY = 14 * 24 * 3600
-RECEIVE_MAXIMUM = 1000
-MOST_UNACKNOWLEDGED = 4 << 20  # bytes
-OVERHEAD = 300  # what a waiting message takes beside its payload
-READS_AT_ONCE = 200
-
-_silent = logging.Logger("aiomqtt", logging.CRITICAL)
+LASTING = 3.0  # seconds
+SURELY_TAKEN = 1024  # bytes, by any broker
+MOST_COMPLAINTS = 20
 
 
-class Refused(InputError):
-    """The broker is there, but will not have us."""
+class Session(Protocol):
+    """What a broker keeps for a daemon while it is away. It may hold `unwanted` subscriptions.
+    On `presence` the daemon is shown as online or, by a last will if need be, offline."""
+
+    unwanted: Sequence[str]
+    presence: str
+
+    async def claim(self) -> str:
+        """The client id. Raises Lost or Refused if the session must not be taken."""
+
+    async def opened(self, terms: Terms) -> None: ...
 
 
-class Delivery(NamedTuple):
-    topic: str
-    payload: bytes
-    retained: bool
-    packet: int
-    qos: int
-    via: paho.Client
+def passing_name() -> str:
+    """A client id of the kind that every broker must take."""
+    return f"cetcd{secrets.token_hex(9)}"
 
 
 class Connection:
-    """While `run` runs, hands each message to `receive` and calls `on_connect` after each connect.
-
-    With a `session`, the broker keeps messages for it while it is away, and may still hold
-    subscriptions that are `unwanted`. `presence` is a topic on which it is shown as online or, by a
-    last will if need be, offline. `complain` is told of each new reason for having no connection.
-    `may_connect` is asked before each try.
+    """While `run` runs, hands each message to `receive`, with whether it is a repeat of one that an
+    earlier link brought. Calls `on_connect` after each connect, and tells `complain` what is wrong.
     """
 
     def __init__(
         self,
         broker: Broker,
         topics: Sequence[str],
-        receive: Callable[[Delivery], None],
+        receive: Callable[[Delivery, bool], None],
         on_connect: Callable[[], None],
         complain: Callable[[str], object],
-        *,
-        session: str | None = None,
-        unwanted: Sequence[str] = (),
-        presence: str | None = None,
-        may_connect: Callable[[], Awaitable[bool]] | None = None,
+        session: Session | None = None,
     ) -> None:
         self.connected = asyncio.Event()
-        self._broker, self._topics = broker, topics
-        self._receive, self._on_connect, self._complain = receive, on_connect, complain
-        self._session, self._unwanted, self._presence = session, unwanted, presence
-        self._may_connect = may_connect
-        self._client: aiomqtt.Client | None = None
-        self._paho: paho.Client | None = None
-        self._unacknowledged = 0
-        self._paused = self._heard = False
+        self._broker, self._topics, self._session = broker, topics, session
+        self._receive, self._on_connect, self._tell = receive, on_connect, complain
+        self._asked_as = {as_delivered(topic): topic for topic in topics} | {t: t for t in topics}
+        self._link: Link | None = None
+        self._held = Unacknowledged()
+        self._complaints: set[str] = set()
+        self._connected_at = math.inf
+        self._admitted = False
+        self._suspect: Outgoing | None = None
+        self._too_large = math.inf
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        """Send now or never: what must arrive is sent again by `on_connect`, or by its sender."""
-        if self._paho:
-            self._paho.publish(topic, payload, qos=1, retain=retain)
+        """Send on this link or never: what must arrive is sent again by its sender."""
+        if (message := Outgoing(topic, payload, retain)).size >= self._too_large:
+            self._on_refused(message, "it closes the connection at that size; raise its limit")
+        elif self._link and self.connected.is_set():
+            self._link.publish(message)
 
-    def ack(self, deliveries: Iterable[Delivery]) -> None:
-        for delivery in deliveries:
-            self._unacknowledged -= len(delivery.payload) + OVERHEAD
-            # On a later connection the packet's number may stand for another message.
-            if delivery.via is self._paho:
-                delivery.via.ack(delivery.packet, delivery.qos)
-        if self._paused and self._unacknowledged < MOST_UNACKNOWLEDGED:
-            self._listen()
+    def ack(self, count: int) -> None:
+        """Of the oldest so many messages."""
+        for _ in range(count):
+            # On a later link the packet's number may stand for another message.
+            if (delivery := self._held.remove_oldest()).via is self._link:
+                delivery.via.ack(delivery)
+        if self._link and not self._held.is_full:
+            self._link.resume()
 
     async def run(self) -> None:
         """Stay connected until cancelled. Raises Refused if it has never been let in."""
-        delay, complaint, admitted = FIRST_RETRY, None, False
-        # Before Python 3.12 a timeout inside aiomqtt can swallow the cancellation itself.
-        while not _cancelling():
+        delay = FIRST_RETRY
+        while True:
             try:
-                if not self._may_connect or await self._may_connect():
-                    await self._connect()
-            except (aiomqtt.MqttError, Refused) as error:
-                if self.connected.is_set():
-                    delay, complaint, admitted = FIRST_RETRY, None, True
-                refusal = self._refusal(error)
-                if refusal and not admitted:
-                    raise Refused(refusal) from None
-                if complaint != (
-                    complaint := refusal or f"no broker at {self._broker.url}: {error}"
-                ):
-                    self._complain(complaint)
-            finally:
-                self._client = self._paho = None
-                self.connected.clear()
+                await self._connect()
+            except (Lost, Refused) as error:
+                if isinstance(error, Refused) and not self._admitted:
+                    raise
+                if time.monotonic() - self._connected_at > LASTING:
+                    delay, self._too_large, self._suspect = FIRST_RETRY, math.inf, None
+                    self._complaints.clear()
+                self._complain(str(error))
+            self._connected_at = math.inf
             await asyncio.sleep(delay * random.uniform(0.5, 1))
             delay = min(2 * delay, LAST_RETRY)
 
     async def _connect(self) -> None:
-        self._client = client = self._new_client()
-        client._client.manual_ack_set(True)
-        client._client.on_message = self._on_message
-        async with client:
-            self._paho = client._client
-            self._paho.on_socket_register_write = self._on_wanting_to_write
-            self._listen()  # A kept session's backlog comes before the SUBACK.
-            grants = await client.subscribe([(topic, 1) for topic in self._topics])
-            for topic, grant in zip(self._topics, grants, strict=True):
-                if isinstance(grant, ReasonCode) and grant.is_failure:
-                    raise Refused(f"the subscription to {topic} ({grant}); check its ACL")
-            if self._unwanted:  # Only now, so that nothing falls between old and new.
-                await client.unsubscribe(list(self._unwanted))
-            if self._presence:
-                self.publish(self._presence, ONLINE, retain=True)
-            self.connected.set()
-            self._on_connect()
-            try:
-                if not _cancelling():
-                    await anext(client.messages)  # None come this way: it raises on disconnection.
-            finally:
-                if self._presence and _cancelling():
-                    with suppress(aiomqtt.MqttError):
-                        await client.publish(self._presence, OFFLINE, 1, True, timeout=GOODBYE)
-
-    def _new_client(self) -> aiomqtt.Client:
-        broker = self._broker
-        protocol: dict[str, Any] = {"clean_session": self._session is None}
-        if broker._version == "5":
-            properties = Properties(PacketTypes.CONNECT)
-            properties.SessionExpiryInterval = SESSION_EXPIRY if self._session else 0
-            properties.ReceiveMaximum = RECEIVE_MAXIMUM
-            protocol = {
-                "protocol": aiomqtt.ProtocolVersion.V5,
-                "clean_start": self._session is None,
-                "properties": properties,
-            }
-        return aiomqtt.Client(
-            broker._host,
-            broker._port,
-            username=broker._username,
-            password=broker._password,
-            tls_context=broker._tls,
-            transport="websockets" if broker._path else "tcp",
-            websocket_path=broker._path,
-            identifier=self._session,
-            keepalive=KEEPALIVE,
-            will=aiomqtt.Will(self._presence, OFFLINE, 1, True) if self._presence else None,
-            max_inflight_messages=0,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            logger=_silent,
-            **protocol,
+        session = self._session
+        will = Outgoing(session.presence, OFFLINE, retain=True) if session else None
+        name = await session.claim() if session else passing_name()
+        self._link = link = Link(
+            self._broker, name, self._on_message, self._on_refused, lasting=bool(session), will=will
         )
-
-    def _refusal(self, error: Exception) -> str | None:
-        """What to tell the user, if trying again would not help."""
-        who = f"the broker at {self._broker.url}"
-        if isinstance(error, Refused):
-            return f"{who} refused {error}"
-        if isinstance(error, MqttConnectError) and str(error.rc) not in (
-            "Server unavailable",
-            "Server busy",
-        ):
-            return f"{who} refused the login ({error.rc}); check the username, password and version"
-        if "CERTIFICATE_VERIFY_FAILED" in str(error):
-            return f"{who} has a certificate that is not trusted ({error}); check the CA file"
-        return None
-
-    def _listen(self) -> None:
-        self._paused = False
-        if self._paho and (sock := self._paho.socket()):
-            loop = asyncio.get_running_loop()
-            loop.add_reader(sock.fileno(), self._read)
-            loop.call_soon(self._read)  # TLS may hold data of which the socket shows no sign.
-
-    def _read(self) -> None:
-        """Take what has arrived in one go, so that it can share a commit."""
-        loop = asyncio.get_running_loop()
-        for _ in range(READS_AT_ONCE):
-            if not self._paho or not (sock := self._paho.socket()):
-                return
-            if self._unacknowledged >= MOST_UNACKNOWLEDGED:
-                loop.remove_reader(sock.fileno())
-                self._paused = True
-                return
-            self._heard = False
-            self._guard(self._paho.loop_read)
-            if not self._heard and not getattr(sock, "pending", int)():
-                return
-        loop.call_soon(self._read)
-
-    def _on_wanting_to_write(self, inner: paho.Client, *_: object) -> None:
-        asyncio.get_running_loop().call_soon(self._write, inner)
-
-    def _write(self, inner: paho.Client) -> None:
-        """aiomqtt would watch the socket a moment later, when its number may be another's."""
-        self._guard(inner.loop_write)
-        if (sock := inner.socket()) and inner.want_write():
-            asyncio.get_running_loop().add_writer(sock.fileno(), self._write, inner)
-
-    def _guard(self, step: Callable[[], object]) -> None:
         try:
-            step()
-        except Exception as error:
-            if self._client and not self._client._disconnected.done():
-                self._client._disconnected.set_exception(error)
+            async with link.open():
+                if session:
+                    await session.opened(link.terms)
+                await self._subscribe(link)
+                await self._stay(link, will)
+        finally:
+            self._link = None
+            self.connected.clear()
+            self._held.expect_again(link)
+            self._blame_size(link)
 
-    def _on_message(self, via: paho.Client, _: object, message: paho.MQTTMessage) -> None:
-        self._paho, self._heard = via, True
-        payload = bytes(message.payload)
-        self._unacknowledged += len(payload) + OVERHEAD
-        self._receive(
-            Delivery(message.topic, payload, message.retain, message.mid, message.qos, via)
+    async def _subscribe(self, link: Link) -> None:
+        who = f"the broker at {self._broker.url}"
+        for topic, code in zip(self._topics, await link.subscribe(self._topics), strict=True):
+            if code.is_failure:
+                raise Refused(f"{who} refused the subscription to {topic} ({code}); check its ACL")
+            if code.value == 0:
+                self._complain(f"{who} grants only QoS 0 on {topic}, so messages there can be lost")
+        if self._session and self._session.unwanted:  # Only now, so that nothing falls between.
+            await link.unsubscribe(self._session.unwanted)
+
+    async def _stay(self, link: Link, will: Outgoing | None) -> None:
+        self._connected_at, self._admitted = time.monotonic(), True
+        self.connected.set()
+        if will:
+            self.publish(will.topic, ONLINE, retain=True)
+        self._on_connect()
+        try:
+            await link.ended()
+        except asyncio.CancelledError:
+            if will:
+                link.publish(will)
+                await link.drain()
+            raise
+
+    def _blame_size(self, ended: Link) -> None:
+        """Under MQTT 3.1.1 the only sign of a limit is that one message ends link after link."""
+        last, largest = self._suspect, max(ended.in_flight.values(), key=_size, default=None)
+        self._suspect = largest if largest and largest.size > SURELY_TAKEN else None
+        if last and self._suspect and last.topic == self._suspect.topic:
+            self._too_large = min(last.size, self._suspect.size)
+
+    def _on_message(self, delivery: Delivery) -> None:
+        if (topic := self._asked_as.get(delivery.topic, delivery.topic)) != delivery.topic:
+            delivery = delivery._replace(topic=topic)
+        self._receive(delivery, self._held.add(delivery))
+        if self._held.is_full:
+            delivery.via.pause()
+
+    def _on_refused(self, message: Outgoing, reason: str) -> None:
+        who = f"the broker at {self._broker.url}"
+        self._complain(
+            f"{who} does not take a message of {message.size:,} bytes on {message.topic}: {reason}",
+            about=message.topic,
         )
 
+    def _complain(self, complaint: str, about: str | None = None) -> None:
+        """Once about each thing, until a link has lasted."""
+        about = about or complaint
+        if about not in self._complaints and len(self._complaints) < MOST_COMPLAINTS:
+            self._complaints.add(about)
+            self._tell(complaint)
 
-def _cancelling() -> bool:
-    task = asyncio.current_task()
-    return task is not None and task.cancelling() > 0
+
+def _size(message: Outgoing) -> int:
+    return message.size

@@ -6,11 +6,12 @@ import asyncio
 import logging
 import socket
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 from functools import partial
 
 import amqtt.broker
 import structlog
+from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
 from amqtt.session import Session
 
 from cetcd.defaults import PORT
@@ -18,6 +19,8 @@ from cetcd.errors import InputError
 from cetcd.mqtt.broker import Broker
 
 HOST = "127.0.0.1"
+MQTT_5 = b"\x00\x04MQTT\x05"
+UNACCEPTABLE_VERSION = b"\x20\x02\x00\x01"
 
 log = structlog.get_logger()
 
@@ -29,6 +32,36 @@ class _Amqtt(amqtt.broker.Broker):
         # amqtt greets each new client with what is retained under anyone's subscriptions.
         if any(other is session for other, _ in self._subscriptions.get(subscription[0], ())):
             await super()._publish_retained_messages_for_subscription(subscription, session)
+
+
+class _Embedded(Broker):
+    _embedded = True
+
+
+class _Rewound(StreamReaderAdapter):
+    """A stream whose `start` has been read already."""
+
+    def __init__(self, start: bytes, reader: asyncio.StreamReader) -> None:
+        super().__init__(reader)
+        self._start = start
+
+    async def read(self, n: int = -1) -> bytes:
+        cut = len(self._start) if n < 0 else n
+        part, self._start = self._start[:cut], self._start[cut:]
+        return part + await super().read(n if n < 0 else n - len(part))
+
+
+async def _accept(
+    broker: _Amqtt, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+) -> None:
+    """amqtt reads a whole CONNECT as 3.1.1 before it looks at the version, and so may hang."""
+    with closing(writer), suppress(EOFError, OSError, asyncio.CancelledError):
+        start = await reader.readexactly(12)  # Any CONNECT has these, with its version in them.
+        if MQTT_5 in start:
+            writer.write(UNACCEPTABLE_VERSION)
+        else:
+            streams = _Rewound(start, reader), StreamWriterAdapter(writer)
+            await broker.external_connected(*streams, "default")
 
 
 @asynccontextmanager
@@ -46,10 +79,9 @@ async def embedded_broker(port: int | None) -> AsyncIterator[Broker]:
     )
     with _listen(port) as listener:
         await broker.start()
-        accept = partial(broker.stream_connected, listener_name="default")
-        server = await asyncio.start_server(accept, sock=listener)
+        server = await asyncio.start_server(partial(_accept, broker), sock=listener)
         try:
-            yield Broker(f"mqtt://{HOST}:{listener.getsockname()[1]}")
+            yield _Embedded(f"mqtt://{HOST}:{listener.getsockname()[1]}")
         finally:
             server.close()
             with suppress(TimeoutError):

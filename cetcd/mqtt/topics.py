@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+import re
+
 from cetcd.campaign.settings import NAME, NAME_RULE
 from cetcd.errors import InputError
 
 # The payloads of `presence`.
 ONLINE = b'{"state":"online"}'
 OFFLINE = b'{"state":"offline"}'
+
+_LEAVES = "decision|reward|receipt|status|problem|presence|changed?|ask|answer/.+"
+
+
+def as_delivered(topic: str) -> str:
+    """By RabbitMQ, which turns dots into slashes."""
+    return topic.replace(".", "/")
 
 
 class Topics:
@@ -33,3 +42,8 @@ class Topics:
     def answer(self, client: str) -> str:
         assert NAME.fullmatch(client)
         return f"{self.base}/answer/{client}"
+
+    def is_a_campaigns(self, topic: str) -> bool:
+        """Whether it is a topic of this or any other campaign under the prefix."""
+        pattern = f"{as_delivered(self.prefix)}/.+/({_LEAVES})"
+        return bool(re.fullmatch(pattern, as_delivered(topic)))

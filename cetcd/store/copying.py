@@ -16,6 +16,7 @@ TABLES = {
     "closed": (2, ["answer"]),
     "ranges": (2, ["sender", "last"]),
     "clocks": (2, ["campaign"]),
+    "sessions": (2, ["prefix"]),
 }
 
 

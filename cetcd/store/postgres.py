@@ -24,11 +24,13 @@ from cetcd.store.schema import prepare
 SILENCE = "12s"
 CONNECTION = {
     "application_name": "cetcd",
+    "client_encoding": "UTF8",
     "connect_timeout": 5,
     "keepalives_idle": 5,
     "keepalives_interval": 2,
     "tcp_user_timeout": 15_000,
 }
+USE_UTF8 = "use a database made with ENCODING 'UTF8'"
 # Campaigns lock under one number. These lock under two, which is a separate space.
 SETUP, ALIVE = 0x63657401, 0x63657402
 LOCKS = (
@@ -46,7 +48,7 @@ class Postgres:
         except psycopg.Error:
             raise InputError("the state must look like postgresql://user@host:5432/name") from None
         self._connection: psycopg.Connection[Any] | None = None
-        self._session = 0
+        self._session = self._salt = 0
         self._held: set[int] = set()
         self._daemon: Daemon | None = None
         self._in_transaction = False
@@ -55,12 +57,21 @@ class Postgres:
     def open(cls, url: str, *, create: bool) -> Postgres:
         database = cls(url)
         database.run("SELECT pg_advisory_lock(?, 0)", SETUP)
-        rows = database.run("SELECT tablename FROM pg_tables WHERE schemaname = current_schema()")
-        if not rows and not create:
+        query = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()"
+        tables = [name for (name,) in database.run(query)]
+        [(encoding,)] = database.run("SHOW server_encoding")
+        if not tables and not (create and encoding in ("UTF8", "SQL_ASCII")):
             database.close()
-            raise InputError(f"there is no state in {database}; check --state")
-        prepare(database, [name for (name,) in rows])
-        database.run("CREATE TABLE IF NOT EXISTS daemons (pid INTEGER PRIMARY KEY, about BYTEA)")
+            raise InputError(
+                f"{database} has the encoding {encoding}, which cannot hold all text; {USE_UTF8}"
+                if create
+                else f"there is no state in {database}; check --state"
+            )
+        prepare(database, tables)
+        if "daemons" not in tables:  # Even IF NOT EXISTS would need the right to create.
+            database.run("CREATE TABLE daemons (pid INTEGER PRIMARY KEY, about BYTEA)")
+        # Locks belong to the database, in another schema of which there may be a copy.
+        database._salt = database.run("SELECT 'cetcd_schema'::regclass::oid::int8 << 31")[0][0]
         database.run("SELECT pg_advisory_unlock(?, 0)", SETUP)
         return database
 
@@ -74,6 +85,9 @@ class Postgres:
             return cursor.fetchall() if cursor.description else []
         except (psycopg.errors.DataCorrupted, psycopg.errors.IndexCorrupted) as error:
             raise Damaged(f"{self} is damaged ({error}); restore it from a backup") from error
+        except psycopg.errors.UntranslatableCharacter as error:
+            cause = str(error).splitlines()[0]
+            raise InputError(f"{self} cannot hold this text ({cause}); {USE_UTF8}") from error
         except psycopg.Error as error:
             raise Unavailable(f"{self} cannot be used: {str(error).splitlines()[0]}") from error
 
@@ -103,7 +117,7 @@ class Postgres:
     def hold(self, campaign: int) -> int | None:
         if (
             campaign not in self._held
-            and self.run("SELECT pg_try_advisory_lock(?)", campaign)[0][0]
+            and self.run("SELECT pg_try_advisory_lock(?)", campaign ^ self._salt)[0][0]
         ):
             self._held.add(campaign)
         return self._session if campaign in self._held else None
@@ -111,13 +125,13 @@ class Postgres:
     def share(self, campaigns: Sequence[int], busy: Collection[int]) -> set[int]:
         fair = math.ceil(len(campaigns) / max(1, len(self.daemons())))
         rows = self.run(f"SELECT classid::int8 << 32 | objid::int8 FROM {LOCKS} AND objsubid = 1")
-        others = {number for (number,) in rows} - self._held
+        others = {number ^ self._salt for (number,) in rows} - self._held
         mine: set[int] = set()
         for campaign in sorted(campaigns, key=lambda campaign: campaign not in busy):
             if len(mine) < fair and campaign not in others and self.hold(campaign):
                 mine.add(campaign)
         for campaign in self._held - mine - set(busy):
-            self.run("SELECT pg_advisory_unlock(?)", campaign)
+            self.run("SELECT pg_advisory_unlock(?)", campaign ^ self._salt)
             self._held.remove(campaign)
         return mine
 

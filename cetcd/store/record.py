@@ -72,6 +72,14 @@ class Record:
     def set_error(self, error: str | None) -> None:
         self.database.run("UPDATE campaigns SET error = ? WHERE id = ?", error, self.number)
 
+    def sessions(self) -> dict[str, str]:
+        """Its client id at the broker, for each prefix that it has been served under."""
+        query = "SELECT prefix, client FROM sessions WHERE campaign = ?"
+        return dict(self.database.run(query, self.number))
+
+    def add_session(self, prefix: str, client: str) -> None:
+        self._upsert("sessions", "campaign, prefix", ("client",), [(self.number, prefix, client)])
+
     def load(self) -> RunningCampaign:
         rows = self.database.run("SELECT ledger FROM checkpoints WHERE campaign = ?", self.number)
         ledger = self._unpack(_ledgers, rows[0][0]) if rows else Ledger()
@@ -110,12 +118,14 @@ class Record:
         update = "UPDATE campaigns SET rejected = rejected + ? WHERE id = ?"
         self.database.run(update, count, self.number)
 
-    def entries(self, start: int = 0) -> Iterator[tuple[int, Entry]]:
+    def entries(self, start: int = 0, end: int = 2**62) -> Iterator[tuple[int, Entry]]:
+        """Entries never change, so up to an `end` they need no transaction."""
         while page := self.database.run(
             "SELECT position, entry FROM journal WHERE campaign = ? AND position >= ? "
-            f"ORDER BY position LIMIT {PAGE}",
+            f"AND position < ? ORDER BY position LIMIT {PAGE}",
             self.number,
             start,
+            end,
         ):
             for position, blob in page:
                 yield position, self._unpack(_entries, blob)

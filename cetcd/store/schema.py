@@ -72,6 +72,12 @@ MIGRATIONS: tuple[tuple[str | Callable[[Database], None], ...], ...] = (
             silent DOUBLE PRECISION NOT NULL,
             unanswered TEXT
         )""",
+        """CREATE TABLE sessions (
+            campaign BIGINT NOT NULL,
+            prefix TEXT NOT NULL,
+            client TEXT NOT NULL,
+            PRIMARY KEY (campaign, prefix)
+        )""",
         complete_format_1,
     ),
 )

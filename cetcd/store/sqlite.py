@@ -17,6 +17,7 @@ from cetcd.store.schema import prepare
 
 FILE = "cetcd.db"
 CHECKED_UP_TO = 64 << 20
+WAL_KEPT = 8 << 20  # A long reader makes the file grow, and it would stay that large.
 
 
 class SQLite:
@@ -34,6 +35,7 @@ class SQLite:
         # Without fullfsync, macOS leaves a commit in the drive's cache.
         self.run("PRAGMA synchronous = FULL")
         self.run("PRAGMA fullfsync = ON")
+        self.run(f"PRAGMA journal_size_limit = {WAL_KEPT}")
 
     @classmethod
     def open(cls, folder: Path, *, create: bool) -> SQLite:
@@ -59,13 +61,14 @@ class SQLite:
             with closing(cls(draft)) as database:
                 prepare(database, [])
                 database.run("PRAGMA journal_mode = WAL")
-            with suppress(FileExistsError):
-                path.hardlink_to(draft)
-            draft.unlink()
+            _put_in_place(draft, path)
         except OSError as error:
             raise InputError(
                 f"{path.parent} cannot hold a state ({error.strerror}); check --state"
             ) from None
+        finally:
+            with suppress(OSError):
+                draft.unlink()
 
     def __str__(self) -> str:
         return str(self._path)
@@ -118,3 +121,18 @@ class SQLite:
     def close(self) -> None:
         self._connection.close()
         self._lock.release()
+
+
+def _put_in_place(draft: Path, path: Path) -> None:
+    """Unless another process has been quicker."""
+    try:
+        path.hardlink_to(draft)
+    except FileExistsError:
+        pass
+    except OSError:  # FAT has no links.
+        (lock := FolderLock(path.parent)).acquire()
+        try:
+            if not path.exists():
+                draft.rename(path)
+        finally:
+            lock.release()

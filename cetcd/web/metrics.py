@@ -35,7 +35,7 @@ class Metrics(Collector):
                 family = families.setdefault(
                     name, kind(f"cetcd_{name}", meaning, labels=["campaign"])
                 )
-                if value is not None:
+                if value is not None and (view.status.plugin or name == "failed"):
                     family.add_metric([view.status.name], value)
         yield from families.values()
 

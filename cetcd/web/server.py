@@ -116,8 +116,12 @@ def _guard(token: str | None) -> Middleware:
 
 def _admit(request: web.Request, token: str | None) -> None:
     if not token:
+        try:
+            host = request.url.host or ""
+        except ValueError:
+            raise web.HTTPBadRequest(text="The Host header is not a host and port.\n") from None
         # Another site can point its own name at 127.0.0.1, and have a browser read from here.
-        if not _is_loopback(request.url.host or ""):
+        if not _is_loopback(host):
             raise web.HTTPForbidden(text="Use 127.0.0.1 or localhost, or set a token.\n")
         return
     bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")

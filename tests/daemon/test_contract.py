@@ -1,12 +1,18 @@
-"""A real daemon, through mosquitto, as an outside program sees it."""
+"""A real daemon, through each broker, as an outside program sees it."""
 
 import json
+import resource
 import signal
+import sys
 
 import numpy as np
 import pytest
 
+import cetcd
 from tests.support.problems import rewards
+from tests.support.processes import eventually
+from tests.support.rabbitmq import RabbitMQ
+from tests.support.relay import Relay
 
 FAULTY = """
 import cetcd, time
@@ -19,6 +25,30 @@ def solve(problem, value, rng):
 def cetcd_algorithms():
     return [cetcd.Algorithm("faulty", solve, lambda _: cetcd.Guarantee(0.5, 1, 4))]
 """
+
+
+ONLY_MOSQUITTO = pytest.mark.parametrize("kind", ["mosquitto"])
+
+
+@pytest.fixture(scope="session")
+def rabbitmq(tmp_path_factory):
+    with RabbitMQ(tmp_path_factory.mktemp("rabbitmq")) as server:
+        yield server
+
+
+@pytest.fixture(params=["mosquitto", "mosquitto 5", "rabbitmq"])
+def kind(request, cli):
+    """Debian's RabbitMQ, 3.10, has no MQTT 5."""
+    if request.param.endswith("5"):
+        cli.environment["CETCD_MQTT_VERSION"] = "5"
+    return request.param
+
+
+@pytest.fixture
+def broker(request, kind):
+    if kind == "rabbitmq":
+        return request.getfixturevalue("rabbitmq").new_host()
+    return request.getfixturevalue("mosquitto")
 
 
 def play(user, count, after_sending=lambda: None):
@@ -48,7 +78,9 @@ def test_it_explores_commits_and_goes_on_past_the_horizon(cli, shop, user):
     user.hear("status", lambda published: published == status)
 
 
-@pytest.mark.parametrize("strategy", ["etc", "guided"])
+@pytest.mark.parametrize(
+    ("kind", "strategy"), [("mosquitto", "etc"), ("mosquitto", "guided"), ("rabbitmq", "guided")]
+)
 def test_a_killed_run_decides_as_an_unbroken_one(cli, shop, user, strategy):
     flags = f"{shop} --strategy {strategy}"
     daemon = cli.start(f"{flags} --state unbroken")
@@ -122,8 +154,42 @@ def test_a_retained_reward_without_an_id_is_ignored(cli, shop, user):
     cli.start(shop)
     user.reward(id="x", decision=user.decision()["id"], value=1)
     assert cli.status()["rewards"] == 1
+    cli.logged("left out a retained message")
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="limiting another process needs Linux")
+@pytest.mark.parametrize("blow", ["cut", "kill"])
+def test_rewards_without_ids_count_once_through_a_stall(cli, shop, user, broker, blow):
+    with Relay(broker.port) as relay:
+        flags = f"{shop} --broker {relay.url} --wait 100000"
+        daemon = cli.start(flags)
+        message = {"decision": user.decision()["id"], "value": 1, "padding": "x" * 20_000}
+        user.reward(id="before", **message)
+        user.hear("status", lambda status: status["rewards"])
+        room = (cli.folder / "cetcd-state/cetcd.db-wal").stat().st_size
+        resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (room, -1))
+        for _ in range(300):
+            user.publish("reward", message).wait_for_publish()
+        eventually(lambda: cli.log.read_text().count("cannot commit") > 1)
+        if blow == "kill":
+            daemon.kill()
+            daemon.wait()
+            cli.start(flags)
+        else:
+            relay.cut()
+            resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (-1, -1))
+        user.reward(id="after", **message)
+    assert cli.status()["rewards"] == 302
+
+
+def test_the_python_client_reaches_a_campaign_with_a_dot_in_its_name(cli, shop, broker):
+    cli.run(f"start {shop} --name shop.eu --detach")
+    with cetcd.Client("shop.eu", broker.url) as client:
+        client.report(client.ask(plays=50, wait=30), [1] * 50)
+    assert cli.status()["rewards"] == 50
+
+
+@ONLY_MOSQUITTO
 def test_retained_topics_are_renewed_when_the_broker_restarts(cli, shop, user, mosquitto):
     cli.start(shop)
     decision = user.decision()
@@ -146,6 +212,7 @@ def test_a_signal_stops_it_cleanly(cli, shop, user, number):
     assert [json.loads(line)["event"] for line in cli.log.read_text().splitlines()][-1] == "stopped"
 
 
+@ONLY_MOSQUITTO
 @pytest.mark.parametrize("fault", ["raise KeyError('oops')", "return {2, 3}", "time.sleep(1e6)"])
 def test_a_faulty_plugin_stops_its_campaign_and_loses_no_reward(cli, shop, user, fault):
     cli.install("faulty", FAULTY.format(fault=fault))

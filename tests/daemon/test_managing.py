@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import sqlite3
 from contextlib import closing
 
@@ -98,6 +99,8 @@ def test_a_damaged_campaign_leaves_the_others_running(cli, shop, user, mosquitto
     result = cli.run("status", code=1)
     assert "shop" in result.stdout
     assert "'broken'" in result.stderr
+    campaigns = json.loads(cli.run("status --json", code=1).stdout)["campaigns"]
+    assert [(c["name"], bool(c["error"])) for c in campaigns] == [("broken", True), ("shop", False)]
 
 
 def test_an_import_is_all_or_nothing_and_counts_once(cli, shop, user):

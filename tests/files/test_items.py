@@ -1,3 +1,4 @@
+import json
 from decimal import Decimal
 
 import openpyxl
@@ -122,3 +123,13 @@ def test_items_come_as_a_workbook_with_columns_of_other_names(read, tmp_path):
     sheet["A4"].number_format = "000"
     book.save(path := tmp_path / "stock.xlsx")
     assert read(path.read_bytes(), titles={"id": "sku", "cost": "price"}) == ITEMS
+
+
+@pytest.mark.parametrize("name", ["items.xlsx", "items.json"])
+def test_a_cell_that_is_a_number_is_not_read_by_its_neighbours_mark(tmp_path, name):
+    book, costs = openpyxl.Workbook(), {"a": 1.125, "b": "2,50", "c": 3}
+    for row in [("id", "cost"), *costs.items()]:
+        book.active.append(row)
+    book.save(tmp_path / "items.xlsx")
+    (tmp_path / "items.json").write_text(json.dumps(costs))
+    assert [item.cost for item in read_items(tmp_path / name)] == [1.125, 2.5, 3]

@@ -28,6 +28,13 @@ def test_an_arc_succeeds_by_the_degree_of_its_target(world_of):
     assert world.mean(frozenset({0})) == pytest.approx(2 / 3)
 
 
+def test_cascades_reach_what_the_chances_say(world_of):
+    world = world_of("a b\nb c\n")
+    assert set(world.sample(frozenset({1}), 1000, default_rng(0))) == {1}
+    reached = 3 * world.sample(frozenset({0}), 400_000, default_rng(0))
+    assert (set(reached), (reached == 3).mean()) == ({1, 3}, pytest.approx(0.5, abs=0.004))
+
+
 def test_a_regular_graph_still_has_candidates(world_of):
     world = world_of("".join(f"{v} {(v + 1) % 50}\n" for v in range(50)))
     assert [item.id for item in world.items] == list("0123456789")

@@ -38,10 +38,13 @@ class Postgres:
     def crash(self):
         self._run("pg_ctl", "stop", "--mode=immediate")
 
-    def new_database(self):
+    def new_database(self, options="", then=None):
         name, server = f"test_{secrets.token_hex(4)}", f"postgresql://tester@127.0.0.1:{self._port}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} {options}")
+        if then:
+            with psycopg.connect(f"{server}/{name}") as connection:
+                connection.execute(then)
         return f"{server}/{name}"
 
     def _run(self, program, *arguments):

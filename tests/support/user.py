@@ -13,9 +13,9 @@ from tests.support.processes import PATIENCE
 
 
 class User:
-    def __init__(self, port, campaign="shop", login=None):
+    def __init__(self, port, campaign="shop", login=None, prefix="cetcd"):
         self.heard = defaultdict(list)
-        self._base = f"cetcd/{campaign}/"
+        self._base = f"{prefix}/{campaign}/"
         self._taken = set()
         self._news = threading.Condition()
         self._subscribed = threading.Event()

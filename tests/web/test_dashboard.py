@@ -85,9 +85,24 @@ def test_metrics_and_readiness_follow_the_broker(cli, shop, user, mosquitto):
     assert alerted <= set(re.findall(r"^cetcd_\w+", metrics, re.MULTILINE))
     assert get(f"{url}/readyz") == (200, "ok\n")
     assert get(f"{url}/data", Host="elsewhere.example")[0] == 403
+    assert {get(f"{url}/metrics", Host=f"localhost:{port}")[0] for port in ("abc", 99999)} == {400}
     mosquitto.kill()
     eventually(lambda: get(f"{url}/readyz") == (503, "no broker\n"))
     assert get(f"{url}/healthz")[0] == 200
+
+
+def test_a_damaged_campaign_shows_in_the_metrics_and_on_the_page(cli, shop, page):
+    cli.run("add --name broken --items items.csv --budget 3")
+    cli.run("pause")
+    with cli.store() as store:
+        store.database.run("UPDATE checkpoints SET ledger = x'00'")
+    url = serve(cli, shop)
+    eventually(lambda: 'cetcd_failed{campaign="broken"} 1.0' in get(f"{url}/metrics")[1])
+    assert 'cetcd_rewards_total{campaign="broken"}' not in get(f"{url}/metrics")[1]
+    assert get(f"{url}/readyz") == (503, "a campaign is out of service\n")
+    page.goto(url)
+    page.get_by_role("link", name="broken").click()
+    expect(page.locator("#summary")).to_contain_text("is damaged")
 
 
 def test_a_token_guards_all_but_the_probes(cli, shop):

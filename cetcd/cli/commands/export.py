@@ -40,9 +40,11 @@ def export(
         raise InputError(f"--format must be csv or jsonl, but is {format!r}")
     # Without the mark, Excel takes UTF-8 for a code page.
     write, encoding = (_write_csv, "utf-8-sig") if format == "csv" else (_write_json_lines, "utf-8")
-    with open_store(config.state, as_is=True) as store, store.database.transaction(write=False):
-        record = store.record(config.name)
-        campaign = record.read()
+    with open_store(config.state, as_is=True) as store:
+        # A transaction that lasted as long as a pager would make the database grow.
+        with store.database.transaction(write=False):
+            campaign = (record := store.record(config.name)).read()
+        end = campaign.ledger.position - len(campaign.unsaved)
         if campaign.ledger.pruned:
             warnings.warn(
                 "the oldest rewards are not in this export, because of --keep", stacklevel=1
@@ -53,7 +55,7 @@ def export(
                 stacklevel=1,
             )
         lines = export_lines(
-            lambda: chain(record.entries(), campaign.placed()), campaign, record.number
+            lambda: chain(record.entries(0, end), campaign.placed()), campaign, record.number
         )
         try:
             with (
@@ -66,6 +68,11 @@ def export(
             raise
         except OSError as error:
             raise InputError(f"cannot write {out}: {error.strerror}; check --out") from None
+        with store.database.transaction(write=False):
+            if campaign.settings.keep and record.load().ledger.pruned > campaign.ledger.pruned:
+                warnings.warn(
+                    "--keep dropped rewards meanwhile, which may be missing", stacklevel=1
+                )
 
 
 def _write_csv(lines: Iterable["Line"], file: TextIO) -> None:

@@ -62,8 +62,8 @@ class _Campaign(NamedTuple):
 
 
 def _read(store: "Store", name: str | None) -> tuple[list[_Campaign], "Damaged | None"]:
-    """Those that can be read, and what is wrong with one that cannot."""
-    from cetcd.campaign.status import status
+    """And what is wrong with one that cannot be read."""
+    from cetcd.campaign.status import status, unreadable
     from cetcd.store.database import Damaged
 
     campaigns, damage = [], None
@@ -73,6 +73,7 @@ def _read(store: "Store", name: str | None) -> tuple[list[_Campaign], "Damaged |
                 campaign = record.read()
             except Damaged as error:
                 damage = error
+                campaigns.append(_Campaign(unreadable(record.name, str(error)), []))
             else:
                 campaigns.append(
                     _Campaign(status(campaign, record.error()), campaign.open_decisions())

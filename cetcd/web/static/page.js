@@ -135,7 +135,7 @@ function delivery({ status, late, rejected }) {
 function changes({ changes, status }) {
   const events = [
     ...changes.map(({ rewards, text, at }) => [rewards, text, new Date(1000 * at).toLocaleDateString()]),
-    ...status.drifts.map((rewards) => [rewards, "the rewards changed; exploring again", ""]),
+    ...status.drifts.map((rewards) => [rewards, "a drift put another set ahead", ""]),
   ].sort((a, b) => b[0] - a[0]);
   const rows = events.map(([rewards, text, day]) => row(text, count(rewards), day));
   return card("Changes", rows.length ? table(["what", "at reward", "on"], rows) : quiet("None."));
@@ -186,7 +186,7 @@ function list(views) {
   const rows = views.map((view) => {
     const { name, best } = view.status;
     const link = Object.assign(element("a", name), { href: `#${encodeURIComponent(name)}` });
-    return row(link, badge(view.status), count(played(view.status)), best?.mean == null ? "–" : amount(best.mean));
+    return row(link, badge(view.status), view.status.plugin ? count(played(view.status)) : "–", best?.mean == null ? "–" : amount(best.mean));
   });
   const content = rows.length ? table(["name", "phase", "plays", "best averages"], rows) : quiet("None yet.");
   byId("list").replaceChildren(element("h2", "Campaigns"), content);
@@ -197,6 +197,12 @@ function draw(views) {
   byId("list").hidden = Boolean(view);
   byId("campaign").hidden = !view;
   if (!view) return list(views);
+  if (!view.status.plugin) {
+    // It is damaged, and only its name and the cause are known.
+    byId("history").hidden = true;
+    byId("details").replaceChildren();
+    return byId("summary").replaceChildren(element("div", heading(view).slice(0, 2)));
+  }
   const cards = element("div.columns", playing(view), leader(view), gain(view));
   byId("summary").replaceChildren(element("div", heading(view), cards));
   const left = element("div", items(view), changes(view));
