@@ -97,3 +97,10 @@ def test_the_clients_loop_runs(cli, shop, mosquitto):
     [loop] = blocks("docs/client.md", "A loop", "python")
     exec(loop.replace("mqtt://127.0.0.1:1883", mosquitto.url), {})
     assert cli.status()["rewards"] == 100
+
+
+def test_the_tests_that_the_architecture_names_exist():
+    root = Path(__file__).parents[1]
+    named = set(re.findall(r"`(test_\w+)`", (root / "docs/architecture.md").read_text()))
+    source = "".join(file.read_text() for file in (root / "tests").rglob("test_*.py"))
+    assert set() < named <= set(re.findall(r"def (test_\w+)", source))

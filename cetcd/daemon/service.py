@@ -148,6 +148,7 @@ class Service:
         self._requested = False
         outcome = await self._commit(batch)
         self._act_on(outcome)
+        await self._connection.check_after_stall()
         self._connection.ack(self._inbox.remove(outcome.replies.taken))
         if outcome.replies.taken < len(batch.messages):
             self._retry_soon()

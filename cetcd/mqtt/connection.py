@@ -78,6 +78,11 @@ class Connection:
         elif self._link and self.connected.is_set():
             self._link.publish(message)
 
+    async def check_after_stall(self) -> None:
+        """An acknowledgement on a link that is dead would hide that its message comes again."""
+        if self._link:
+            await self._link.check_after_stall()
+
     def ack(self, count: int) -> None:
         """Of the oldest so many messages."""
         for _ in range(count):

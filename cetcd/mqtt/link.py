@@ -28,6 +28,7 @@ from cetcd.mqtt.terms import KEEPALIVE, SESSION_EXPIRY, Lost, Terms, failure, re
 RECEIVE_MAXIMUM = 1000
 READS_AT_ONCE = 200
 GOODBYE = 2.0
+STALL, ROUND_TRIP = 1.0, 0.25  # seconds
 
 T = TypeVar("T")
 _silent = logging.Logger("aiomqtt", logging.CRITICAL)
@@ -81,6 +82,7 @@ class Link:
         self._end: asyncio.Future[Exception] = self._loop.create_future()
         self._admitted = self._paused = self._heard = False
         self._seconds = self._silence = 0
+        self._paused_at = 0.0
 
         self._client = _new_client(broker, name, lasting, will)
         self._paho = inner = self._client._client
@@ -138,7 +140,14 @@ class Link:
     def pause(self) -> None:
         if not (self._paused or self._end.done()) and (sock := self._paho.socket()):
             self._loop.remove_reader(sock.fileno())
+            self._paused_at = self._loop.time()
         self._paused = True
+
+    async def check_after_stall(self) -> None:
+        """While nothing is read, it takes two writes to find that the broker has gone."""
+        for _ in range(2 if self._paused and self._loop.time() - self._paused_at > STALL else 0):
+            self._paho._send_pingreq()
+            await asyncio.sleep(ROUND_TRIP)
 
     def resume(self) -> None:
         if self._paused:

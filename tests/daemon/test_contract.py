@@ -170,7 +170,7 @@ def test_rewards_without_ids_count_once_through_a_stall(cli, shop, user, broker,
         resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (room, -1))
         for _ in range(300):
             user.publish("reward", message).wait_for_publish()
-        eventually(lambda: cli.log.read_text().count("cannot commit") > 1)
+        eventually(lambda: cli.log.read_text().count("cannot commit") > 4)
         if blow == "kill":
             daemon.kill()
             daemon.wait()

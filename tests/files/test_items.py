@@ -132,4 +132,5 @@ def test_a_cell_that_is_a_number_is_not_read_by_its_neighbours_mark(tmp_path, na
         book.active.append(row)
     book.save(tmp_path / "items.xlsx")
     (tmp_path / "items.json").write_text(json.dumps(costs))
-    assert [item.cost for item in read_items(tmp_path / name)] == [1.125, 2.5, 3]
+    items = read_items(tmp_path / name, need_costs=True)
+    assert [item.cost for item in items] == [1.125, 2.5, 3]

@@ -1,4 +1,4 @@
-"""A RabbitMQ server of the tests' own, on loopback. Each MQTT port leads to its own virtual host."""
+"""A RabbitMQ server of the tests' own, on loopback. Each MQTT port leads to a virtual host."""
 
 import json
 import os
