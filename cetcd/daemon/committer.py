@@ -13,6 +13,10 @@ from cetcd.store.database import Database, Unavailable
 T = TypeVar("T")
 
 
+class Shared(Unavailable):
+    """The job was sound, and may be tried again at once."""
+
+
 class _Job(NamedTuple):
     run: Callable[[], Any]
     undo: Callable[[], None]
@@ -66,7 +70,7 @@ class Committer:
                 job.undo()
             if isinstance(error, Unavailable) or len(results) == len(jobs):
                 return [error] * len(jobs)
-            innocent = Unavailable("the commit was shared with a campaign that failed")
+            innocent = Shared("the commit was shared with a campaign that failed")
             return [error if place == len(results) else innocent for place in range(len(jobs))]
         return results
 

@@ -20,7 +20,7 @@ from cetcd import defaults
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.view import View
 from cetcd.daemon.background import Background
-from cetcd.daemon.committer import Committer
+from cetcd.daemon.committer import Committer, Shared
 from cetcd.daemon.inbox import Inbox
 from cetcd.daemon.publisher import Publisher
 from cetcd.daemon.session import Session
@@ -162,6 +162,8 @@ class Service:
                 outcome = await self._resources.committer.commit(
                     partial(self._engine.handle, batch), self._engine.forget
                 )
+            except Shared:
+                continue
             except Unavailable as error:
                 self.stuck = True
                 self._alarm("cannot commit; no receipts until it works", cause=str(error))
@@ -169,6 +171,8 @@ class Service:
                     raise
                 await asyncio.sleep(RETRY_COMMIT)
             else:
+                if self.stuck:
+                    self._log.info("commits work again")
                 self.stuck = False
                 return outcome
 

@@ -2,7 +2,7 @@
 
 Connecting takes a session from whoever has it, and a copy of a state has the same one. That is what
 lets a state that has moved get its queue. So none is taken while another daemon answers on the
-campaign's topics, and each prefix has a session of its own.
+campaign's topics, a copy takes none while one is shown as online, and each prefix has its own.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from cetcd.mqtt.lookout import Served, served
 from cetcd.mqtt.terms import SESSION_EXPIRY, Lost, Refused, Terms
 from cetcd.mqtt.topics import Topics
 from cetcd.store.database import Unavailable
-from cetcd.store.record import Record
+from cetcd.store.record import Record, StoredSession
 
 log = structlog.get_logger()
 
@@ -39,32 +39,48 @@ class Session:
         self.unwanted, self.presence = unwanted, topics.presence
         self._record, self._broker, self._topics, self._as_owner = record, broker, topics, as_owner
         self._log = log.bind(campaign=record.name)
-        self._name, self._is_known = "", False
+        self._name, self._has_moved = "", False
+        self._last: StoredSession | None = None
 
     async def claim(self) -> str:
-        base, prefix = self._topics.base, self._topics.prefix
-        found = Served.NEVER if self._broker._embedded else await served(self._broker, self._topics)
-        if found is Served.NOW:
+        topics, found = self._topics, await self._served(self._topics)
+        known: dict[str, StoredSession] = await self._stored(self._record.sessions)
+        self._last = last = known.get(topics.prefix)
+        self._has_moved = not last or last.place != await self._stored(self._record.database.place)
+        if found is Served.NOW or (found is Served.IN_SILENCE and last and self._has_moved):
+            stale = f" (if none runs, clear the retained {topics.presence})"
             raise Refused(
-                f"another daemon is serving {base}/ on {self._broker.url}, perhaps from a copy of "
-                "this state; stop it first, or give this one another --prefix"
+                f"another daemon is serving {topics.base}/ on {self._broker.url}"
+                f"{'' if found is Served.NOW else stale}; of a state and its copy, stop one or "
+                "give the copy another --prefix"
             )
-        known: dict[str, str] = await self._stored(self._record.sessions)
-        self._name, self._is_known = f"cetcd{self._record.number:x}", prefix in known
-        # Format 1 had the plain name under whatever prefix it was served, and did not store which.
-        if known or (found is Served.NEVER and prefix != defaults.PREFIX):
-            self._name = known.get(prefix, f"{self._name}{zlib.crc32(prefix.encode()) >> 8:06x}")
+        self._name = last.client if last else await self._new_name(found, first=not known)
         return self._name
 
     async def opened(self, terms: Terms) -> None:
         if self._broker._embedded:
             return
-        if not self._is_known:
-            await self._stored(partial(self._record.add_session, self._topics.prefix, self._name))
-        elif not terms.has_session:
+        if self._has_moved:
+            await self._stored(partial(self._record.set_session, self._topics.prefix, self._name))
+        if self._last and not terms.has_session:
             self._log.warning("the broker has kept no session; what waited there for it is lost")
+        elif self._last and self._has_moved:
+            self._log.warning("this state is a copy or has moved; it takes its original's queue")
         if terms.expiry < SESSION_EXPIRY:
             self._log.warning("the broker keeps the session only so long", seconds=terms.expiry)
+
+    async def _new_name(self, found: Served, *, first: bool) -> str:
+        """Format 1 had the plain name under whatever prefix it was served, and stored neither."""
+        prefix, plain = self._topics.prefix, f"cetcd{self._record.number:x}"
+        if first and prefix == defaults.PREFIX:
+            return plain
+        usual = Topics(defaults.PREFIX, self._record.name)
+        if first and found is not Served.NEVER and await self._served(usual) is not Served.NOW:
+            return plain
+        return f"{plain}{zlib.crc32(prefix.encode()) >> 8:06x}"
+
+    async def _served(self, topics: Topics) -> Served:
+        return Served.NEVER if self._broker._embedded else await served(self._broker, topics)
 
     async def _stored(self, job: Callable[[], Any]) -> Any:
         try:

@@ -32,7 +32,7 @@ class Subscriptions:
         }
         if settings.allow_changes:
             self._readers[topics.change] = read_change
-        self.topics = list(self._readers)
+        self.topics, self._is_wide = list(self._readers), False
         if self._stream:
             self._add_stream(self._stream.topic)
         former = topics.reward, topics.ask, topics.change, *settings.former_topics
@@ -41,8 +41,8 @@ class Subscriptions:
     def decode(self, delivery: Delivery) -> Sent | None:
         if read := self._readers.get(topic := delivery.topic):
             message = read(delivery.payload)
-        elif self._topics.is_a_campaigns(topic) and self._is_streamed(topic):
-            return None  # A wildcard also matches what daemons publish, and is sent to others.
+        elif self._is_wide and self._topics.is_a_campaigns(topic) and self._is_streamed(topic):
+            return None  # It also matches what daemons publish, and what is sent to others.
         elif self._is_streamed(topic):
             message = self._read_streamed(delivery.payload)
         else:
@@ -57,6 +57,8 @@ class Subscriptions:
         self._filter = _SHARED.sub("", stream)
         if self._filter != self._topics.reward and self._filter in vars(self._topics).values():
             raise InputError(f"{stream} is the daemon's own; give another stream")
+        own = *vars(self._topics).values(), self._topics.answer("any")
+        self._is_wide = any(topic_matches_sub(self._filter, topic) for topic in own if "/" in topic)
         # A broker may send a copy of a message for each filter that matches it.
         covered = [topic for topic in self.topics if topic_matches_sub(self._filter, topic)]
         if covered and self._filter != stream:

@@ -64,7 +64,7 @@ class _Table:
     def decimal_mark(self, name: str, found: str) -> str | None:
         """What the rest of the column shows, or else the usual mark if that is the one found."""
         if name not in self._marks:
-            texts = (row.text(name) for row in self.rows() if type(row.cell(name)) is not Numeric)
+            texts = (row.text(name) for row in self.rows() if type(row._cell(name)) is not Numeric)
             self._marks[name] = shown_mark(texts)
         return self._marks[name] or (found if found == self.grid.decimal_mark else None)
 
@@ -77,13 +77,13 @@ class Row:
     def __init__(self, table: _Table, line: int, cells: list[str]) -> None:
         self._table, self.line, self._cells = table, line, cells
 
-    def cell(self, name: str) -> str:
+    def _cell(self, name: str) -> str:
         place = self._table.places.get(name, len(self._cells))
         return self._cells[place] if place < len(self._cells) else ""
 
     def text(self, name: str) -> str:
         """The cell without surrounding space; empty if the column is absent."""
-        text = str(self.cell(name)).strip(_BLANKS)
+        text = str(self._cell(name)).strip(_BLANKS)
         if text.startswith(("=", "'")) and (kept := _KEPT_AS_TEXT.fullmatch(text)):
             return kept[1] or kept[2] or ""
         return text
@@ -92,7 +92,7 @@ class Row:
         if not (text := self.text(name)):
             raise self.error(f"the {name} is missing")
         try:
-            if type(self.cell(name)) is Numeric:
+            if type(self._cell(name)) is Numeric:
                 return read_number(text, lambda _: ".")
             return read_number(text, lambda found: self._table.decimal_mark(name, found))
         except ValueError as fault:

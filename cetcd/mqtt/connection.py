@@ -24,6 +24,7 @@ from cetcd.mqtt.unacknowledged import Unacknowledged
 FIRST_RETRY, LAST_RETRY = 0.05, 2.0
 LASTING = 3.0  # seconds
 SURELY_TAKEN = 1024  # bytes, by any broker
+LEFT_OUT_FOR = 15.0  # seconds at first, since a size may have been blamed by mistake
 MOST_COMPLAINTS = 20
 
 
@@ -69,12 +70,12 @@ class Connection:
         self._connected_at = math.inf
         self._admitted = False
         self._suspect: Outgoing | None = None
-        self._too_large = math.inf
+        self._too_large, self._left_out_for = math.inf, LEFT_OUT_FOR
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Send on this link or never: what must arrive is sent again by its sender."""
         if (message := Outgoing(topic, payload, retain)).size >= self._too_large:
-            self._on_refused(message, "it closes the connection at that size; raise its limit")
+            self._on_refused(message, "the connection ends at that size; check its limit")
         elif self._link and self.connected.is_set():
             self._link.publish(message)
 
@@ -102,7 +103,7 @@ class Connection:
                 if isinstance(error, Refused) and not self._admitted:
                     raise
                 if time.monotonic() - self._connected_at > LASTING:
-                    delay, self._too_large, self._suspect = FIRST_RETRY, math.inf, None
+                    delay = FIRST_RETRY
                     self._complaints.clear()
                 self._complain(str(error))
             self._connected_at = math.inf
@@ -126,17 +127,17 @@ class Connection:
             self._link = None
             self.connected.clear()
             self._held.expect_again(link)
-            self._blame_size(link)
+            if self._broker._version != "5":
+                self._blame_size(link)
 
     async def _subscribe(self, link: Link) -> None:
         who = f"the broker at {self._broker.url}"
-        for topic, code in zip(self._topics, await link.subscribe(self._topics), strict=True):
+        codes = await link.subscribe(self._topics, self._session.unwanted if self._session else ())
+        for topic, code in zip(self._topics, codes, strict=True):
             if code.is_failure:
                 raise Refused(f"{who} refused the subscription to {topic} ({code}); check its ACL")
             if code.value == 0:
                 self._complain(f"{who} grants only QoS 0 on {topic}, so messages there can be lost")
-        if self._session and self._session.unwanted:  # Only now, so that nothing falls between.
-            await link.unsubscribe(self._session.unwanted)
 
     async def _stay(self, link: Link, will: Outgoing | None) -> None:
         self._connected_at, self._admitted = time.monotonic(), True
@@ -157,7 +158,14 @@ class Connection:
         last, largest = self._suspect, max(ended.in_flight.values(), key=_size, default=None)
         self._suspect = largest if largest and largest.size > SURELY_TAKEN else None
         if last and self._suspect and last.topic == self._suspect.topic:
-            self._too_large = min(last.size, self._suspect.size)
+            self._too_large, self._suspect = min(last.size, self._suspect.size), None
+            asyncio.get_running_loop().call_later(self._left_out_for, self._try_any_size)
+            self._left_out_for *= 4
+
+    def _try_any_size(self) -> None:
+        self._too_large = math.inf
+        if self.connected.is_set():
+            self._on_connect()
 
     def _on_message(self, delivery: Delivery) -> None:
         if (topic := self._asked_as.get(delivery.topic, delivery.topic)) != delivery.topic:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import math
 import socket
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
@@ -108,14 +109,18 @@ class Link:
                 self._loop.remove_writer(sock.fileno())
                 sock.close()
 
-    async def subscribe(self, topics: Sequence[str]) -> list[ReasonCode]:
-        """The SUBACK may be behind a backlog that waits for the disk, so it has no time limit."""
-        wanted = [(topic, 1) for topic in topics]
-        codes = await self._while_open(self._client.subscribe(wanted, timeout=float("inf")))
-        return [code for code in codes if isinstance(code, ReasonCode)]
-
-    async def unsubscribe(self, topics: Sequence[str]) -> None:
-        await self._while_open(self._client.unsubscribe(list(topics), timeout=float("inf")))
+    async def subscribe(
+        self, topics: Sequence[str], unwanted: Sequence[str] = ()
+    ) -> list[ReasonCode]:
+        """Both go in one write: between them a message may match twice. The answers may be behind
+        a backlog that waits for the disk, so they have no time limit."""
+        steps: list[Awaitable[Any]] = [
+            self._client.subscribe([(topic, 1) for topic in topics], timeout=math.inf)
+        ]
+        if unwanted:
+            steps.append(self._client.unsubscribe(list(unwanted), timeout=math.inf))
+        codes: list[ReasonCode] = (await self._while_open(asyncio.gather(*steps)))[0]
+        return codes
 
     async def ended(self) -> None:
         raise await asyncio.shield(self._end)
@@ -158,9 +163,10 @@ class Link:
         try:
             await asyncio.wait([task, self._end], return_when=asyncio.FIRST_COMPLETED)
         finally:
+            done = task.done()
             task.cancel()
             task.add_done_callback(lambda _: task.cancelled() or task.exception())
-        if task.done() and not task.exception():
+        if done and not task.exception():
             result: T = task.result()
             return result
         raise self._end.result() if self._end.done() else failure(self._broker, task.exception())

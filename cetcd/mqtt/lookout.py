@@ -21,6 +21,7 @@ class Served(Enum):
     UNKNOWN = auto()
     NEVER = auto()
     ONCE = auto()
+    IN_SILENCE = auto()  # online, but with no answer: it is stalled, or the presence is stale
     NOW = auto()
 
 
@@ -43,6 +44,7 @@ async def served(broker: Broker, topics: Topics) -> Served:
                 await link.subscribe([topics.answer(name)])  # What is retained has come by then.
                 found = Served.ONCE if presences else Served.NEVER
             if presences[-1:] == [ONLINE]:
+                found = Served.IN_SILENCE
                 link.publish(Outgoing(topics.ask, encode({"client": name, "plays": 0})))
                 async with asyncio.timeout(PATIENCE):
                     await answered.wait()

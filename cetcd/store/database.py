@@ -52,6 +52,9 @@ class Database(Protocol):
         No two transactions that are `alone` overlap.
         """
 
+    def place(self) -> str:
+        """What tells this state from a copy of it."""
+
     def claim(self) -> None:
         """Raise InputError if this state has room for no further owner."""
 

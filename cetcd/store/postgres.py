@@ -111,6 +111,10 @@ class Postgres:
         finally:
             self._in_transaction = False
 
+    def place(self) -> str:
+        [(number,)] = self.run("SELECT oid FROM pg_database WHERE datname = current_database()")
+        return f"{number}:{self._salt}"
+
     def claim(self) -> None:
         """There may be any number of daemons."""
 

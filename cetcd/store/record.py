@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import msgspec
 
@@ -37,6 +37,13 @@ _ledgers = msgspec.msgpack.Decoder(Ledger)
 _totals = msgspec.msgpack.Decoder(Totals)
 _parts = msgspec.msgpack.Decoder(tuple[Combine, tuple[float, ...], bool])
 _CLOSED = "checksum", "unreported", "value", "position", "parts"
+
+
+class StoredSession(NamedTuple):
+    """Its client id at the broker, and the place of the state that last had it."""
+
+    client: str
+    place: str
 
 
 @dataclass(frozen=True)
@@ -72,13 +79,14 @@ class Record:
     def set_error(self, error: str | None) -> None:
         self.database.run("UPDATE campaigns SET error = ? WHERE id = ?", error, self.number)
 
-    def sessions(self) -> dict[str, str]:
-        """Its client id at the broker, for each prefix that it has been served under."""
-        query = "SELECT prefix, client FROM sessions WHERE campaign = ?"
-        return dict(self.database.run(query, self.number))
+    def sessions(self) -> dict[str, StoredSession]:
+        """For each prefix that it has been served under."""
+        query = "SELECT prefix, client, place FROM sessions WHERE campaign = ?"
+        return {row[0]: StoredSession(*row[1:]) for row in self.database.run(query, self.number)}
 
-    def add_session(self, prefix: str, client: str) -> None:
-        self._upsert("sessions", "campaign, prefix", ("client",), [(self.number, prefix, client)])
+    def set_session(self, prefix: str, client: str) -> None:
+        row = self.number, prefix, client, self.database.place()
+        self._upsert("sessions", "campaign, prefix", ("client", "place"), [row])
 
     def load(self) -> RunningCampaign:
         rows = self.database.run("SELECT ledger FROM checkpoints WHERE campaign = ?", self.number)

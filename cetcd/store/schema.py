@@ -76,6 +76,7 @@ MIGRATIONS: tuple[tuple[str | Callable[[Database], None], ...], ...] = (
             campaign BIGINT NOT NULL,
             prefix TEXT NOT NULL,
             client TEXT NOT NULL,
+            place TEXT NOT NULL,
             PRIMARY KEY (campaign, prefix)
         )""",
         complete_format_1,

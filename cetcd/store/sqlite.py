@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sqlite3
+import zlib
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -95,6 +96,9 @@ class SQLite:
             with suppress(sqlite3.Error):
                 self._connection.rollback()
             raise
+
+    def place(self) -> str:
+        return f"{self._path.stat().st_ino}:{zlib.crc32(bytes(self._path.resolve()))}"
 
     def claim(self) -> None:
         self._lock.acquire()

@@ -12,22 +12,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache, lru_cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 import cetcd
+from cetcd_environments.cascades import compiled, fresh, in_numpy, spans
 
 DEFAULT_ITEMS = 18
 DEFAULT_BUDGET = Decimal(6)
 FEWEST_CANDIDATES = 10
 MOST_NODES = 200_000
 PANEL_CELLS = 2**22
-CASCADE_CELLS = 2**19
-CERTAIN = 1 - 1e-9  # A chance of 1 would take an arc of endless length.
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -53,47 +51,6 @@ class Graph:
     def best_linked(self, count: int) -> list[int]:
         """So many nodes of the highest degree, in the order of the graph."""
         return sorted(np.argsort(-self.degrees, kind="stable")[:count].tolist())
-
-
-class Cascades:
-    """Runs many at once, with work for each try that succeeds and none for those that fail.
-
-    An arc succeeds if a Poisson process hits it. With the arcs laid end to end, each as long as
-    gives it its chance, a node's hits are a Poisson count of points on its own stretch.
-    """
-
-    def __init__(self, graph: Graph) -> None:
-        self._heads, self._nodes = graph.heads, len(graph.names)
-        self._ends = np.cumsum(-np.log1p(-np.minimum(graph.chances.astype(float), CERTAIN)))
-        bounds = np.append(0, self._ends)[np.append(0, graph.degrees.cumsum())]
-        self._starts, self._lengths = bounds[:-1], np.diff(bounds)
-
-    def shares_reached(self, nodes: list[int], plays: int, rng: np.random.Generator) -> Floats:
-        at_once = max(1, CASCADE_CELLS // self._nodes)
-        counts = [self._run(nodes, min(at_once, n), rng) for n in range(plays, 0, -at_once)]
-        shares: Floats = np.concatenate([[], *counts]) / self._nodes
-        return shares
-
-    def _run(self, nodes: list[int], plays: int, rng: np.random.Generator) -> NDArray[np.intp]:
-        """Cell `v · plays + i` is node v in play i."""
-        reached = np.zeros(self._nodes * plays, bool)
-        seeds = np.add.outer(np.array(nodes, np.intp) * plays, np.arange(plays))
-        frontier: NDArray[np.integer] = seeds.ravel()
-        while len(frontier):
-            reached[frontier] = True
-            tails, play = np.divmod(frontier, plays)
-            tails = tails.repeat(hits := rng.poisson(self._lengths[tails]))
-            points = self._starts[tails] + self._lengths[tails] * rng.random(len(tails))
-            heads = self._heads.take(self._ends.searchsorted(points, "right"), mode="clip")
-            frontier = _fresh(heads.astype(np.intp) * plays + play.repeat(hits), reached)
-        counts: NDArray[np.intp] = reached.reshape(-1, plays).sum(axis=0)
-        return counts
-
-
-def _fresh(cells: NDArray[np.integer], reached: NDArray[np.bool_]) -> NDArray[np.integer]:
-    """Those that have not been reached, each once."""
-    fresh = np.sort(cells[~reached[cells]])
-    return fresh[np.diff(fresh, prepend=-1) > 0]
 
 
 class Panel:
@@ -137,10 +94,8 @@ class Panel:
         frontier: NDArray[np.integer] = np.arange(self._outcomes) + node * self._outcomes
         while len(frontier):
             reached[frontier] = True
-            ends = self._starts[frontier + 1]
-            counts = ends - self._starts[frontier]
-            arcs = (ends - counts.cumsum()).repeat(counts) + np.arange(counts.sum())
-            frontier = _fresh(self._heads[arcs], reached)
+            arcs = spans(starts := self._starts[frontier], self._starts[frontier + 1] - starts)
+            frontier = fresh(self._heads[arcs], reached)
         words = np.packbits(reached).view(np.uint64)
         return (places := np.flatnonzero(words)), words[places]
 
@@ -158,10 +113,13 @@ def build(n: int | None, rng: np.random.Generator, *, graph: Path | None = None)
 
 
 def _world(graph: Graph, candidates: list[int]) -> cetcd.World:
-    cascades, panel = Cascades(graph), cache(lambda: Panel(graph))
+    panel = cache(lambda: Panel(graph))
+    cascades = (compiled if find_spec("cynetdiff") else in_numpy)(
+        graph.degrees, graph.heads, graph.chances
+    )
 
-    def sample(items: frozenset[int], plays: int, rng: np.random.Generator) -> Floats:
-        return cascades.shares_reached([candidates[item] for item in sorted(items)], plays, rng)
+    def sample(items: frozenset[int], plays: int, rng: np.random.Generator) -> NDArray[np.float64]:
+        return cascades([candidates[item] for item in sorted(items)], plays, rng) / len(graph.names)
 
     @lru_cache(maxsize=2**15)
     def mean(items: frozenset[int]) -> float:

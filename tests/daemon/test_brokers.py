@@ -154,7 +154,7 @@ def test_a_websockets_query_is_sent_and_not_shown():
 
 
 @pytest.mark.parametrize(
-    ("stream", "topic"), [("$share/g/tills/+", "tills/7"), ("cetcd/tills/+", "cetcd/tills/7")]
+    ("stream", "topic"), [("$share/g/tills/+", "tills/7"), ("cetcd/t/+/reward", "cetcd/t/7/reward")]
 )
 def test_a_stream_that_is_shared_or_under_the_prefix_is_counted(cli, shop, user, stream, topic):
     cli.start(f"{shop} --stream-topic '{stream}'")

@@ -1,8 +1,9 @@
 """A copy of a state leaves the original alone, and one that has moved gets its queue."""
 
+import signal
+
 import pytest
 
-from tests.support.processes import eventually
 from tests.support.user import User
 
 
@@ -22,11 +23,16 @@ def stopped_and_copied(cli, flags):
     cli.run("backup copy")
 
 
-def test_a_copy_is_refused_the_topics_of_a_running_daemon(cli, shop, user):
-    cli.start(shop)
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_copy_is_refused_the_topics_of_a_running_daemon(cli, shop, user, frozen):
+    daemon = cli.start(shop)
     user.decision()
     cli.run("backup copy")
-    assert "another daemon is serving cetcd/shop/" in cli.refusal(f"start {shop} --state copy")
+    daemon.send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
+    message = cli.refusal(f"start {shop} --state copy")
+    daemon.send_signal(signal.SIGCONT)
+    assert "another daemon is serving cetcd/shop/" in message
+    assert ("if none runs" in message) == frozen
     send(user, 50)
     assert counted(cli, user) == 50
     assert user.heard["presence"] == [{"state": "online"}]
@@ -49,7 +55,7 @@ def test_a_state_that_has_moved_gets_what_was_queued(cli, shop, mosquitto, upgra
     stopped_and_copied(cli, flags := f"{shop} --prefix live")
     with cli.store("copy") as store, store.database.transaction(write=True):
         record = store.record(None)
-        assert (record.sessions() == {"live": f"cetcd{record.number:x}"}) == upgraded
+        assert (record.sessions()["live"].client == f"cetcd{record.number:x}") == upgraded
         store.database.run("DELETE FROM sessions WHERE ?", upgraded)
     with User(mosquitto.port, prefix="live") as user:
         send(user, 50)
@@ -58,9 +64,10 @@ def test_a_state_that_has_moved_gets_what_was_queued(cli, shop, mosquitto, upgra
 
 
 def test_a_presence_that_has_outlived_its_daemon_keeps_no_other_out(cli, shop, user):
+    stopped_and_copied(cli, shop)
     user.publish("presence", '{"state":"online"}', retain=True).wait_for_publish()
     cli.start(shop)
-    assert user.decision()["items"]
+    assert counted(cli, user) == 0
 
 
 def test_a_copy_in_another_schema_is_served(cli, shop, user, mosquitto, postgres):
@@ -74,4 +81,4 @@ def test_a_copy_in_another_schema_is_served(cli, shop, user, mosquitto, postgres
         tester.decision()
         send(tester, 20)
         assert counted(cli, tester, staging) == 20
-    eventually(lambda: counted(cli, user, live) == 0)
+    assert counted(cli, user, live) == 0

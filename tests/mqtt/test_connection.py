@@ -10,10 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cetcd import Broker
+from cetcd.mqtt import connection as connections
 from cetcd.mqtt import link, terms
 from cetcd.mqtt.connection import Connection
 from cetcd.mqtt.link import Delivery
 from cetcd.mqtt.unacknowledged import MOST_BYTES, Unacknowledged
+from tests.support.relay import Relay
 
 
 async def test_the_private_fields_that_are_used_are_there():
@@ -46,6 +48,27 @@ async def test_it_stays_connected_while_it_cannot_take_more(mosquitto, user, mon
     assert complaints == []
     running.cancel()
     await asyncio.gather(running, return_exceptions=True)
+
+
+async def test_a_size_that_was_blamed_by_mistake_is_tried_again(mosquitto, user, monkeypatch):
+    monkeypatch.setattr(connections, "LEFT_OUT_FOR", 1)
+    cuts, complaints = [OSError, OSError], []
+
+    def up(packet):
+        if len(packet) > 2000 and cuts:
+            raise cuts.pop()
+        return packet
+
+    def greet():
+        connection.publish("cetcd/shop/problem", b"1" * 2000)
+
+    with Relay(mosquitto.port, up=up) as relay:
+        connection = Connection(Broker(relay.url), ["t"], print, greet, complaints.append)
+        running = asyncio.create_task(connection.run())
+        await asyncio.to_thread(user.hear, "problem")
+        running.cancel()
+        await asyncio.gather(running, return_exceptions=True)
+    assert "check its limit" in complaints[-1]
 
 
 @given(st.lists(st.sampled_from([b"0", b"1"])), st.lists(st.integers(0, 12), max_size=4))

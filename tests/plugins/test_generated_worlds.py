@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from itertools import combinations
 
 import numpy as np
@@ -62,3 +64,8 @@ def test_the_mean_is_monotone_and_submodular(world):
             early = world.mean(base | {a}) - world.mean(base)
             late = world.mean(base | {a, b}) - world.mean(base | {b})
             assert 0 <= late <= early + 1e-12
+
+
+def test_listing_the_environments_does_not_load_cynetdiff():
+    code = "import sys, cetcd_environments; print('cynetdiff' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

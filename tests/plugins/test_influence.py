@@ -1,3 +1,4 @@
+import sys
 from decimal import Decimal
 
 import pytest
@@ -7,8 +8,11 @@ import cetcd
 from cetcd_environments import influence
 
 
-@pytest.fixture
-def world_of(tmp_path):
+@pytest.fixture(params=["as installed", "without cynetdiff"])
+def world_of(request, tmp_path, monkeypatch):
+    if request.param == "without cynetdiff":
+        monkeypatch.setitem(sys.modules, "cynetdiff", None)
+
     def build(edges):
         (path := tmp_path / "edges.txt").write_text(edges)
         return influence.build(None, default_rng(0), graph=path)
@@ -33,6 +37,14 @@ def test_cascades_reach_what_the_chances_say(world_of):
     assert set(world.sample(frozenset({1}), 1000, default_rng(0))) == {1}
     reached = 3 * world.sample(frozenset({0}), 400_000, default_rng(0))
     assert (set(reached), (reached == 3).mean()) == ({1, 3}, pytest.approx(0.5, abs=0.004))
+
+
+def test_plays_earn_the_same_one_by_one_and_on_average_the_mean(world_of):
+    world = world_of("".join(f"{v} {v * v % 31}\n{v} {v + 1}\n" for v in range(30)))
+    items, rng = frozenset({0, 4}), default_rng(1)
+    rewards = world.sample(items, 20_000, default_rng(1))
+    assert rewards[:20].tolist() == [world.sample(items, 1, rng)[0] for _ in range(20)]
+    assert rewards.mean() == pytest.approx(world.mean(items), abs=0.005)
 
 
 def test_a_regular_graph_still_has_candidates(world_of):

@@ -105,7 +105,7 @@ def test_a_copy_has_every_table_and_passes_the_check(store, tmp_path, monkeypatc
     record.prune(campaign.ledger, 1)
     record.checkpoint(campaign.ledger)
     record.set_clock(Clock(2.5))
-    record.add_session("cetcd", "cetcd1")
+    record.set_session("cetcd", "cetcd1")
     with open_store(tmp_path / "copy", create=True) as copy:
         copying.copy_campaigns(store, copy, None)
         copy.database.claim()
