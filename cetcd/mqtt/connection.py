@@ -76,7 +76,7 @@ class Connection:
         """Send on this link or never: what must arrive is sent again by its sender."""
         if (message := Outgoing(topic, payload, retain)).size >= self._too_large:
             self._on_refused(message, "the connection ends at that size; check its limit")
-        elif self._link and self.connected.is_set():
+        elif self._link:
             self._link.publish(message)
 
     async def check_after_stall(self) -> None:

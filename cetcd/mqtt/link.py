@@ -128,7 +128,7 @@ class Link:
     def publish(self, message: Outgoing) -> None:
         if message.size > self.terms.largest:
             self._refused(message, f"its limit is {self.terms.largest:,} bytes")
-        else:
+        elif self._admitted:
             self._waiting.append(message)
             self._drained.clear()
             self._send()

@@ -117,6 +117,19 @@ def test_a_grant_of_qos_0_and_a_short_session_are_warned_of(cli, mosquitto):
         assert re.search("keeps the session.*600|600.*keeps the session", cli.log.read_text())
 
 
+def test_a_backlog_is_answered_before_the_subscription_is(cli, shop, mosquitto, user):
+    def down(packet):
+        time.sleep(0.5 * (kind(packet) == SUBACK))
+        return packet
+
+    cli.run(f"start {shop} --detach")
+    cli.run("stop")
+    user.publish("ask", {"client": "w", "id": "early"}).wait_for_publish()
+    with Relay(mosquitto.port, down=down) as relay:
+        cli.start(f"{shop} --broker {relay.url}")
+        assert user.hear("answer/w")["request"] == "early"
+
+
 def test_a_session_that_is_gone_is_warned_of(cli, shop, mosquitto):
     for _ in range(2):
         cli.run(f"start {shop} --detach")
