@@ -81,7 +81,7 @@ class Link:
         self._drained = asyncio.Event()
         self._loop = asyncio.get_running_loop()
         self._end: asyncio.Future[Exception] = self._loop.create_future()
-        self._admitted = self._paused = self._heard = False
+        self._admitted = self._subscribed = self._paused = self._heard = False
         self._seconds = self._silence = 0
         self._paused_at = 0.0
 
@@ -120,6 +120,8 @@ class Link:
         if unwanted:
             steps.append(self._client.unsubscribe(list(unwanted), timeout=math.inf))
         codes: list[ReasonCode] = (await self._while_open(asyncio.gather(*steps)))[0]
+        self._subscribed = True
+        self._send()
         return codes
 
     async def ended(self) -> None:
@@ -207,6 +209,8 @@ class Link:
         self._send()
 
     def _send(self) -> None:
+        if not self._subscribed:  # A reply to it would find no listener.
+            return
         while self._waiting and len(self.in_flight) < self.terms.most_in_flight:
             topic, payload, retain = message = self._waiting.popleft()
             self.in_flight[self._paho.publish(topic, payload, 1, retain).mid] = message

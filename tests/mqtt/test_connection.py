@@ -50,6 +50,14 @@ async def test_it_stays_connected_while_it_cannot_take_more(mosquitto, user, mon
     await asyncio.gather(running, return_exceptions=True)
 
 
+async def test_nothing_goes_out_before_its_reply_would_be_heard(mosquitto):
+    heard = asyncio.Queue()
+    async with (one := link.Link(Broker(mosquitto.url), "one", heard.put_nowait)).open():
+        one.publish(link.Outgoing("echo", b"early"))
+        await one.subscribe(["echo"])
+        assert (await asyncio.wait_for(heard.get(), 5)).payload == b"early"
+
+
 async def test_a_size_that_was_blamed_by_mistake_is_tried_again(mosquitto, user, monkeypatch):
     monkeypatch.setattr(connections, "LEFT_OUT_FOR", 1)
     cuts, complaints = [OSError, OSError], []
