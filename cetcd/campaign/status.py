@@ -119,11 +119,26 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
 
 def unreadable(name: str, cause: str) -> Status:
     """Of a campaign that is damaged. It has no `plugin`, and nothing is known of its rewards."""
-    none = dict.fromkeys(["horizon", "mean", "best", "incumbent", "gain", "playing"])
-    counts = dict.fromkeys(["rewards", "imported", "changes"], 0)
-    empty: dict[str, object] = {"runners_up": [], "drifts": [], "contributions": {}}
-    known = {"name": name, "phase": "explore", "plugin": "", "strategy": "", "paused": False}
-    return msgspec.convert({**none, **counts, **empty, **known, "error": cause}, Status)
+    return Status(
+        name=name,
+        phase="explore",
+        rewards=0,
+        horizon=None,
+        mean=None,
+        best=None,
+        runners_up=[],
+        incumbent=None,
+        gain=None,
+        contributions={},
+        playing=None,
+        plugin="",
+        strategy="",
+        imported=0,
+        paused=False,
+        drifts=[],
+        changes=0,
+        error=cause,
+    )
 
 
 def _estimate(campaign: RunningCampaign, items: Items, tally: Tally) -> Estimate:

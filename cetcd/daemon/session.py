@@ -10,7 +10,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import structlog
 
@@ -22,6 +22,7 @@ from cetcd.mqtt.topics import Topics
 from cetcd.store.database import Unavailable
 from cetcd.store.record import Record, StoredSession
 
+T = TypeVar("T")
 log = structlog.get_logger()
 
 
@@ -44,9 +45,10 @@ class Session:
 
     async def claim(self) -> str:
         topics, found = self._topics, await self._served(self._topics)
-        known: dict[str, StoredSession] = await self._stored(self._record.sessions)
+        record = self._record
+        known, place = await self._stored(lambda: (record.sessions(), record.database.place()))
         self._last = last = known.get(topics.prefix)
-        self._has_moved = not last or last.place != await self._stored(self._record.database.place)
+        self._has_moved = not last or last.place != place
         if found is Served.NOW or (found is Served.IN_SILENCE and last and self._has_moved):
             stale = f" (if none runs, clear the retained {topics.presence})"
             raise Refused(
@@ -82,8 +84,9 @@ class Session:
     async def _served(self, topics: Topics) -> Served:
         return Served.NEVER if self._broker._embedded else await served(self._broker, topics)
 
-    async def _stored(self, job: Callable[[], Any]) -> Any:
+    async def _stored(self, job: Callable[[], T]) -> T:
         try:
-            return await self._as_owner(job)
+            result: T = await self._as_owner(job)
         except Unavailable as error:
             raise Lost(f"not connecting while the state is away: {error}") from None
+        return result

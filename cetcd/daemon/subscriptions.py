@@ -41,12 +41,12 @@ class Subscriptions:
     def decode(self, delivery: Delivery) -> Sent | None:
         if read := self._readers.get(topic := delivery.topic):
             message = read(delivery.payload)
-        elif self._is_wide and self._topics.is_a_campaigns(topic) and self._is_streamed(topic):
-            return None  # It also matches what daemons publish, and what is sent to others.
-        elif self._is_streamed(topic):
-            message = self._read_streamed(delivery.payload)
-        else:
+        elif not self._is_streamed(topic):
             message = Rejection(None, f"{topic!r:.80} is no topic of this campaign now")
+        elif self._is_wide and self._topics.is_a_campaigns(topic):
+            return None  # It also matches what daemons publish, and what is sent to others.
+        else:
+            message = self._read_streamed(delivery.payload)
         if delivery.retained and message.id is None:
             # It comes at each subscribe, and only an id can tell it from a new one.
             self._warn("left out a retained message that has no id", topic=topic)

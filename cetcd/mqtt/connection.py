@@ -13,6 +13,7 @@ import random
 import secrets
 import time
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Protocol
 
 from cetcd.mqtt.broker import Broker
@@ -155,7 +156,10 @@ class Connection:
 
     def _blame_size(self, ended: Link) -> None:
         """Under MQTT 3.1.1 the only sign of a limit is that one message ends link after link."""
-        last, largest = self._suspect, max(ended.in_flight.values(), key=_size, default=None)
+        last, largest = (
+            self._suspect,
+            max(ended.in_flight.values(), key=attrgetter("size"), default=None),
+        )
         self._suspect = largest if largest and largest.size > SURELY_TAKEN else None
         if last and self._suspect and last.topic == self._suspect.topic:
             self._too_large, self._suspect = min(last.size, self._suspect.size), None
@@ -187,7 +191,3 @@ class Connection:
         if about not in self._complaints and len(self._complaints) < MOST_COMPLAINTS:
             self._complaints.add(about)
             self._tell(complaint)
-
-
-def _size(message: Outgoing) -> int:
-    return message.size
