@@ -92,9 +92,9 @@ def misleading():
     return pick(3, 16, value, audience(100))
 
 
-def records(name, k, met=1):
+def records(name, k, met=1, among=slice(None)):
     """A play meets so many recorded visitors, each of whom takes their best item of the set."""
-    worth = np.load(data() / f"real/{name}.npz")["worth"].T / 255
+    worth = np.load(data() / f"real/{name}.npz")["worth"][among].T / 255
 
     def takings(items):
         return worth[sorted(items)].max(axis=0, initial=0)

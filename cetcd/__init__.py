@@ -19,7 +19,15 @@ if TYPE_CHECKING:
     from cetcd.mqtt.client import AsyncClient
     from cetcd.plugin.kit import check
     from cetcd.plugin.oracle import Oracle
-    from cetcd.plugin.specs import Algorithm, Environment, Guarantee, Option, World, hookimpl
+    from cetcd.plugin.specs import (
+        Algorithm,
+        Environment,
+        Guarantee,
+        Option,
+        Segment,
+        World,
+        hookimpl,
+    )
     from cetcd.problem.constraint import Constraint
     from cetcd.problem.items import Item
     from cetcd.problem.problem import Problem
@@ -45,6 +53,7 @@ __all__ = [
     "PluginError",
     "Problem",
     "Row",
+    "Segment",
     "Status",
     "World",
     "check",
@@ -68,7 +77,15 @@ _HOMES = {
     "cetcd.mqtt.client": ("AsyncClient",),
     "cetcd.plugin.kit": ("check",),
     "cetcd.plugin.oracle": ("Oracle",),
-    "cetcd.plugin.specs": ("Algorithm", "Environment", "Guarantee", "Option", "World", "hookimpl"),
+    "cetcd.plugin.specs": (
+        "Algorithm",
+        "Environment",
+        "Guarantee",
+        "Option",
+        "Segment",
+        "World",
+        "hookimpl",
+    ),
     "cetcd.problem.constraint": ("Constraint",),
     "cetcd.problem.items": ("Item",),
     "cetcd.problem.problem": ("Problem",),

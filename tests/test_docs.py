@@ -92,6 +92,16 @@ def test_the_live_examples_run(cli):
     assert "disco" in cli.status()["best"]["items"] or "blues" in cli.status()["best"]["items"]
 
 
+def test_the_shop_learns_a_window_for_each_device(cli):
+    shutil.copytree(ROOT / "examples/shop", cli.folder, dirs_exist_ok=True)
+    cli.run("start --detach --port 0")
+    cli.environment["CETCD_BROKER"] = cli.json("status")["daemons"][0]["broker"]
+    phone, desktop = shell(cli, "python window.py").splitlines()
+    assert "blocks" in phone or "kite" in phone
+    assert "seeds" in desktop or "hose" in desktop
+    assert (cli.status()["rewards"], set(cli.status()["features"])) == (3000, {"sales", "tags"})
+
+
 def test_the_clients_loop_runs(cli, shop, mosquitto):
     cli.start(shop)
     [loop] = blocks("docs/client.md", "A loop", "python")

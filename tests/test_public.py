@@ -7,7 +7,7 @@ from pathlib import Path
 import typer
 
 import cetcd
-from cetcd.campaign import exporting, messages, status
+from cetcd.campaign import columns, messages, status
 from cetcd.campaign.changes import Action
 from cetcd.cli import app
 from cetcd.library.keywords import KEYWORDS
@@ -26,10 +26,11 @@ PAYLOADS = {
     "problem.items": messages.ListedItem,
     "status": status.Status,
     "status.best": status.Estimate,
+    "status.segments": status.SegmentStatus,
     "status.gain": status.Gain,
     "daemons": Daemon,
     "plan": Plan,
-    "export": exporting.Line,
+    "export": columns.Line,
 }
 
 

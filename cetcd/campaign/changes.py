@@ -16,6 +16,7 @@ from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
 from cetcd.formatting import from_to
 from cetcd.problem.constraint import Constraint
+from cetcd.problem.features import with_features
 from cetcd.problem.items import Item, Items, valid_id
 
 Action: TypeAlias = Literal[
@@ -36,6 +37,7 @@ class Change(msgspec.Struct, frozen=True, omit_defaults=True):
     label: str = ""
     group: str = ""
     reward_range: tuple[float, float] | None = None
+    features: dict[str, float | str] = {}
 
     def __str__(self) -> str:
         words = self.action, self.item, self.value, self.reward_range and from_to(self.reward_range)
@@ -66,7 +68,10 @@ class Amendments(msgspec.Struct, frozen=True):
         return cls(changes, items, *(getattr(today, name) for name in cls.__struct_fields__[2:]))
 
     def applied_to(self, first: Settings) -> Settings:
-        items = tuple((dict(enumerate(first.items)) | self.items).values())
+        amended = with_features([*self.items.values()], first.items)  # They may have been renewed.
+        items = tuple(
+            (dict(enumerate(first.items)) | dict(zip(self.items, amended, strict=True))).values()
+        )
         others = {name: getattr(self, name) for name in self.__struct_fields__[2:]}
         return replace(first, items=items, **others)
 
@@ -86,6 +91,8 @@ def changed(settings: Settings, change: Change) -> Settings:
         raise InputError(f"{action} {'needs an' if action in ON_ITEMS else 'takes no'} item")
     if action != "add" and (value is not None) != (action in NEEDS_VALUE):
         raise InputError(f"{action} {'needs a' if action in NEEDS_VALUE else 'takes no'} value")
+    if change.features and action != "add":
+        raise InputError(f"{action} takes no features; to alter those, resume with the new --items")
     match action:
         case "pause" | "resume":
             return replace(settings, paused=action == "pause")
@@ -128,7 +135,13 @@ def _added(settings: Settings, change: Change) -> Settings:
     if change.value is None and settings.constraint.budget is not None:
         raise InputError("add needs the item's cost")
     cost = Decimal(1) if change.value is None else change.value
-    item, constraint = Item(name, cost, change.label, change.group), settings.constraint
+    known = settings.feature_names
+    if unknown := change.features.keys() - known:
+        raise InputError(
+            f"no item has the feature {min(unknown)!r:.80}; there are: {', '.join(known) or 'none'}"
+        )
+    features = dict.fromkeys(known, "") | change.features
+    item, constraint = Item(name, cost, change.label, change.group, features), settings.constraint
     if item.group and item.group not in constraint.group_limits and settings.per_group:
         limits = constraint.group_limits | {item.group: settings.per_group}
         constraint = replace(constraint, group_limits=limits)

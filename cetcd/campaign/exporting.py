@@ -11,11 +11,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from urllib.parse import quote, unquote
 
-import msgspec
 from msgspec.structs import replace
 
+from cetcd.campaign.columns import Line
 from cetcd.campaign.journal import Decided, Entry, Rewarded, decision_position
 from cetcd.campaign.running import RunningCampaign
+from cetcd.problem.context import Context
 
 _ESCAPED = "id:"
 # What a spreadsheet takes for a number, date or time, and saves in its own way: not a plain 42.
@@ -23,34 +24,18 @@ _RETYPED = re.compile(r"(?![1-9]\d{0,10}$|0$)[-+.,:/% \deE]*\d[-+.,:/% \deE]*")
 _ORIGIN = re.compile(r"([0-9a-f]+)-([0-9]{1,18})-[0-9a-f]+")
 
 
-class Line(msgspec.Struct, frozen=True):
-    """docs/campaigns.md explains each column."""
-
-    time: str
-    kind: str
-    decision: str | None
-    items: list[str]
-    phase: str | None = None
-    plays: int | None = None
-    reward: float | None = None
-    message: str | None = msgspec.field(default=None, name="cetcd_message")
-    mark: str | None = None
-    replaces: str | None = None
-    played: str | None = None
-    row: str | None = msgspec.field(default=None, name="cetcd_row")
-
-
 def export_lines(
     entries: Callable[[], Iterable[tuple[int, Entry]]], campaign: RunningCampaign, number: int
-) -> Iterator[Line]:
+) -> Iterator[tuple[Line, Context]]:
     """`number` is the campaign's in its state."""
     undone = {e.undoes.position for _, e in entries() if isinstance(e, Rewarded) and e.undoes}
     for position, entry in entries():
         if not isinstance(entry, Decided | Rewarded):
             continue
         time, ids = _time(entry.at), campaign.catalogue.ids(entry.items)
+        context = campaign.context_of(entry.items) if campaign.settings.context else {}
         if isinstance(entry, Decided):
-            yield Line(time, "decision", entry.id, ids, entry.phase, entry.plays)
+            yield Line(time, "decision", entry.id, ids, entry.phase, entry.plays), context
             continue
         lease = campaign.ledger.leases.get(entry.decision or "")
         kind = _kind(entry, undone=position in undone, waiting=bool(lease and lease.gathers))
@@ -59,7 +44,7 @@ def export_lines(
         line = replace(line, mark=_mark(entry), replaces=entry.replaces)
         name = _name(entry, origin(number, position, entry))
         for place, (value, plays) in enumerate(_rewards(entry, kind)):
-            yield replace(line, plays=plays, reward=value, row=f"{name}#{place}")
+            yield replace(line, plays=plays, reward=value, row=f"{name}#{place}"), context
 
 
 def origin(number: int, position: int, entry: Entry) -> str:

@@ -17,9 +17,11 @@ from msgspec.structs import replace
 from cetcd.campaign.arguments import checked_id, checked_mean_of
 from cetcd.campaign.exporting import identity
 from cetcd.campaign.journal import Rewarded
+from cetcd.campaign.segments import Segments
 from cetcd.campaign.settings import Settings, out_of_range
 from cetcd.errors import InputError
-from cetcd.files.table import Row
+from cetcd.files.table import Columns, Row
+from cetcd.problem.context import MOST_SEGMENTS, Context, Segment, read_context, segment_of
 from cetcd.problem.items import Items
 
 MOST_ROWS = 10_000_000
@@ -46,21 +48,26 @@ class History(msgspec.Struct, frozen=True):
     id: str
     rewards: list[Rewarded]
     last: bool = True
+    contexts: list[Context] = []  # all of the file's
 
     def pieces(self) -> Iterator[History]:
         start = values = 0
         for end, reward in enumerate(self.rewards):
             if end - start >= ENTRIES_AT_ONCE or values >= VALUES_AT_ONCE:
-                yield History(self.id, self.rewards[start:end], last=False)
+                yield replace(self, rewards=self.rewards[start:end], last=False)
                 start, values = end, 0
             values += len(reward.values)
-        yield History(self.id, self.rewards[start:])
+        yield replace(self, rewards=self.rewards[start:])
+
+
+def optional_columns(settings: Settings) -> Columns:
+    return EXPORT_COLUMNS | {f"context {field}": [field] for field in settings.context}
 
 
 def read_history(
     rows: Iterable[Row], settings: Settings, advance: Callable[[int], None]
 ) -> History:
-    """Rows with the fields items and reward, and perhaps the `EXPORT_COLUMNS`."""
+    """Rows with the fields items and reward, and perhaps the `optional_columns`."""
     reader = _Reader(settings)
     for count, row in enumerate(rows, 1):
         if count > MOST_ROWS:
@@ -83,6 +90,8 @@ class _Reader:
         self._plain: dict[tuple[Items, str], list[float]] = {}
         self._exported: dict[_Name, tuple[Rewarded, dict[str, float]]] = {}  # values by place
         self._withdrawn: dict[_Name, Rewarded] = {}
+        self._contexts: dict[Segment, Context] = {}
+        self._segment = lru_cache(1 << 16)(self._meet)
 
     def add(self, row: Row) -> None:
         value = self._value(row)
@@ -130,7 +139,7 @@ class _Reader:
             if key not in self._withdrawn:
                 rewards.append(replace(reward, values=list(placed.values())))
         rewards += self._withdrawn.values()
-        return History(f"import-{digest.hexdigest()}", rewards)
+        return History(f"import-{digest.hexdigest()}", rewards, contexts=[*self._contexts.values()])
 
     def _value(self, row: Row) -> float:
         low, high = self._settings.reward_range
@@ -142,9 +151,19 @@ class _Reader:
 
     def _items(self, row: Row) -> Items:
         try:
-            return self._numbers(row.text("items"))
+            items, fields = self._numbers(row.text("items")), self._settings.context
+            if not fields:
+                return items
+            return items | self._segment(*(row.text(f"context {field}") for field in fields))
         except InputError as error:
             raise row.error(str(error)) from None
+
+    def _meet(self, *values: str) -> Segment:
+        context = read_context(dict(zip(self._settings.context, values, strict=True)))
+        self._contexts[segment := segment_of(context)] = context
+        if len(self._contexts) > MOST_SEGMENTS:
+            Segments().check_room(self._contexts.values())
+        return segment
 
     def _parse_items(self, cell: str) -> Items:
         names = ids_in(normalize("NFC", cell), self._spelled)

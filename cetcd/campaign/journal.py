@@ -11,6 +11,7 @@ import msgspec
 
 from cetcd.campaign.changes import Change
 from cetcd.campaign.settings import Combine
+from cetcd.problem.context import Context
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase
 from cetcd.strategies.tally import NOTHING, Tally
@@ -129,7 +130,13 @@ class Changed(_Entry, tag=4, frozen=True):
     id: str | None = None
 
 
-Entry: TypeAlias = Decided | Rewarded | Expired | Reopened | Changed
+class Met(_Entry, tag=6, frozen=True):
+    """A context has come for the first time. Later entries know it only by its marks."""
+
+    context: Context
+
+
+Entry: TypeAlias = Decided | Rewarded | Expired | Reopened | Changed | Met
 
 
 def decision_id(token: str, position: int) -> str:

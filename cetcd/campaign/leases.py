@@ -19,6 +19,7 @@ import msgspec
 
 from cetcd.campaign.journal import LOCAL, Decided, Rewarded, decision_position
 from cetcd.campaign.settings import Combine
+from cetcd.problem.context import unmarked
 from cetcd.problem.items import Items
 from cetcd.strategies.tally import Tally
 
@@ -40,6 +41,11 @@ class Lease(msgspec.Struct, array_like=True):
     failed: int = 0
     earned: list[Tally] = []  # apart, so that any can be taken out exactly
     parts: tuple[float, ...] = ()
+    listed: Items | None = None  # how the round has its set, if that is not with these marks
+
+    @property
+    def owed(self) -> Items:
+        return self.items if self.listed is None else self.listed
 
     @property
     def unreported(self) -> int:
@@ -91,23 +97,25 @@ class Leases(msgspec.Struct, dict=True):
         return [pair for book in books for pair in takewhile(lambda p: condition(p[1]), book)]
 
     def longest_waiting(self, items: Items) -> str | None:
-        """The oldest of this set's that waits for a reward."""
-        names = self._by_set.get(items)
+        """The oldest of this set's that waits for a reward, in any segment."""
+        names = self._by_set.get(unmarked(items))
         while names and not ((lease := self.get(names[0])) and lease.unreported > 0):
             names.popleft()
         return names[0] if names else None
 
-    def grant(self, answer: Decided, position: int, *, held: bool) -> None:
+    def grant(self, answer: Decided, position: int, owed: Items | None) -> None:
+        """It may stand in for plays of a set that the round is `owed`."""
         items, plays, local = answer.items, answer.plays, answer.client == LOCAL
+        held = owed is not None
         self.current[answer.id] = lease = Lease(answer.at, position, items, plays, held, local)
         lease.listened, lease.gathers = answer.listened, answer.gathers
-        lease.combine = answer.combine
+        lease.combine, lease.listed = answer.combine, None if owed == items else owed
         if local:
             self.local_names[answer.id] = None
         if held:
-            self.held[items] = self.held.get(items, 0) + plays
+            self.held[lease.owed] = self.held.get(lease.owed, 0) + plays
         if "_by_set" in self.__dict__:
-            (names := self._by_set[items]).append(answer.id)
+            (names := self._by_set[unmarked(items)]).append(answer.id)
             if max(len(names), len(self._by_set)) > 2 * len(self) + 100:
                 self._drop_index()  # It is mostly of closed ones.
 
@@ -156,7 +164,7 @@ class Leases(msgspec.Struct, dict=True):
 
         for name, lease in list(takewhile(overtaken, self.current.items())):
             if lease.held:
-                self.held[lease.items] -= lease.plays
+                self.held[lease.owed] -= lease.plays
             lease.held = False
             del self.current[name]
             if keep_overdue or lease.local or lease.gathers:
@@ -181,7 +189,7 @@ class Leases(msgspec.Struct, dict=True):
         """Made only once a reward has named its items alone. It is not stored."""
         names = defaultdict[Items, deque[str]](deque)
         for name, lease in sorted(self, key=lambda pair: pair[1].position):
-            names[lease.items].append(name)
+            names[unmarked(lease.items)].append(name)
         return names
 
     def _drop_index(self) -> None:
@@ -204,7 +212,7 @@ class Leases(msgspec.Struct, dict=True):
     def _resize(self, lease: Lease, plays: int) -> None:
         lease.plays += plays
         if lease.held:
-            self.held[lease.items] += plays
+            self.held[lease.owed] += plays
 
 
 def parts_after(parts: tuple[float, ...], reward: Rewarded) -> tuple[float, ...]:

@@ -8,14 +8,18 @@ long it took to think, or whether the daemon was killed meanwhile.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import msgspec
 
 from cetcd.campaign.changes import Amendments
-from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Reopened, Rewarded
+from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Met, Reopened, Rewarded
 from cetcd.campaign.leases import Leases
 from cetcd.campaign.moments import NOW, Moments
+from cetcd.campaign.segments import Segments
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.totals import Totals
+from cetcd.problem.context import Segment, cohort_of, marks, unmarked
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase, Revision, Round, Standing
 from cetcd.strategies.tally import (
@@ -27,6 +31,7 @@ from cetcd.strategies.tally import (
     Tally,
     add,
     by_moment,
+    by_set,
     drop_strays,
 )
 
@@ -89,18 +94,21 @@ class Ledger(msgspec.Struct):
     decision: Decided | None = None  # the latest to be published to all
     awaited: bool = False  # whether that decision is still owed plays
     leases: Leases = msgspec.field(default_factory=Leases)
+    segments: Segments = msgspec.field(default_factory=Segments)
+    followed: int | None = None  # with context, the last round with a reward that was not asked for
 
     # What the fold needs of the settings. `adopt` sets these.
     defaults: bool = False  # whether an unrewarded play gets a default reward
     incumbent: Items | None = None
     guided: bool = False
+    segmented: bool = False
 
     def adopt(self, settings: Settings) -> None:
         incumbent = (
             None if settings.incumbent is None else settings.catalogue.numbers(settings.incumbent)
         )
         self.defaults, self.incumbent = settings.default_reward is not None, incumbent
-        self.guided = settings.strategy == "guided"
+        self.guided, self.segmented = settings.strategy == "guided", bool(settings.context)
 
     def apply(self, entry: Entry) -> None:
         self.position += 1
@@ -108,7 +116,7 @@ class Ledger(msgspec.Struct):
             case Rewarded():
                 self._reward(entry)
             case Decided(client=None):
-                self.decision, self.awaited = entry, entry.items in self.owed
+                self.decision, self.awaited = entry, self.as_owed(entry.items) in self.owed
             case Decided():
                 self._lease(entry)
             case Expired():
@@ -117,6 +125,8 @@ class Ledger(msgspec.Struct):
                 self.leases.reopen(entry.answer, self.position)
             case Changed():
                 self._change(entry)
+            case Met():
+                self.segments.meet(entry.context)
 
     def begin(self, round: Round, memory: bytes) -> None:
         self.rounds += 1
@@ -138,9 +148,32 @@ class Ledger(msgspec.Struct):
         """How many of the plays that a set is owed no worker has in hand."""
         return self.owed.get(items, 0) - self.leases.held.get(items, 0)
 
-    def next_in_turn(self) -> Items | None:
-        """Of the sets that have such plays, the one that has waited longest for a worker."""
-        return next((items for items in self.owed if self.unleased(items) > 0), None)
+    def owed_to(self, segment: Segment) -> Iterator[Items]:
+        """The round's sets for this segment's cohort, with that one's marks. The incumbent has
+        none, and is for all."""
+        if not self.segmented:
+            return iter(self.owed)
+        cohort = frozenset(cohort_of(segment, self.standing.leaders))
+        return (items for items in self.owed if marks(items) == cohort or items == self.incumbent)
+
+    def as_owed(self, played: Items) -> Items:
+        """How the round would list a set that was played in some segment."""
+        if not self.segmented:
+            return played
+        items = unmarked(played)
+        theirs = items.union(cohort_of(played, self.standing.leaders))
+        return items if items == self.incumbent and theirs not in self.owed else theirs
+
+    def next_in_turn(self, segment: Segment) -> Items | None:
+        """Of its sets with unleased plays, the one that has waited longest for a worker."""
+        return next((items for items in self.owed_to(segment) if self.unleased(items) > 0), None)
+
+    def leader(self, segment: Segment) -> Items | None:
+        """The strategy's best set for this segment, or for everyone."""
+        leaders = self.standing.leaders
+        if leaders:
+            return leaders[cohort_of(segment, leaders)]
+        return next(iter(self.standing.ranking), None)
 
     @property
     def is_flooded(self) -> bool:
@@ -153,6 +186,8 @@ class Ledger(msgspec.Struct):
         sealed = [(self.turn.news, self.turn.revision.corrections)] if self.turn else []
         later = (self.unread, self.revision.corrections), (Tallies(), self.queued_sums)
         for news, corrections in (*sealed, *later):
+            if self.segmented:  # A set with no marks stands for all segments.
+                news, corrections = by_set(news) | news, by_set(corrections) | corrections
             for items in [*news, *(s for s in corrections if s not in news)] if others else known:
                 tally = tallies.get(items, NOTHING) + news.get(items, NOTHING)
                 correction = corrections.get(items)
@@ -171,6 +206,8 @@ class Ledger(msgspec.Struct):
         elif not self._gathered(reward):
             if new.plays or old.plays:
                 self._count(reward.items, new, old, reward.moment)
+                if self.segmented and reward.played is None:
+                    self.followed = self.rounds
                 corrected = old if old.plays or reward.late else None
                 moment = self.moments.of(reward.decision, NOW if corrected is None else None)
                 counted = Counted(reward.items, new, corrected, moment)
@@ -211,6 +248,9 @@ class Ledger(msgspec.Struct):
 
     def _import(self, reward: Rewarded, new: Tally, old: Tally) -> None:
         self.totals.count_imported(new, old, corrects=bool(reward.undoes))
+        if self.segmented:
+            self.segments.count(marks(reward.items), new, old)
+            self.segments.visits += new.reports
         if reward.undoes:
             self._learn(Counted(reward.items, new, old))
         elif new.plays:
@@ -218,10 +258,14 @@ class Ledger(msgspec.Struct):
             if self.is_flooded and not self.turn:
                 self._end_round()
 
-    def _count(self, items: Items, new: Tally, old: Tally, moment: float) -> None:
+    def _count(self, played: Items, new: Tally, old: Tally, moment: float) -> None:
+        items = played
+        if self.segmented:
+            self.segments.count(marks(played), new, old)
+            items = unmarked(played)
         if items == self.incumbent:
             self.totals.incumbent = self.totals.incumbent + new - old
-        exploring = self.phase == "explore" and items != next(iter(self.standing.ranking), None)
+        exploring = self.phase == "explore" and items != self.leader(played)
         self.totals.count(new, old, moment, exploring=exploring)
 
     def _learn(self, counted: Counted, *, asked: bool = False) -> None:
@@ -271,7 +315,7 @@ class Ledger(msgspec.Struct):
         self._note(counted)
         if counted.old is not None:
             return
-        items, plays = counted.items, counted.new.plays
+        items, plays = self.as_owed(counted.items), counted.new.plays
         if self.calm is not None:
             self.calm += plays
         if items not in self.owed:
@@ -279,12 +323,14 @@ class Ledger(msgspec.Struct):
                 self._end_round()
             return
         self.owed[items] -= plays
-        if self.owed[items] > 0 and not (counted.new.failures and self.unread[items].hopeless):
+        if self.owed[items] > 0 and not (
+            counted.new.failures and self.unread[counted.items].hopeless
+        ):
             return
         del self.owed[items]
-        if self.decision and self.decision.items == items:
-            self.awaited = False
-        if not self.owed:
+        if self.awaited and self.decision:
+            self.awaited = self.as_owed(self.decision.items) in self.owed
+        if next(self.owed_to(counted.items), None) is None:
             self._end_round()
 
     def _heed_corrections(self) -> None:
@@ -308,10 +354,11 @@ class Ledger(msgspec.Struct):
         self._enqueue(queued[count:])
 
     def _lease(self, decision: Decided) -> None:
-        held = self.unleased(decision.items) > 0
-        self.leases.grant(decision, self.position, held=held)
+        self.segments.visits += self.segmented
+        held = self.unleased(owed := self.as_owed(decision.items)) > 0
+        self.leases.grant(decision, self.position, owed if held else None)
         if held:
-            self.owed[decision.items] = self.owed.pop(decision.items)  # to the back of the queue
+            self.owed[owed] = self.owed.pop(owed)  # to the back of the queue
         elif not self.strict and not self.turn:
             self._end_round()  # Workers have run out of work, and the strategy can find more.
 

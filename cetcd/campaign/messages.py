@@ -11,6 +11,7 @@ import msgspec
 
 from cetcd.campaign.changes import Change
 from cetcd.errors import InputError
+from cetcd.problem.context import Context
 from cetcd.strategies.rounds import Phase
 
 MOST_VALUES = 10_000
@@ -58,6 +59,7 @@ class Ask(msgspec.Struct, frozen=True):
     plays: int
     fault: str | None = None
     cancel: bool = False
+    context: Context = {}
 
 
 class ChangeMessage(msgspec.Struct, frozen=True):

@@ -6,8 +6,10 @@ store. What is refused raises InputError before anything has changed.
 
 from __future__ import annotations
 
+import logging
+import math
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from itertools import islice
 
@@ -15,19 +17,24 @@ import msgspec
 from msgspec.structs import replace
 
 from cetcd.campaign.changes import Amendments, changed
-from cetcd.campaign.journal import LOCAL, TOKEN_BYTES, Changed, Decided, Entry, decision_id
+from cetcd.campaign.journal import LOCAL, TOKEN_BYTES, Changed, Decided, Entry, Met, decision_id
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.messages import Decision
+from cetcd.campaign.segments import MANY_VALUES
 from cetcd.campaign.settings import Combine, Settings
 from cetcd.errors import InputError
 from cetcd.formatting import braces
 from cetcd.problem.catalogue import Catalogue
+from cetcd.problem.context import Context, Segment, completed, segment_of, unmarked, worded
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase, Round
 
 MOST_LEASES = 50_000
 MOST_CHANGES = 50  # that the ledger lists
+SPREAD = 4  # with context, an answer gets at most one part in this of what a trial is owed
 PAUSED = "the campaign is paused; `cetcd resume` ends that"
+
+log = logging.getLogger("cetcd")
 
 
 class Closed(msgspec.Struct, frozen=True):
@@ -69,16 +76,32 @@ class RunningCampaign:
     def decision(self) -> Decided | None:
         """The latest that was published, unless a change has since made it infeasible."""
         latest = self.ledger.decision
-        fits = latest and (self.ledger.awaited or self.catalogue.fits(latest.items))
+        fits = latest and (self.ledger.awaited or self.catalogue.fits(unmarked(latest.items)))
         return latest if fits else None
 
     def shown(self, decided: Decided) -> Decision:
         return Decision(decided.id, self.catalogue.ids(decided.items), decided.phase, decided.plays)
 
+    def context_of(self, played: Items) -> Context:
+        return self.ledger.segments.context_of(played, self.settings.context)
+
+    def meet(self, given: Mapping[str, str], now: float) -> Segment:
+        """The segment of this context, which is noted if it is new."""
+        if not (given or self.settings.context):
+            return self.settings.no_context
+        segment = segment_of(context := completed(given, self.settings.context))
+        if segment not in (segments := self.ledger.segments).rewards:
+            segments.check_room([context])
+            self.record(Met(now, context))
+            if not len(segments.rewards) % MANY_VALUES and (warning := segments.warning()):
+                log.warning(warning)
+        return segment
+
     def open_decisions(self) -> list[str]:
         """Those of Python and the shell that wait for rewards, in words, the oldest first."""
         return [
             f"{name} {braces(self.catalogue.ids(lease.items))}"
+            + (f" for {worded(self.context_of(lease.items))}" if self.settings.context else "")
             + (f" for {lease.unreported:,} plays" if lease.unreported > 1 else "")
             for name, lease in self.ledger.leases.local().items()
         ]
@@ -113,25 +136,37 @@ class RunningCampaign:
         self.decide(now)
 
     def decide(self, now: float) -> None:
-        """Publish the round's next set, once the last has had its plays."""
+        """Publish the round's next set, once the last has had its plays. With context that is only
+        for one who plays what is published; otherwise it is the best set for everyone."""
         ledger = self.ledger
-        if ledger.owed and not ledger.awaited and not self.settings.paused:
-            self._publish(*next(iter(ledger.owed.items())), now)
+        if not ledger.owed or ledger.awaited or self.settings.paused:
+            return
+        items = next(ledger.owed_to(self.settings.no_context), None)
+        followed = ledger.followed is not None and ledger.rounds - ledger.followed <= 1
+        if items is None or (ledger.segmented and not followed):
+            items = next(
+                iter(
+                    ledger.standing.ranking
+                    or [self.decision.items if self.decision else next(iter(ledger.owed))]
+                )
+            )
+            if self.decision and unmarked(self.decision.items) == unmarked(items):
+                return
+        self._publish(items, now)
 
     def unanswered(self) -> str | None:
         """The published decision and the plays that it lacks, if it may be published again."""
         ledger, latest = self.ledger, self.ledger.decision
         if not (latest and ledger.awaited) or self.settings.paused:
             return None
-        missing = ledger.owed[latest.items]
-        if (latest.again and missing == latest.plays) or ledger.unleased(latest.items) <= 0:
+        missing = ledger.owed[owed := ledger.as_owed(latest.items)]
+        if (latest.again and missing == latest.plays) or ledger.unleased(owed) <= 0:
             return None
         return f"{latest.id} {missing}"
 
     def publish_again(self, now: float) -> None:
         assert self.ledger.decision
-        items = self.ledger.decision.items
-        self._publish(items, self.ledger.owed[items], now, again=True)
+        self._publish(self.ledger.decision.items, now, again=True)
 
     def replace_ruled_out(self, now: float) -> None:
         """For when the strategy's next decision will not come soon: the best set that is known to
@@ -141,12 +176,19 @@ class RunningCampaign:
         catalogue, sign = self.catalogue, -1 if self.settings.minimize else 1
         gains = dict(enumerate(self.ledger.standing.contributions))
         items = catalogue.pinned
-        while len(items) < len(last.items) and (additions := catalogue.additions(items)):
+        while len(items) < len(unmarked(last.items)) and (additions := catalogue.additions(items)):
             items |= {max(additions, key=lambda i: (i in last.items, sign * (gains.get(i) or 0)))}
         items = next(filter(catalogue.fits, self.ledger.standing.ranking), items)
-        self._publish(items, self.ledger.owed.get(items, last.plays), now)
+        self._publish(items, now, usual=last.plays)
 
-    def lease(self, client: str, request: str | None, plays: int, now: float) -> Decided | None:
+    def lease(
+        self,
+        client: str,
+        request: str | None,
+        plays: int,
+        now: float,
+        context: Mapping[str, str] = {},
+    ) -> Decided | None:
         """Plays for one worker: of the set whose turn it is, or else spare ones of the leader.
 
         There are none while there is no decision that fits.
@@ -154,13 +196,18 @@ class RunningCampaign:
         ledger = self.ledger
         if self.settings.paused:
             raise InputError(PAUSED)
-        if (items := ledger.next_in_turn()) is not None:
-            plays = min(plays, ledger.unleased(items))
+        segment = self.meet(context, now)
+        if (items := ledger.next_in_turn(segment)) is not None:
+            # Segments differ in level, so a trial must not fall to just one of them.
+            tried = segment and unmarked(items) != ledger.leader(segment)
+            plays = min(plays, math.ceil(ledger.unleased(items) / (SPREAD if tried else 1)))
         elif self.decision:
-            items = next(iter(self.ranking()), self.decision.items)
+            items = next(iter(self.ranking(segment)), self.decision.items)
         else:
             return None
-        return self.open(items, plays, client, request, now)
+        return self.open(
+            unmarked(items) | segment if segment else items, plays, client, request, now
+        )
 
     def open(
         self, items: Items, plays: int, client: str, request: str | None, now: float
@@ -181,9 +228,15 @@ class RunningCampaign:
         self.record(answer)
         return answer
 
-    def ranking(self) -> list[Items]:
+    def ranking(self, segment: Segment = frozenset()) -> list[Items]:
         """The strategy's best sets or, until it has any, the one that has done best."""
-        if ranked := list(filter(self.catalogue.fits, self.ledger.standing.ranking)):
+        own = self.ledger.leader(segment) if segment else None
+        sets = (
+            [own, *self.ledger.standing.ranking]
+            if own is not None
+            else self.ledger.standing.ranking
+        )
+        if ranked := list(filter(self.catalogue.fits, sets)):
             return ranked
         played = self.ledger.with_unseen({}, others=True)
         best = sorted(
@@ -226,11 +279,16 @@ class RunningCampaign:
             return round
         return replace(round, plays={incumbent: due} | round.plays)
 
-    def _publish(self, items: Items, plays: int, now: float, *, again: bool = False) -> None:
+    def _publish(self, items: Items, now: float, *, usual: int = 1, again: bool = False) -> None:
+        """For the plays that it is owed, or else the `usual`."""
+        items = unmarked(items) | self.settings.no_context
+        plays = self.ledger.owed.get(self.ledger.as_owed(items), usual)
         self.record(Decided(now, self._next_id(), items, self._phase_of(items), plays, again=again))
 
     def _phase_of(self, items: Items) -> Phase:
         """The incumbent is being measured, unless it leads."""
+        if self.ledger.segmented:  # Each cohort has a phase of its own.
+            return "commit" if unmarked(items) == self.ledger.leader(items) else "explore"
         measuring = items == self.ledger.incumbent and [items] != self.ranking()[:1]
         return "explore" if measuring else self.ledger.phase
 

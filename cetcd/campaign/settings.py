@@ -9,7 +9,9 @@ from typing import Literal, TypeAlias
 import msgspec
 
 from cetcd import defaults
+from cetcd.campaign import columns
 from cetcd.errors import InputError
+from cetcd.files.table import title_key
 from cetcd.formatting import from_to, in_full
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import choose_solver
@@ -17,6 +19,8 @@ from cetcd.plugin.specs import World
 from cetcd.plugin.world import build_world
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.constraint import Constraint
+from cetcd.problem.context import MOST_FIELDS, Segment, completed, segment_of
+from cetcd.problem.features import check_features, feature_names
 from cetcd.problem.items import Item, Items
 from cetcd.strategies.guided.strategy import MOST_ITEMS
 from cetcd.strategies.learner import STRATEGIES
@@ -84,6 +88,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     combine: Combine | None = None
     per_group: int | None = None  # the limit for a group that a change brings
     former_topics: tuple[str, ...] = ()  # of streams, which a broker's session may still hold
+    context: tuple[str, ...] = ()  # its fields
 
     # Only changes set these.
     retired: Items = frozenset()
@@ -116,6 +121,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
             )
         if self.half_life is not None and (self.strategy != "guided" or self.half_life < 100):
             raise InputError("--half-life needs --strategy guided, and at least 100 plays")
+        if self.context:
+            self._check_context()
         if not 0 <= self.incumbent_share <= 0.5:
             raise InputError("--incumbent-share must be from 0 to 0.5")
         if not 0 < self.plugin_timeout < 1e9:
@@ -124,6 +131,15 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     @cached_property
     def catalogue(self) -> Catalogue:
         return Catalogue(self.items, self.constraint, self.retired | self.suspended, self.pinned)
+
+    @cached_property
+    def feature_names(self) -> list[str]:
+        return feature_names(self.items)
+
+    @cached_property
+    def no_context(self) -> Segment:
+        """The segment of a play of which nothing is known."""
+        return segment_of(completed({}, self.context))
 
     def state_of(self, item: int) -> str:
         states = {"retired": self.retired, "suspended": self.suspended, "pinned": self.pinned}
@@ -146,6 +162,11 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
             raise InputError(cause)
         if self.strategy == "guided" and len(self.items) > MOST_ITEMS:
             raise InputError(f"guided takes at most {MOST_ITEMS:,} items; shorten the list")
+        check_features(self.items)
+        if self.strategy != "guided" and not self.simulation and self.feature_names:
+            raise InputError(
+                "etc cannot learn from features; --feature-column needs --strategy guided"
+            )
 
     def check_rewards(self) -> None:
         """For today's settings only: the first ones may have a range that has been widened."""
@@ -159,6 +180,22 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
                     f"{flag} {in_full(value)} lies outside --reward-range, "
                     f"which is {from_to(self.reward_range)}"
                 )
+
+    def _check_context(self) -> None:
+        if self.strategy != "guided":
+            raise InputError("etc plays one set for everyone; --context needs --strategy guided")
+        if len(self.context) > MOST_FIELDS:
+            raise InputError(f"--context takes at most {MOST_FIELDS} fields")
+        taken = list(map(title_key, columns.titles()))
+        for field in self.context:
+            if not NAME.fullmatch(field):
+                raise InputError(f"{field!r:.80} cannot name a field of --context; {NAME_RULE}")
+            if title_key(field) in taken:
+                raise InputError(
+                    f"an export could not tell the --context {field} from another of its columns; "
+                    f"call it something else, like {field}_group"
+                )
+            taken.append(title_key(field))
 
 
 def out_of_range(value: float, reward_range: tuple[float, float]) -> str:

@@ -5,16 +5,19 @@ from __future__ import annotations
 import html
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import msgspec
 
 from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
 from cetcd.formatting import amount, braces, counted, printable, with_interval
+from cetcd.problem.context import Context, cohort_of, completed, read_context, worded
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase, is_bounded
 from cetcd.strategies.tally import NOTHING, Tally
 
+SEGMENTS_SHOWN = 12
 BY_LUCK = {
     "guided": "A better average can be luck: the ranking also weighs how often each set was "
     "played, and what similar sets did.",
@@ -47,6 +50,14 @@ class Gain(msgspec.Struct, frozen=True):
     interval: tuple[float, float]
 
 
+class SegmentStatus(msgspec.Struct, frozen=True):
+    """The `best` set for this context, with the segment's own plays of it."""
+
+    context: Context
+    rewards: int
+    best: Estimate | None
+
+
 class Status(msgspec.Struct, frozen=True):
     """Where a campaign stands. docs/messages.md explains each field."""
 
@@ -71,6 +82,10 @@ class Status(msgspec.Struct, frozen=True):
     minimize: bool = False
     waiting: int = 0
     failed: int = 0
+    features: dict[str, float] = {}
+    context: list[str] = []
+    segments: list[SegmentStatus] = []
+    warning: str | None = None
 
     def __repr__(self) -> str:
         return "\n".join(f"{title:<10} {printable(text)}" for title, text in summary(self))
@@ -85,6 +100,7 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
     settings, ledger = campaign.settings, campaign.ledger
     known = {items: ledger.standing.ranking.get(items, NOTHING) for items in campaign.ranking()}
     ranking = [_estimate(campaign, *each) for each in ledger.with_unseen(known).items()]
+    segments, served = _segments(campaign) if settings.context else ([], ranking[:1])
     incumbent = None
     if ledger.incumbent is not None:
         incumbent = _estimate(campaign, ledger.incumbent, ledger.totals.incumbent)
@@ -96,7 +112,7 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
         mean=ledger.totals.rewards.mean if ledger.totals.rewards.plays else None,
         best=ranking[0] if ranking else None,
         incumbent=incumbent,
-        gain=_gain(ranking[0], incumbent, settings) if ranking and incumbent else None,
+        gain=_gain(served[0], incumbent, settings) if served and incumbent else None,
         runners_up=ranking[1:],
         contributions={
             item.id: gain
@@ -114,7 +130,34 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
         minimize=settings.minimize,
         waiting=ledger.leases.waiting,
         failed=ledger.totals.failed,
+        features=dict(zip(settings.feature_names, ledger.standing.features, strict=False)),
+        context=list(settings.context),
+        segments=segments,
+        warning=ledger.segments.warning(),
     )
+
+
+def best_in(status: Status, context: object) -> Estimate | None:
+    """With no context, or one that has yet to be met, it is the best set for everyone."""
+    if not context:
+        return status.best
+    wanted = completed(read_context(context), status.context)
+    return next((each.best for each in status.segments if each.context == wanted), status.best)
+
+
+def _segments(campaign: RunningCampaign) -> tuple[list[SegmentStatus], list[Estimate]]:
+    """The largest first; and what their best sets earn together, if there are any."""
+    ledger, ranked = campaign.ledger, cache(lambda cohort: campaign.ranking(frozenset(cohort))[:1])
+    counts = dict(sorted(ledger.segments.rewards.items(), key=lambda pair: -pair[1]))
+    played = {s: best | s for s in counts for best in ranked(cohort_of(s, ledger.standing.leaders))}
+    known = ledger.standing.segments
+    tallies = ledger.with_unseen({items: known.get(items, NOTHING) for items in played.values()})
+    best = {
+        segment: _estimate(campaign, items, tallies[items]) for segment, items in played.items()
+    }
+    segments = [SegmentStatus(campaign.context_of(s), counts[s], best.get(s)) for s in counts]
+    sets = frozenset().union(*played.values())
+    return segments, [_estimate(campaign, sets, sum(tallies.values(), NOTHING))] if played else []
 
 
 def unreadable(name: str, cause: str) -> Status:
@@ -217,5 +260,15 @@ def summary(status: Status) -> Iterator[tuple[str, str]]:
     if gains := sorted(status.contributions.items(), key=lambda pair: -sign * pair[1])[:8]:
         shown = (f"{name} {'+' * (gain > 0)}{amount(gain)}" for name, gain in gains)
         yield "cuts most" if status.minimize else "adds most", ", ".join(shown)
+    if matter := sorted(status.features.items(), key=lambda pair: -pair[1]):
+        shares = ", ".join(f"{name} {share:.0%}" for name, share in matter)
+        yield "features", f"{shares} of the differences between items"
+    for each in status.segments[:SEGMENTS_SHOWN]:
+        best = f": {each.best}" if each.best else ""
+        yield "segment", f"{worded(each.context)} ({counted(each.rewards, 'reward')}){best}"
+    if (others := len(status.segments) - SEGMENTS_SHOWN) > 0:
+        yield "", f"and {counted(others, 'smaller segment')}"
+    if status.warning:
+        yield "warning", status.warning
     if status.error:
         yield "stopped", status.error

@@ -44,7 +44,10 @@ def view(campaign: RunningCampaign, error: str | None, rejected: int) -> View:
     settings, ledger = campaign.settings, campaign.ledger
     gains = dict(enumerate(ledger.standing.contributions))
     sign = -1 if settings.minimize else 1
-    shown = set().union(*campaign.ranking(), ledger.decision.items if ledger.decision else ())
+    leaders = filter(None, ledger.standing.leaders.values())
+    shown = set().union(
+        *campaign.ranking(), *leaders, ledger.decision.items if ledger.decision else ()
+    )
     numbers = heapq.nlargest(
         max(MOST_ITEMS, len(shown)),
         range(len(settings.items)),

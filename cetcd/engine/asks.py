@@ -11,6 +11,7 @@ from cetcd.campaign.plays import close
 from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.waiting import make_room
 from cetcd.errors import InputError
+from cetcd.problem.context import unmarked
 from cetcd.store.record import Record
 
 Addressed: TypeAlias = tuple[str, Answer]
@@ -55,11 +56,11 @@ class Answerer:
         if ask.id and (ask.client, ask.id) in self._given:
             if not isinstance(earlier := self._given[ask.client, ask.id], Decided):
                 raise InputError("this request was answered too long ago to be answered again")
-            if not self._campaign.catalogue.fits(earlier.items):
+            if not self._campaign.catalogue.fits(unmarked(earlier.items)):
                 raise InputError("a change has ruled out this request's answer; ask with a new id")
             return earlier
         make_room(self._campaign, now)
-        decided = self._campaign.lease(ask.client, ask.id, ask.plays, now)
+        decided = self._campaign.lease(ask.client, ask.id, ask.plays, now, ask.context)
         if decided and ask.id:
             self._given[ask.client, ask.id] = decided
         return decided

@@ -19,6 +19,9 @@ from cetcd.store.record import Record
 
 def import_piece(record: Record, campaign: RunningCampaign, piece: History, now: float) -> int:
     """How many of its rewards were new."""
+    campaign.ledger.segments.check_room(piece.contexts)
+    for context in piece.contexts:
+        campaign.meet(context, now)
     record.append(campaign)
     again, count = record.has_changed(piece.id), 0
     known = record.keys.positions([key for each in piece.rewards if (key := reward_key(each))])

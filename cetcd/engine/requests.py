@@ -24,7 +24,7 @@ def carry_out(
 ) -> Reply:
     if request.ask:
         make_room(campaign, now)
-        if not (decided := campaign.lease(LOCAL, None, request.ask, now)):
+        if not (decided := campaign.lease(LOCAL, None, request.ask, now, request.context)):
             raise InputError("there is no decision yet")
         return Reply(decision=campaign.shown(decided))
     if request.reward:

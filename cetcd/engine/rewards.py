@@ -14,6 +14,7 @@ from cetcd.campaign.running import Closed, RunningCampaign
 from cetcd.campaign.waiting import make_room
 from cetcd.engine.corrections import last_told, to_replace
 from cetcd.errors import InputError
+from cetcd.problem.context import unmarked
 from cetcd.problem.items import Items
 from cetcd.store.record import Record
 
@@ -118,7 +119,7 @@ def _names_same_play(
 ) -> bool:
     if reward.decision:
         return old.decision == _unasked(record, reward.decision)
-    return reward.items is None or campaign.catalogue.numbers(reward.items) == old.items
+    return reward.items is None or campaign.catalogue.numbers(reward.items) == unmarked(old.items)
 
 
 def _as_before(
@@ -143,7 +144,9 @@ def _find(
         items = _named_items(campaign, reward)
         oldest = ledger.leases.longest_waiting(items) if ledger.leases else None
         if oldest and (lease := ledger.leases.get(oldest)):
-            return Rewarded(now, items, [], None, oldest, played=lease.at, by_items=True), None
+            return Rewarded(
+                now, lease.items, [], None, oldest, played=lease.at, by_items=True
+            ), None
         return Rewarded(now, items, []), None
     if lease := ledger.leases.get(name):
         return Rewarded(now, lease.items, [], None, name, played=lease.at), None
@@ -153,7 +156,7 @@ def _find(
             return _find(record, campaign, replace(reward, decision=known), now)
         if reward.items is None:
             raise InputError(f"unknown decision {name!r:.80}; name its items too")
-        return Rewarded(now, campaign.catalogue.numbers(reward.items), [], None, name), past
+        return Rewarded(now, _named_items(campaign, reward), [], None, name), past
     return Rewarded(now, decided.items, [], None, name, played=decided.at if past else None), past
 
 
@@ -165,7 +168,7 @@ def _unasked(record: Record, name: str) -> str:
 
 def _named_items(campaign: RunningCampaign, reward: Reward) -> Items:
     if reward.items is not None:
-        return campaign.catalogue.numbers(reward.items)
+        return campaign.catalogue.numbers(reward.items) | campaign.settings.no_context
     if not campaign.ledger.decision:
         raise InputError("there is no decision yet")
     return campaign.ledger.decision.items

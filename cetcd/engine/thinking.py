@@ -10,7 +10,7 @@ from cetcd.campaign.ledger import Turn
 from cetcd.campaign.settings import Settings
 from cetcd.errors import CetcdError
 from cetcd.plugin.registry import Registry
-from cetcd.strategies.learner import STRATEGIES, Learner
+from cetcd.strategies.learner import STRATEGIES, WITH_CONTEXT, Learner
 from cetcd.strategies.rounds import Round
 
 log = logging.getLogger("cetcd")
@@ -40,7 +40,7 @@ class StrategyRunner:
     def choose(self, turn: Turn, settings: Settings) -> Choice | Failure:
         kept, self._ready = None if turn.changed else self._ready.get(turn.number), {}
         try:
-            strategy = STRATEGIES[settings.strategy]
+            strategy = WITH_CONTEXT if settings.context else STRATEGIES[settings.strategy]
             learner = kept or Learner(strategy, settings.task(self._registry), turn.memory)
             round = learner.advance(
                 turn.news,

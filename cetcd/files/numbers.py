@@ -10,6 +10,7 @@ from decimal import Decimal
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _CURRENCY = re.compile(r"^([A-Z]{1,2}\$|[A-Z]{3}|kr\.?)|([A-Z]{3}|kr\.?|zł|Kč)$")
+_CODE = re.compile(r"[A-Za-z]+\d+|\d+[A-Za-z]+")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '\u2019]\d{2,3})*[, '\u2019]\d{3}(\.\d*)?", re.ASCII),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '\u2019]\d{3})+(,\d*)?", re.ASCII),
@@ -34,6 +35,14 @@ def read_number(text: str, decimal_mark: Callable[[str], str | None]) -> Decimal
         if (number := _with_mark(bare, mark)) is not None:
             return number
     raise ValueError("is not a number")
+
+
+def read_feature(text: str, decimal_mark: Callable[[str], str | None]) -> float | str:
+    """A number or percentage if it reads as one, or else the text. A code like CAT12 is text."""
+    number = text.removesuffix("%").strip()
+    if _CODE.fullmatch(text) or all(_with_mark(_bare(number), mark) is None for mark in ".,"):
+        return text
+    return float(read_number(number, decimal_mark)) / (1 if number == text else 100)
 
 
 def shown_mark(column: Iterable[str]) -> str | None:

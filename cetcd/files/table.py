@@ -6,19 +6,20 @@ What could be read in two ways, or would shift a value into the wrong column, is
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from cetcd.errors import InputError
 from cetcd.files.grid import Grid, grids
-from cetcd.files.numbers import Numeric, read_number, shown_mark
+from cetcd.files.numbers import Numeric, read_feature, read_number, shown_mark
 
 Columns: TypeAlias = Mapping[str, Sequence[str]]
+T = TypeVar("T")
 
 HEADER_WITHIN = 50
 _BLANKS = " \t\n\u200b\u202f\u3000"
@@ -33,7 +34,7 @@ class MissingColumns(InputError):
 
     def with_flags(self) -> InputError:
         """For a table whose columns the user can name."""
-        flags = " and ".join(f"--{name}-column" for name in self._names)
+        flags = " and ".join(dict.fromkeys(f"--{name.split()[0]}-column" for name in self._names))
         return InputError(f"{self}. Name yours with {flags}")
 
 
@@ -89,18 +90,26 @@ class Row:
         return text
 
     def number(self, name: str) -> Decimal:
-        if not (text := self.text(name)):
+        if not self.text(name):
             raise self.error(f"the {name} is missing")
+        return self._read(name, read_number)
+
+    def _read(self, name: str, read: Callable[[str, Callable[[str], str | None]], T]) -> T:
+        text = self.text(name)
         try:
             if type(self._cell(name)) is Numeric:
-                return read_number(text, lambda _: ".")
-            return read_number(text, lambda found: self._table.decimal_mark(name, found))
+                return read(text, lambda _: ".")
+            return read(text, lambda found: self._table.decimal_mark(name, found))
         except ValueError as fault:
             raise self.error(f"the {name} {text!r:.60} {fault}") from None
 
     def error(self, cause: str) -> InputError:
         """An error to raise, which names this row's file and line."""
         return InputError(f"{self._table.source}, {self._table.grid.unit} {self.line}: {cause}")
+
+
+def feature_in(row: Row, name: str) -> float | str:
+    return row._read(name, read_feature)
 
 
 def read_table(
@@ -129,7 +138,7 @@ def find_table(
         cause = f"the header has no column {titles}; it has: {', '.join(table.header)!r:.200}"
         raise MissingColumns(f"{header}: {cause}", missing)
     for place in table.places.values():
-        if [_key(title) for title in table.header].count(_key(table.header[place])) > 1:
+        if [title_key(title) for title in table.header].count(title_key(table.header[place])) > 1:
             raise InputError(f"{header}: two columns are named {table.header[place]}")
     return table.rows()
 
@@ -144,15 +153,16 @@ def _readings(source: str, grid: Grid, columns: Columns) -> Iterator[_Table]:
     with suppress(InputError):  # Under the wrong delimiter, good quoting looks broken.
         for line, cells in islice(grid.lines(), HEADER_WITHIN):
             if "".join(cells).strip():
-                titles = {_key(title): place for place, title in enumerate(cells)}
+                titles = {title_key(title): place for place, title in enumerate(cells)}
                 found = {
-                    name: titles[_key(title)]
+                    name: titles[title_key(title)]
                     for name, accepted in columns.items()
                     for title in reversed(accepted)
-                    if _key(title) in titles
+                    if title_key(title) in titles
                 }
                 yield _Table(source, grid, line, cells, found)
 
 
-def _key(title: str) -> str:
+def title_key(title: str) -> str:
+    """Titles with the same key name the same column."""
     return re.sub(r"[(\[].*[)\]]\s*$|[\s_#\u200b-]", "", title).casefold()

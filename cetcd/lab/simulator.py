@@ -18,10 +18,12 @@ from cetcd.lab.worlds import at_levels, daily_levels, without_best_item
 from cetcd.mqtt.client import AsyncClient
 from cetcd.mqtt.outbox import BATCH
 from cetcd.plugin.specs import World
+from cetcd.problem.context import Context
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import is_bounded
 
 MOST_UNCONFIRMED = 100
+CROWD = 500  # visitors of one segment come together, as one part in this of the plays so far
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,11 @@ class Simulator(AsyncClient):
         return [item.id for item in self._problem.items]
 
     @property
+    def context_fields(self) -> list[str]:
+        assert self._status
+        return self._status.context
+
+    @property
     def plays_left(self) -> int | None:
         assert self._status
         status = self._status
@@ -75,7 +82,7 @@ class Simulator(AsyncClient):
         await self._until(lambda: not self._outbox, None)
         return run.played
 
-    async def next_plays(self, most: int, *, alone: bool) -> tuple[Decision, int]:
+    async def next_plays(self, most: int, context: Context, *, alone: bool) -> tuple[Decision, int]:
         await self._until(lambda: len(self._outbox) < MOST_UNCONFIRMED and not self._away, None)
         if alone:
             self._send()
@@ -86,7 +93,8 @@ class Simulator(AsyncClient):
             raise CetcdError(f"the campaign has stopped: {self._status.error}")
         if alone:
             return await self.decision(), int(min(most, self._unplayed))
-        return await self.ask(), 1
+        decision = await self.ask(most, context=context)
+        return decision, decision.plays
 
     async def report_twice(self, decision: Decision, values: list[float]) -> None:
         await self.report(decision, values, id=(name := secrets.token_hex(12)))
@@ -125,19 +133,23 @@ class _Run:
     async def work(self) -> None:
         conditions = self._conditions
         # One prompt, reliable player can follow the published decision, and in batches.
-        alone = (conditions.workers, conditions.delay, conditions.loss) == (1, 0, 0)
+        prompt = (conditions.workers, conditions.delay, conditions.loss) == (1, 0, 0)
+        fields = self._client.context_fields if self._world.segments else []
         while self._left > 0:
             most = max(1, int(min(BATCH, self._left, conditions.rate / 20)))
-            decision, plays = await self._client.next_plays(most, alone=alone)
+            context, world = self._visitors(fields)
+            if fields or not prompt:
+                most = min(most, 1 + prompt * self.played.total() // CROWD)
+            decision, plays = await self._client.next_plays(
+                most, context, alone=prompt and not fields
+            )
             if self._left <= 0:
                 return
             # An item that was added after the world was built earns nothing in it.
             items = frozenset(
                 self._numbers[name] for name in decision.items if name in self._numbers
             )
-            if self._change_at is not None and self.played.total() >= self._change_at:
-                self._world, self._change_at = without_best_item(self._world), None
-            rewards = self._world.sample(items, plays, self._rng)
+            rewards = world.sample(items, plays, self._rng)
             if conditions.day:
                 levels = daily_levels(self.played.total(), plays, conditions.day)
                 rewards = at_levels(rewards, levels, self._rng)
@@ -150,6 +162,16 @@ class _Run:
                 await self.deliver(keep=conditions.delay)
             self._due = max(self._due + plays / conditions.rate, time.monotonic())
             await asyncio.sleep(self._due - time.monotonic())
+
+    def _visitors(self, fields: list[str]) -> tuple[Context, World]:
+        """Who comes next, as far as these fields tell, and how they reward."""
+        if self._change_at is not None and self.played.total() >= self._change_at:
+            self._world, self._change_at = without_best_item(self._world), None
+        if not fields:
+            return {}, self._world
+        shares = np.array([segment.share for segment in self._world.segments])
+        segment = self._world.segments[self._rng.choice(len(shares), p=shares / shares.sum())]
+        return {field: segment.context.get(field, "") for field in fields}, segment.world
 
     async def deliver(self, keep: int) -> None:
         while len(self._delayed) > keep:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -15,6 +15,7 @@ from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import Solver
 from cetcd.plugin.specs import World
+from cetcd.plugin.world import throughout
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
 from cetcd.settings.building import new_settings, simulation
@@ -40,7 +41,7 @@ def simulated(config: Configuration, registry: Registry) -> tuple[Settings, Worl
     own = {"reward_range", "minimize", "default_reward"}
     if own & config.values.keys() and config.values.get("baseline") != "measure":
         own.add("baseline")
-    config = config.without(own)
+    config = config.without({*own, "context"})
     settings = msgspec.structs.replace(new_settings(config, registry), simulation=source)
     return settings, matched_world(registry, source, [item.id for item in settings.items])
 
@@ -55,24 +56,26 @@ def matched_world(registry: Registry, source: Simulation, ids: Sequence[str]) ->
     if len(ids) > len(numbers):
         raise InputError(f"the campaign has {len(ids)} items, but this world only {len(numbers)}")
     places = [numbers[name] for name in ids] if numbers.keys() >= set(ids) else range(len(ids))
-
-    def theirs(items: Items) -> Items:
-        return frozenset(places[item] for item in items)
-
-    return World(
-        [world.items[place] for place in places],
-        lambda items, plays, rng: world.sample(theirs(items), plays, rng),
-        lambda items: world.mean(theirs(items)),
-    )
+    items = [world.items[place] for place in places]
+    cut = _through(world, lambda ours: frozenset(places[item] for item in ours))
+    return replace(cut, items=items)
 
 
 def without_best_item(world: World) -> World:
     """The world after the item that is best alone has gone dead."""
     dead = max((frozenset({item}) for item in range(len(world.items))), key=world.mean)
-    return replace(
+    return _through(world, lambda items: items - dead)
+
+
+def _through(world: World, meant: Callable[[Items], Items]) -> World:
+    """A set earns what the one that is `meant` does."""
+    return throughout(
         world,
-        sample=lambda items, plays, rng: world.sample(items - dead, plays, rng),
-        mean=lambda items: world.mean(items - dead),
+        lambda each: replace(
+            each,
+            sample=lambda items, plays, rng: each.sample(meant(items), plays, rng),
+            mean=lambda items: each.mean(meant(items)),
+        ),
     )
 
 

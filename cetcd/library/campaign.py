@@ -12,13 +12,14 @@ from typing import Self, SupportsFloat, TypeAlias, Unpack
 
 from cetcd.campaign.arguments import checked_plays, checked_reward
 from cetcd.campaign.messages import Decision
-from cetcd.campaign.status import Estimate, Status
+from cetcd.campaign.status import Estimate, Status, best_in
 from cetcd.engine.direct import DirectEngine
 from cetcd.engine.opening import new_direct, open_campaign, wanted_campaign
 from cetcd.errors import InputError
 from cetcd.files.frame import Frame
 from cetcd.library.keywords import configuration, documented, naming_keywords, with_keywords
 from cetcd.plugin.registry import find_plugins
+from cetcd.problem.context import read_context
 from cetcd.problem.items import Item
 from cetcd.settings.declared import Keywords
 from cetcd.store.requests import Reply, Request
@@ -68,14 +69,15 @@ class Campaign:
         with self._lock:
             return self._open().decision()
 
-    def ask(self, plays: int = 1, context: Mapping[str, str] | None = None) -> Decision:
+    def ask(self, plays: int = 1, context: Mapping[str, object] | None = None) -> Decision:
         """A decision of up to so many plays, for when several are under way at once.
 
-        It waits for its rewards for as long as they take, unless the campaign has a `wait`.
+        It waits for its rewards for as long as they take, unless the campaign has a `wait`. The
+        `context` has values for the campaign's fields, like {"device": "phone"}.
         """
-        if context:
-            raise InputError("this campaign has no fields of context; leave `context` out")
-        decision = self._send(Request(ask=checked_plays(plays))).decision
+        decision = self._send(
+            Request(ask=checked_plays(plays), context=read_context(context))
+        ).decision
         assert decision
         return decision
 
@@ -96,9 +98,10 @@ class Campaign:
         """
         self._send(Request(reward=checked_reward(decision, value, id, mean_of, replaces, failed)))
 
-    def best(self) -> Estimate | None:
-        """The best set so far, or None before the first reward."""
-        return self.status().best
+    def best(self, context: Mapping[str, object] | None = None) -> Estimate | None:
+        """The best set so far, for everyone or for this context. None before the first reward."""
+        with naming_keywords():
+            return best_in(self.status(), context)
 
     def status(self) -> Status:
         """Where the campaign stands or, once it is closed, where it stood then."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import threading
-from collections.abc import Coroutine, Iterable
+from collections.abc import Coroutine, Iterable, Mapping
 from typing import Any, Self, TypeVar
 
 from cetcd import defaults
@@ -49,8 +49,10 @@ class Client:
     def decision(self, wait: float = 2.0) -> Decision:
         return self._run(self._client.decision(wait))
 
-    def ask(self, plays: int = 1, wait: float = 2.0) -> Decision:
-        return self._run(self._client.ask(plays, wait))
+    def ask(
+        self, plays: int = 1, wait: float = 2.0, context: Mapping[str, object] | None = None
+    ) -> Decision:
+        return self._run(self._client.ask(plays, wait, context))
 
     def report(
         self,
@@ -74,8 +76,10 @@ class Client:
     def status(self, wait: float = 2.0) -> Status:
         return self._run(self._client.status(wait))
 
-    def best(self, wait: float = 2.0) -> Estimate | None:
-        return self._run(self._client.best(wait))
+    def best(
+        self, context: Mapping[str, object] | None = None, wait: float = 2.0
+    ) -> Estimate | None:
+        return self._run(self._client.best(context, wait))
 
     def _run(self, call: Coroutine[Any, Any, T]) -> T:
         return asyncio.run_coroutine_threadsafe(call, self._loop).result()

@@ -7,7 +7,7 @@ import logging
 import math
 import secrets
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Self
 
@@ -18,8 +18,9 @@ from msgspec.structs import replace
 from cetcd import defaults
 from cetcd.campaign.arguments import checked_plays, checked_reward, checked_values
 from cetcd.campaign.messages import MOST_VALUES, Answer, Decision, ProblemMessage, Receipt, Reward
+from cetcd.campaign.segments import TOO_MANY
 from cetcd.campaign.settings import out_of_range
-from cetcd.campaign.status import Estimate, Status
+from cetcd.campaign.status import Estimate, Status, best_in
 from cetcd.errors import CetcdError, InputError
 from cetcd.formatting import counted
 from cetcd.mqtt.broker import Broker
@@ -28,6 +29,7 @@ from cetcd.mqtt.limits import Limits
 from cetcd.mqtt.link import Delivery
 from cetcd.mqtt.outbox import MOST_BYTES, RESEND_AFTER, Outbox, is_numbered, numbered_ids
 from cetcd.mqtt.topics import OFFLINE, Topics
+from cetcd.problem.context import completed, read_context
 
 LINGER = 0.005
 MOST_REASONS = 5
@@ -121,14 +123,21 @@ class AsyncClient:
             )
         return decision
 
-    async def ask(self, plays: int = 1, wait: float = 2.0) -> Decision:
+    async def ask(
+        self, plays: int = 1, wait: float = 2.0, context: Mapping[str, object] | None = None
+    ) -> Decision:
         """A decision of up to so many plays for this caller alone: for many workers at once.
 
-        With no answer within `wait` seconds, it is the last decision that was published to all.
+        With no answer within `wait` seconds, it is the last decision that was published to all,
+        whatever the `context`.
         """
+        assert self._status
         plays, deadline = checked_plays(plays), time.monotonic() + wait
+        wanted: dict[str, object] = {"plays": plays}
+        if context is not None:
+            wanted["context"] = completed(read_context(context), self._status.context)
         self._send()
-        answer = await self._answer(plays, deadline) if wait > 0 and not self._away else None
+        answer = await self._answer(wanted, deadline) if wait > 0 and not self._away else None
         if answer:
             return answer
         if not self._playable():
@@ -192,9 +201,11 @@ class AsyncClient:
         assert self._status
         return self._status
 
-    async def best(self, wait: float = 2.0) -> Estimate | None:
-        """The best set in that status, or None before there is one."""
-        return (await self.status(wait)).best
+    async def best(
+        self, context: Mapping[str, object] | None = None, wait: float = 2.0
+    ) -> Estimate | None:
+        """The best set in that status, for everyone or for this context, or None before any."""
+        return best_in(await self.status(wait), context)
 
     @property
     def _away(self) -> bool:
@@ -207,18 +218,20 @@ class AsyncClient:
             and (self._decision or self._status.error or self._status.paused)
         )
 
-    async def _answer(self, plays: int, deadline: float) -> Decision | None:
+    async def _answer(self, wanted: dict[str, object], deadline: float) -> Decision | None:
         """An answer that is not used is cancelled, or its plays would get the default."""
         ask = {"client": self._name, "id": (request := next(self._requests))}
         answer = self._answers[request] = asyncio.Future[Answer]()
         try:
             while not (answer.done() or self._away) and (left := deadline - time.monotonic()) > 0:
-                self._connection.publish(self._topics.ask, encode(ask | {"plays": plays}))
+                self._connection.publish(self._topics.ask, encode(ask | wanted))
                 await asyncio.wait([answer], timeout=min(left, RESEND_AFTER))
         finally:
             del self._answers[request]
             if not answer.done():
                 self._connection.publish(self._topics.ask, encode(ask | {"cancel": True}))
+        if answer.done() and (error := answer.result().error or "").startswith(TOO_MANY):
+            raise InputError(error)
         decision = answer.result().decision if answer.done() else None
         if decision and not self._fits(decision):
             self._connection.publish(self._topics.ask, encode(ask | {"cancel": True}))

@@ -11,7 +11,9 @@ from cetcd.campaign.changes import Change, action_named
 from cetcd.campaign.messages import MOST_VALUES, Ask, ChangeMessage, Rejection, Reward
 from cetcd.campaign.settings import NAME, NAME_RULE, Stream
 from cetcd.errors import InputError
+from cetcd.files.items import typed_features
 from cetcd.mqtt.payload import parse, salvage_id
+from cetcd.problem.context import read_context
 from cetcd.problem.items import LONGEST_ID, exact
 from cetcd.settings.configuration import read_entry
 
@@ -72,7 +74,8 @@ def read_ask(payload: bytes) -> Ask | Rejection:
         client, plays = wanted, fields.get("plays")
         name = _text(fields.get("id"), "id")
         count = 1 if plays is None else _plays(plays, "plays")
-        return Ask(client, name, count, cancel=_switch(fields, "cancel"))
+        context = read_context(fields.get("context"))
+        return Ask(client, name, count, cancel=_switch(fields, "cancel"), context=context)
     except InputError as error:
         # Under its id, the refusal of an ask could be taken for that of a reward.
         return Ask(client, name, 0, str(error)) if client else Rejection(None, str(error))
@@ -89,7 +92,9 @@ def read_change(payload: bytes) -> ChangeMessage:
             wanted = read_entry("reward_range", value, "the value")
             return ChangeMessage(name, Change(action, item, reward_range=wanted))
         amount = None if value is None else exact(str(value)[:100], "the value")
-        return ChangeMessage(name, Change(action, item, amount, label or "", group or ""))
+        features = typed_features(fields.get("features") or {})
+        change = Change(action, item, amount, label or "", group or "", features=features)
+        return ChangeMessage(name, change)
     except InputError as error:
         return ChangeMessage(name, None, str(error))
 

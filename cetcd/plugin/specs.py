@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, get_args
 
@@ -81,13 +81,24 @@ class World:
     """Simulated rewards in [0, 1] for sets of `items`, which are known by their index.
 
     `sample(items, plays, rng)` draws one reward for each play, and `mean(items)` is what they
-    average. `constraint` applies unless the user gives another.
+    average. `constraint` applies unless the user gives another. `segments` are the kinds of visitor
+    that it is a mix of, if it has any.
     """
 
     items: Sequence[Item]
     sample: Callable[[Items, int, np.random.Generator], NDArray[np.float64]]
     mean: Callable[[Items], float]
     constraint: Constraint = field(default_factory=Constraint)
+    segments: Sequence[Segment] = ()
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A `share` of a world's plays has this context. Only the rewards of their `world` are used."""
+
+    context: Mapping[str, str]
+    share: float
+    world: World
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +27,16 @@ def build_world(
         raise blame(name, error) from error
     if not isinstance(world, World):
         raise PluginError(f"plugin {name}: build must return a cetcd.World")
+    return throughout(world, lambda each: _guarded(name, each))
 
+
+def throughout(world: World, change: Callable[[World], World]) -> World:
+    """With this change made to it, and to the world of each of its segments."""
+    segments = [replace(each, world=change(each.world)) for each in world.segments]
+    return replace(change(world), segments=segments)
+
+
+def _guarded(name: str, world: World) -> World:
     def sample(items: Items, plays: int, rng: np.random.Generator) -> NDArray[np.float64]:
         try:
             rewards = np.asarray(world.sample(items, plays, rng), float)

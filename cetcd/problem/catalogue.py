@@ -13,6 +13,8 @@ from functools import cached_property
 
 from cetcd.errors import InputError
 from cetcd.problem.constraint import Constraint
+from cetcd.problem.context import unmarked
+from cetcd.problem.features import Features
 from cetcd.problem.items import Item, Items
 from cetcd.problem.problem import Problem
 
@@ -54,6 +56,10 @@ class Catalogue:
         return Problem([self.items[item] for item in self.pickable], self._unspent())
 
     @cached_property
+    def features(self) -> Features:
+        return Features.of(self.items)
+
+    @cached_property
     def _whole(self) -> Problem:
         return Problem(self.items, self.constraint)
 
@@ -73,7 +79,7 @@ class Catalogue:
         return [item for item in self._whole.additions(items) if item not in self.withheld]
 
     def ids(self, items: Items) -> list[str]:
-        return [self.items[item].id for item in sorted(items)]
+        return [self.items[item].id for item in sorted(unmarked(items))]
 
     def numbers(self, ids: Iterable[str]) -> Items:
         try:

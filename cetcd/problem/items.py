@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Set
 from decimal import Decimal
-from typing import TypeAlias
+from numbers import Real
+from typing import TypeAlias, TypeGuard
 
 import msgspec
 
@@ -12,27 +14,38 @@ from cetcd.errors import InputError
 Items: TypeAlias = frozenset[int]
 
 LONGEST_ID = 200
+LONGEST_FEATURE = 2000
 
 
 class Item(msgspec.Struct, frozen=True, omit_defaults=True):
-    """Something that can be picked."""
+    """Something that can be picked. Each of its `features` is a number, or text with categories."""
 
     id: str
     cost: Decimal = Decimal(1)
     label: str = ""
     group: str = ""
+    features: dict[str, float | str] = {}
 
     def __post_init__(self) -> None:
         msgspec.structs.force_setattr(self, "cost", exact(self.cost, f"the cost of {self.id!r}"))
+        if self.features != {}:
+            msgspec.structs.force_setattr(self, "features", checked_features(self.features))
+
+    def __hash__(self) -> int:
+        return hash((self.id, self.cost, self.label, self.group))
+
+
+def is_text(text: object, longest: int = LONGEST_ID) -> TypeGuard[str]:
+    """Of a fit length, and such as can be stored, which half of a surrogate pair cannot."""
+    return (
+        isinstance(text, str)
+        and len(text) <= longest
+        and text.encode(errors="replace").decode() == text
+    )
 
 
 def valid_id(name: object, what: str = "an item's id") -> str:
-    """Text of a fit length that can be stored, which half of a surrogate pair cannot."""
-    if (
-        isinstance(name, str)
-        and 0 < len(name) <= LONGEST_ID
-        and name.encode(errors="replace").decode() == name
-    ):
+    if is_text(name) and name:
         return str(name)
     raise InputError(f"{what} is text of 1 to {LONGEST_ID} characters, not {name!r:.60}")
 
@@ -48,3 +61,25 @@ def exact(amount: Decimal | float | str, what: str) -> Decimal:
     if number and not -30 <= number.adjusted() <= 30:
         raise InputError(f"{what} must lie between 1e-30 and 1e30, but is {amount}")
     return number
+
+
+def checked_features(given: object) -> dict[str, float | str]:
+    """A list is tags, and what is missing is the empty text."""
+    if not isinstance(given, Mapping):
+        raise InputError(f'features are names and values, like {{"sales": 12}}, not {given!r:.60}')
+    features: dict[str, float | str] = {}
+    for name, value in given.items():
+        if isinstance(value, list | tuple | Set):
+            value = "|".join(sorted(map(str, value)))
+        if value is None or (isinstance(value, Real | Decimal) and value != value):
+            value = ""
+        if isinstance(value, Real | Decimal) and -1e300 < float(value) < 1e300:
+            features[valid_id(name, "a feature's name")] = float(value)
+        elif is_text(value, LONGEST_FEATURE):
+            features[valid_id(name, "a feature's name")] = str(value)
+        else:
+            raise InputError(
+                f"the feature {name!r:.60} must be a finite number, or text of up to "
+                f"{LONGEST_FEATURE:,} characters, not {value!r:.60}"
+            )
+    return features

@@ -51,6 +51,10 @@ class Configuration:
     def without(self, names: Collection[str]) -> Configuration:
         return Configuration({k: v for k, v in self.values.items() if k not in names})
 
+    def without_flag(self, name: str) -> Configuration:
+        typed = {k: v for k, v in self._typed.items() if k != name}
+        return Configuration(typed, self._file, self.campaigns)
+
     def for_campaign(self, name: str) -> Configuration:
         file = overlay(self.campaigns.get(name, {}), self._file)
         return Configuration({**self._typed, "name": name}, file)
@@ -68,7 +72,9 @@ def read(name: str, texts: list[str], source: str) -> Any:
             values.append(setting.parse(text.strip()))
         except ValueError as rule:
             raise InputError(f"{source} must be {rule}, but is {text!r:.80}") from None
-    return dict(values) if setting.repeated else values[0]
+    if not setting.repeated:
+        return values[0]
+    return tuple(sorted(set(values))) if setting.parse is str else dict(values)
 
 
 def read_entry(name: str, entry: object, source: str) -> Any:

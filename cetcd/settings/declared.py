@@ -3,7 +3,7 @@
 Those in `Keywords` are keywords of `Campaign` too. A group's docstring is its heading in help.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypedDict
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 
 class Setting(NamedTuple):
-    """`parse` reads its text. One that is `repeated` gathers NAME=VALUE pairs into a mapping, and
-    one that is `adjustable` may differ each time that a stored campaign is resumed."""
+    """`parse` reads its text. One that is `repeated` gathers its names, or its NAME=VALUE pairs
+    into a mapping. One that is `adjustable` may differ each time that a campaign is resumed."""
 
     metavar: str
     help: str
@@ -70,6 +70,14 @@ class Columns(TypedDict, total=False):
     cost_column: Annotated[str, Setting("TITLE", "The column with the costs.", default="cost")]
     label_column: Annotated[str, Setting("TITLE", "The column with the labels.", default="label")]
     group_column: Annotated[str, Setting("TITLE", "The column with the groups.", default="group")]
+    feature_column: Annotated[
+        Sequence[str] | str,
+        Setting(
+            "TITLE",
+            "A column that may tell of an item's worth, like its sales or genre. For guided.",
+            repeated=True,
+        ),
+    ]
 
 
 class Limits(TypedDict, total=False):
@@ -93,6 +101,14 @@ class Learning(TypedDict, total=False):
         str, Setting("NAME", "How plays are spent: guided or etc.", default=defaults.STRATEGY)
     ]
     horizon: Annotated[int, Setting("PLAYS", "How many plays there are.", parsing.count, "no end")]
+    context: Annotated[
+        Sequence[str] | str,
+        Setting(
+            "NAME",
+            "A field that asks may give, like device, to get a set of their own. For guided.",
+            repeated=True,
+        ),
+    ]
 
 
 class Solving(TypedDict, total=False):

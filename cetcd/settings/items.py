@@ -12,6 +12,7 @@ from typing import Any
 from cetcd.errors import InputError
 from cetcd.files.frame import Frame
 from cetcd.files.items import MOST_ITEMS, read_items
+from cetcd.problem.features import feature_names
 from cetcd.problem.items import Item, valid_id
 from cetcd.progress import progress
 from cetcd.settings import declared
@@ -24,15 +25,16 @@ def given_items(config: Configuration) -> tuple[Item, ...]:
     if isinstance(source, str | os.PathLike):
         source = Path(source).expanduser()
     elif not isinstance(source, Frame):
-        return _listed(source, need_costs)
+        return _featured(_listed(source, need_costs), config.values.get("feature_column", ()))
     titles = config.of(declared.Columns)
-    encoding = titles.pop("encoding", None)
+    encoding, features = titles.pop("encoding", None), titles.pop("feature_column", ())
     with progress("Reading items", None) as advance:
         return read_items(
             source,
             need_costs=need_costs,
             encoding=encoding,
             titles={name.removesuffix("_column"): title for name, title in titles.items()},
+            features=features,
             advance=advance,
         )
 
@@ -53,9 +55,20 @@ def _listed(source: object, need_costs: bool) -> tuple[Item, ...]:
     return tuple(sorted(items, key=lambda item: item.id) if isinstance(source, Set) else items)
 
 
+def _featured(items: tuple[Item, ...], titles: Iterable[str]) -> tuple[Item, ...]:
+    if missing := set(titles).difference(feature_names(items)):
+        raise InputError(
+            f"no item has the feature {min(missing)!r:.80}; --feature-column needs a table or a "
+            "frame, or else give each Item its `features`"
+        )
+    return items
+
+
 def _item(entry: object, need_cost: bool) -> Item:
     if isinstance(entry, Item):
-        return Item(valid_id(entry.id), entry.cost, str(entry.label), str(entry.group))
+        return Item(
+            valid_id(entry.id), entry.cost, str(entry.label), str(entry.group), entry.features
+        )
     name = valid_id(entry)
     if need_cost:
         raise InputError("--budget needs costs; give a mapping from id to cost, or use --k")

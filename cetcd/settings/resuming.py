@@ -12,6 +12,7 @@ from cetcd.campaign.changes import Change, changed
 from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
+from cetcd.problem.features import feature_names, with_features
 from cetcd.problem.items import Item
 from cetcd.settings.building import given_constraint, given_fields
 from cetcd.settings.configuration import Configuration
@@ -42,6 +43,11 @@ def compare(config: Configuration, registry: Registry, first: Settings, today: S
     check_agreement(given, first, today)
     adjustments = {k: v for k, v in given.items() if k in ADJUSTABLE and v != getattr(today, k)}
     settings, widening = replace(today, **adjustments), None
+    if "items" in given and feature_names(given["items"]):  # This month's sales replace last's.
+        settings = replace(settings, items=with_features(today.items, given["items"]))
+        settings.check(registry)
+        if (renewed := with_features(first.items, given["items"])) != first.items:
+            adjustments["items"] = renewed
     if reward_range not in (first.reward_range, today.reward_range):
         settings = changed(settings, widening := Change("reward-range", reward_range=reward_range))
     settings.check_rewards()
@@ -77,13 +83,15 @@ def _difference(name: str, stored: Any, wanted: Any) -> str:
     if name == "constraint":
         return f"it has {stored}, not {wanted}"
     flag = flag_of({"options": "option", "simulation": "environment"}.get(name, name))
+    if name == "context":
+        stored, wanted = ", ".join(stored) or None, ", ".join(wanted)
     if isinstance(stored, bool):
         return f"it was made {'with' if stored else 'without'} {flag}"
     return f"its {flag} is {'not set' if stored is None else stored}, not {wanted}"
 
 
 def _item_difference(stored: Sequence[Item], wanted: Sequence[Item]) -> str:
-    """The first difference that matters. Order and labels do not."""
+    """The first difference that matters. Order, labels and features do not."""
     known = {item.id: item for item in stored}
     for item in wanted:
         old = known.pop(item.id, None)

@@ -13,6 +13,7 @@ from cetcd.campaign.changes import Change
 from cetcd.campaign.history import History
 from cetcd.campaign.journal import Rewarded
 from cetcd.campaign.messages import Decision, Reward
+from cetcd.problem.context import Context
 from cetcd.store.database import Database
 
 KEEP_REPLIES = 24 * 3600 * 10**9  # nanoseconds, for those that a killed command never collects
@@ -28,6 +29,7 @@ class Request(msgspec.Struct, frozen=True):
     ask: int | None = None
     give_up: bool = False
     undo: bool = False
+    context: Context = {}  # of an ask
 
 
 class Reply(msgspec.Struct, frozen=True):

@@ -10,7 +10,9 @@ import msgspec
 
 from cetcd.problem.items import Items
 from cetcd.strategies import etc
+from cetcd.strategies.guided.cohorts import Cohorts
 from cetcd.strategies.guided.memory import Memory as GuidedMemory
+from cetcd.strategies.guided.segmented import guided_by_cohort
 from cetcd.strategies.guided.strategy import guided
 from cetcd.strategies.rounds import Revision, Round, Task
 from cetcd.strategies.tally import Dated, Tallies, Tally, negated, negated_by_moment
@@ -34,6 +36,7 @@ STRATEGIES = {
     "etc": Strategy(etc.explore_then_commit, etc.Memory),
     "guided": Strategy(guided, GuidedMemory),
 }
+WITH_CONTEXT = Strategy(guided_by_cohort, Cohorts)
 
 
 class Learner:

@@ -14,10 +14,12 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from cetcd.defaults import ANY_REWARD
 from cetcd.plugin.solver import Solver
 from cetcd.problem.catalogue import Catalogue
+from cetcd.problem.context import Cohort
 from cetcd.problem.items import Items
 from cetcd.strategies.tally import Correction, Dated, Tallies, negated, negated_by_moment
 
@@ -86,15 +88,21 @@ class Standing(msgspec.Struct, frozen=True):
 
     `contributions` is what each item adds, or would add, as far as it knows.
     `drifts` are the plays at which it found that the rewards had changed.
+    `features` are how much of the differences between items each feature explains.
+    With context, `leaders` has each cohort's, and `segments` each one's rewards for its leader.
     """
 
     ranking: Tallies = {}
     contributions: list[float | None] = []
     drifts: list[int] = []
+    features: list[float] = []
+    leaders: dict[Cohort, Items | None] = {}
+    segments: Tallies = {}
 
     def __neg__(self) -> Standing:
         gains = [gain and -gain for gain in self.contributions]
-        return Standing(negated(self.ranking), gains, self.drifts)
+        ranking, segments = negated(self.ranking), negated(self.segments)
+        return replace(self, ranking=ranking, contributions=gains, segments=segments)
 
 
 class Revision(msgspec.Struct):

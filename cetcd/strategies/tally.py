@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import TypeAlias, TypeVar
 
 import msgspec
@@ -11,6 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from cetcd.problem.context import unmarked
 from cetcd.problem.items import Items
 
 MOST_STRAYS = 10_000
@@ -132,6 +133,7 @@ class Correction(msgspec.Struct, frozen=True, array_like=True):
 
 
 Sum = TypeVar("Sum", Tally, Correction)
+Part = TypeVar("Part", Tally, Correction, int)
 # The part of some rewards or corrections whose moment is known: the round that handed them out.
 Dated: TypeAlias = dict[int, dict[Items, Sum]]
 
@@ -147,6 +149,15 @@ def by_moment(
                 rest[items] -= part
                 yield moment, items, part
     yield from ((None, items, part) for items, part in rest.items() if part != type(part)())
+
+
+def by_set(parts: Mapping[Items, Part], sums: dict[Items, Part] | None = None) -> dict[Items, Part]:
+    """Added up over the segments, and to these `sums`."""
+    sums = {} if sums is None else sums
+    for played, part in parts.items():
+        items = unmarked(played)
+        sums[items] = sums[items] + part if items in sums else part
+    return sums
 
 
 def add(tallies: Tallies, items: Items, tally: Tally) -> None:

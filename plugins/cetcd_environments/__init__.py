@@ -1,9 +1,9 @@
 """The built-in environments. They register as any other plugin does."""
 
 import cetcd
-from cetcd_environments import coverage, cut, facility, influence
+from cetcd_environments import coverage, cut, facility, influence, shop
 
 
 @cetcd.hookimpl
 def cetcd_environments() -> list[cetcd.Environment]:
-    return [influence.ENVIRONMENT, coverage.ENVIRONMENT, facility.ENVIRONMENT, cut.ENVIRONMENT]
+    return [each.ENVIRONMENT for each in (influence, coverage, facility, cut, shop)]

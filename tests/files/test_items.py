@@ -134,3 +134,18 @@ def test_a_cell_that_is_a_number_is_not_read_by_its_neighbours_mark(tmp_path, na
     (tmp_path / "items.json").write_text(json.dumps(costs))
     items = read_items(tmp_path / name, need_costs=True)
     assert [item.cost for item in items] == [1.125, 2.5, 3]
+
+
+def test_each_cell_of_a_feature_is_a_number_if_it_reads_as_one(tmp_path):
+    cells = ["1.234,5", "", "12 %", "€ 3", "new", "CAT12", "Drama|War"]
+    rows = "".join(f"{number};{cell}\n" for number, cell in enumerate(cells))
+    (path := tmp_path / "items.csv").write_text(f"id;Sales (EUR)\n{rows}", encoding="utf-8")
+    found = [
+        item.features["sales"] for item in read_items(path, need_costs=False, features=["sales"])
+    ]
+    assert found == [1234.5, "", 0.12, 3, "new", "CAT12", "Drama|War"]
+    with pytest.raises(InputError, match=r"no column genre.*Name yours with --feature-column$"):
+        read_items(path, need_costs=False, features=["genre"])
+    path.write_text('id,sales\na,"1,234"\n')
+    with pytest.raises(InputError, match="line 2: the feature sales '1,234' is ambiguous"):
+        read_items(path, need_costs=False, features=["sales"])

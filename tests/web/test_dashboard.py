@@ -131,3 +131,23 @@ def test_a_loss_without_bounds_is_shown_in_its_own_units(cli, page):
             assert not re.search(r"[\d,]{12}|e\+", page.locator("main").inner_text())
     expect(page.locator("#summary .figure")).to_have_text("41,250")
     expect(page.locator(".items td").first).to_have_text("a")
+
+
+def test_the_page_shows_the_simulated_shops_segments_and_features_and_a_context_as_text(
+    cli, broker, user, page
+):
+    flags = f"--name shop --environment shop --strategy guided --broker {broker.url}"
+    url = serve(cli, f"{flags} --context device --horizon 1500")
+    eventually(lambda: cli.status()["rewards"] >= 1500)
+    answer = user.ask("web", "1", context={"device": LABEL})
+    user.reward(id="r", decision=answer["decision"]["id"], value=1)
+    assert "no field 'town'" in user.ask("web", "2", context={"town": "Bree"})["error"]
+    with cetcd.Client("shop", broker.url) as client:
+        with pytest.raises(cetcd.InputError, match="no field 'town'"):
+            client.ask(context={"town": "Bree"})
+        assert client.best({"device": "phone"}).items
+    page.goto(url)
+    for text in ("Best for each segment", "tablet", LABEL):
+        expect(page.locator("#summary")).to_contain_text(text)
+    expect(page.locator("#details")).to_contain_text("What each feature explainsfeature")
+    assert page.locator("#summary img").count() == 0

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from cetcd.cli.flags import Json, takes
+from cetcd.errors import InputError
 from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 
@@ -32,7 +33,7 @@ def ask(
     """Say which set to play next, with or without a daemon.
 
     The first time, its flags create the campaign. Each ask opens a new decision, which stays open
-    until `cetcd tell` has its reward.
+    until `cetcd tell` has its reward. Here --context also takes a value, like device=phone.
 
     Example: cetcd ask --items items.csv --k 2
     """
@@ -41,11 +42,19 @@ def ask(
     from cetcd.engine.routing import send
     from cetcd.formatting import braces, counted
     from cetcd.plugin.registry import find_plugins
+    from cetcd.problem.context import read_context
     from cetcd.store.requests import Request
 
-    registry, if_new = find_plugins(), {"items": ITEMS} if ITEMS.is_file() else {}
+    registry, if_new = find_plugins(), dict[str, object](items=ITEMS) if ITEMS.is_file() else {}
+    fields = [text.partition("=") for text in config.values.get("context", ())]
+    context = read_context({name.strip(): value for name, given, value in fields if given})
+    if context:
+        if len(context) < sum(bool(given) for _, given, _ in fields):
+            raise InputError("--context takes one value for each field")
+        config = config.without_flag("context")
+        if_new["context"] = tuple(sorted({name.strip() for name, _, _ in fields}))
     wanted = wanted_campaign(config, registry, if_new)
-    requests = [Request(give_up=True)] * anew + [Request(ask=plays)] * count
+    requests = [Request(give_up=True)] * anew + [Request(ask=plays, context=context)] * count
     with open_campaign(config.state, wanted, registry, alone=False) as record:
         replies = send(record, requests, registry)
         decisions = [reply.decision for reply in replies if reply.decision]

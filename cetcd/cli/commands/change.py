@@ -1,5 +1,6 @@
 """`cetcd change`, and the two changes that are commands too: `pause` and `resume`."""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
@@ -16,6 +17,10 @@ def change(
     words: Annotated[list[str], typer.Argument(metavar="ACTION [ITEM] [VALUE]")],
     label: Annotated[str, typer.Option(help="An added item's label.")] = "",
     group: Annotated[str, typer.Option(help="An added item's group.")] = "",
+    feature: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TITLE=VALUE", help="One of an added item's features."),
+    ] = None,
 ) -> None:
     """Change a campaign's items or limits. What it has learned stays.
 
@@ -27,7 +32,7 @@ def change(
 
     Example: cetcd change reprice banner 2.5
     """
-    _change(config, words, label, group)
+    _change(config, words, label, group, feature or ())
 
 
 @takes(declared.State, declared.Name)
@@ -48,9 +53,16 @@ def resume(config: Configuration) -> None:
     _change(config, ["resume"])
 
 
-def _change(config: Configuration, words: list[str], label: str = "", group: str = "") -> None:
+def _change(
+    config: Configuration,
+    words: list[str],
+    label: str = "",
+    group: str = "",
+    features: Iterable[str] = (),
+) -> None:
     from cetcd.campaign.changes import ON_ITEMS, Change, action_named
     from cetcd.engine.routing import send
+    from cetcd.files.items import typed_features
     from cetcd.formatting import printable
     from cetcd.plugin.registry import find_plugins
     from cetcd.store.requests import Request
@@ -64,7 +76,14 @@ def _change(config: Configuration, words: list[str], label: str = "", group: str
         wanted = Change(action, reward_range=read("reward_range", rest, "the value"))
     else:
         value = read("budget", rest, "the value") if rest else None
-        wanted = Change(action, item, value, label, group)
+        wanted = Change(
+            action,
+            item,
+            value,
+            label,
+            group,
+            features=typed_features(read("option", [*features], "--feature")),
+        )
     with open_store(config.state) as store:
         record = store.served(config.name)
         next(send(record, [Request(change=wanted)], find_plugins()))

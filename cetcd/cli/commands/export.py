@@ -16,7 +16,9 @@ from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 
 if TYPE_CHECKING:
-    from cetcd.campaign.exporting import Line
+    from cetcd.campaign.columns import Line
+
+Lines = Iterable[tuple["Line", dict[str, str]]]
 
 
 @takes(declared.State, declared.Name)
@@ -31,6 +33,7 @@ def export(
 
     Example: cetcd export --out rewards.csv
     """
+    from cetcd.campaign.columns import titles
     from cetcd.campaign.exporting import export_lines
     from cetcd.formatting import counted
     from cetcd.store.store import open_store
@@ -63,7 +66,7 @@ def export(
                 if out
                 else nullcontext(sys.stdout) as file
             ):
-                write(lines, file)
+                write(lines, titles(campaign.settings.context), file)
         except BrokenPipeError:
             raise
         except OSError as error:
@@ -75,28 +78,33 @@ def export(
                 )
 
 
-def _write_csv(lines: Iterable["Line"], file: TextIO) -> None:
+def _write_csv(lines: Lines, titles: list[str], file: TextIO) -> None:
     import csv
     import json
 
     from msgspec.structs import astuple
 
-    from cetcd.campaign.exporting import Line
     from cetcd.files.table import as_text
 
     def text(cell: str) -> str:
         return as_text(cell.replace("\0", "\\0"))  # With a NUL, the file would not pass for text.
 
     table = csv.writer(file)
-    table.writerow(Line.__struct_encode_fields__)
-    for line in lines:
+    table.writerow(titles)
+    for line, context in lines:
         # A JSON list is text to a spreadsheet, which would make 007 a number and =a a formula.
         items = json.dumps(line.items, ensure_ascii=False)
-        cells = [text(cell) if isinstance(cell, str) else cell for cell in astuple(line)]
+        cells = [
+            text(cell) if isinstance(cell, str) else cell
+            for cell in (*astuple(line), *context.values())
+        ]
         table.writerow([*cells[:3], items, *cells[4:]])
 
 
-def _write_json_lines(lines: Iterable["Line"], file: TextIO) -> None:
+def _write_json_lines(lines: Lines, titles: list[str], file: TextIO) -> None:
     from msgspec.json import encode
+    from msgspec.structs import astuple
 
-    file.writelines(f"{encode(line).decode()}\n" for line in lines)
+    for line, context in lines:
+        cells = dict(zip(titles, (*astuple(line), *context.values()), strict=True))
+        file.write(f"{encode(cells).decode()}\n")

@@ -1,5 +1,6 @@
 """`cetcd import`"""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -24,7 +25,7 @@ def import_(
 
     Example: cetcd import last-year.csv
     """
-    from cetcd.campaign.history import EXPORT_COLUMNS, read_history
+    from cetcd.campaign.history import optional_columns, read_history
     from cetcd.engine.opening import open_campaigns, wanted_campaigns
     from cetcd.engine.routing import send_import
     from cetcd.files.table import MissingColumns, read_table
@@ -32,21 +33,28 @@ def import_(
     from cetcd.plugin.registry import find_plugins
     from cetcd.progress import progress
 
-    required = {"items": [items_column], "reward": [reward_column]}
-    if reward_column == "reward":
-        required["reward"].append("value")
-    try:
-        rows = read_table(file, required, EXPORT_COLUMNS, encoding=config.values.get("encoding"))
-    except MissingColumns as error:
-        raise error.with_flags() from None
     registry = find_plugins()
     if len(wanted := wanted_campaigns(config, registry)) != 1:
         names = ", ".join(each.settings.name for each in wanted) or "none"
         raise InputError(f"give the --name of a campaign that can be read; there are: {names:.300}")
     [settings] = (each.settings for each in wanted)
+    required = {"items": [items_column], "reward": [reward_column]}
+    if reward_column == "reward":
+        required["reward"].append("value")
+    try:
+        rows = read_table(
+            file, required, optional_columns(settings), encoding=config.values.get("encoding")
+        )
+    except MissingColumns as error:
+        raise error.with_flags() from None
     with progress("Importing", None) as advance:
         if not (history := read_history(rows, settings, advance)).rewards:
             raise InputError(f"{file} has a header but no rewards that count")
+        for field in settings.context:
+            if not any(context[field] for context in history.contexts):
+                warnings.warn(
+                    f"{file} gives no {field}, so its rows count as having none", stacklevel=1
+                )
         with open_campaigns(config.state, wanted, registry) as store:
             imported = send_import(store.served(settings.name), history, registry)
     known = sum(reward.plays for reward in history.rewards if not reward.failed) - imported

@@ -120,7 +120,7 @@ class Watch(msgspec.Struct):
         """Move on to this play. Returns how far the leader is below the floor, if that is by now
         worth an inquiry, and otherwise 0."""
         plays, self.until = max(0, spent - self.until), spent
-        usual = model.curve.reward(model.scores([leader]))
+        usual = model.rewards([leader])
         reach = float(model.level.reach(usual)[0])
         level = float(model.levels[-1] * np.sign(reach))  # Where it multiplies costs, high is bad.
         self.floor += (max(0, level) - self.floor) * plays / max(1, spent)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cetcd.strategies.guided.curve import Floats
+from cetcd.strategies.guided.hints import Hints
 
 # In units of the rewards' spread. Each size is a normal as wide as the step from the last.
 SIZES = np.outer([1, -1], 2.0 ** np.arange(-7, 3)).ravel()
@@ -26,21 +27,24 @@ class Mixture(NamedTuple):
     widenings: Floats
 
 
-def propagate(
-    stand_ins: Floats, means: Floats, variances: Floats, unit: float
-) -> tuple[Floats, Mixture]:
-    """Better stand-ins, given the effects that these led to, and the shape of each effect's doubt.
+def by_rewards(stand_ins: Floats, means: Floats, variances: Floats, unit: float) -> Floats:
+    """What is left of these effects without their stand-ins, and in the form of those: a row of
+    precisions, and a row of those times the means."""
+    precisions = np.maximum(1 / variances - stand_ins[0], 1e-6 / unit**2)
+    return np.array([precisions, means / variances - stand_ins[1]])
 
-    Stand-ins are a row of precisions and a row of those times the means.
-    """
-    precisions = np.maximum(1 / variances - stand_ins[0], 1e-6 / unit**2)[:, None]
-    pulls = (means / variances - stand_ins[1])[:, None]  # Both are of the rewards alone.
-    centres, spreads = unit * SIZES, (unit * SIZES / 2) ** 2
+
+def propagate(stand_ins: Floats, seen: Floats, hints: Hints, unit: float) -> tuple[Floats, Mixture]:
+    """Better stand-ins, given what rewards alone have `seen`, and the shape of each one's doubt."""
+    precisions, pulls = seen[:, :, None]
+    centres, spreads = unit * (SIZES + hints.shifts[:, None]), (unit * SIZES / 2) ** 2
 
     apart = 1 / precisions + spreads
     logs = -((pulls / precisions - centres) ** 2 / apart + np.log(apart)) / 2
     likelihoods = np.exp(logs - logs.max(axis=1, keepdims=True))
-    weights = first = _first_weights()
+    own = _first_weights(hints.scales[:, None])
+    weights = first = own.mean(axis=0)
+    likelihoods *= own / first
     for _ in range(8):
         chances = likelihoods * weights
         chances /= chances.sum(axis=1, keepdims=True)
@@ -63,8 +67,8 @@ def first_stand_ins(count: int, unit: float) -> Floats:
     return np.outer([1, mean], np.full(count, 1 / variance))
 
 
-def _first_weights() -> Floats:
+def _first_weights(scales: Floats | float = 1.0) -> Floats:
     """As under a Cauchy law on either side."""
-    weights = np.where(SIZES > 0, 1 - HARMFUL, HARMFUL) / np.abs(SIZES + 1 / SIZES)
-    normalised: Floats = weights / weights.sum()
+    weights = np.where(SIZES > 0, 1 - HARMFUL, HARMFUL) / np.abs(SIZES / scales + scales / SIZES)
+    normalised: Floats = weights / weights.sum(axis=-1, keepdims=True)
     return normalised

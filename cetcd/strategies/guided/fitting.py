@@ -12,6 +12,7 @@ from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
 from cetcd.strategies.guided.curve import Curve, Floats
 from cetcd.strategies.guided.evidence import Evidence, Stint
+from cetcd.strategies.guided.hints import Knowledge
 from cetcd.strategies.guided.level import PACES, Level
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model import Model
@@ -107,7 +108,8 @@ def _repeats(memory: Memory, curve: Curve, stints: list[Stint], factors: Floats 
 def _model(
     catalogue: Catalogue, memory: Memory, evidence: Evidence, curve: Curve, level: Level
 ) -> Model:
-    model = Model(np.array(catalogue.costs), evidence, curve, level, memory.shape)
+    knowledge = Knowledge(catalogue.features, memory.shared)
+    model = Model(np.array(catalogue.costs), knowledge, evidence, curve, level, memory.shape)
     memory.shape = model.shape
     return model
 

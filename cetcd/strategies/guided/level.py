@@ -57,7 +57,7 @@ class Level:
         observed = same * doubt + np.diag(noise / plays) + covariances * np.outer(reach, reach)
         observed *= 1 + 1e-10 * np.eye(len(plays))
         surprises = means - np.where(had > 0, old, own)
-        self._likelihoods = _log_densities(observed, surprises)
+        self._likelihoods = log_densities(observed, surprises)
         self.pace = int((self._odds + self._likelihoods.sum(axis=1)).argmax())
         self.covariance: Floats = covariances[self.pace]
         weights = np.linalg.solve(observed[self.pace], surprises)
@@ -121,7 +121,7 @@ def _wandering(plays: Floats, steps: Floats) -> Floats:
     return scaled
 
 
-def _log_densities(covariances: Floats, values: Floats) -> Floats:
+def log_densities(covariances: Floats, values: Floats) -> Floats:
     """Of each value given those before it, under each covariance."""
     # With the values as a border, one factorisation also solves for them, in its last row.
     bordered = np.full((len(covariances), len(values) + 1, len(values) + 1), 1e300)

@@ -30,6 +30,7 @@ class Memory(msgspec.Struct):
     pace: int = 0  # of the level
     odds: list[float] = msgspec.field(default_factory=level.first_odds)
     repeats: tuple[float, ...] = NO_REPEATS  # of settled stints
+    shared: list[float] = []  # the items' effects in other cohorts, in their models' units
 
     watch: Watch = msgspec.field(default_factory=Watch, name="watching")
     inquiry: Inquiry | None = None

@@ -23,7 +23,9 @@ from cetcd.problem.items import Items
 from cetcd.strategies.guided import effects
 from cetcd.strategies.guided.curve import Curve, Floats
 from cetcd.strategies.guided.evidence import Evidence
+from cetcd.strategies.guided.hints import Knowledge
 from cetcd.strategies.guided.level import Level, numbered, same_set
+from cetcd.strategies.guided.variances import stepped
 
 Counts: TypeAlias = NDArray[np.intp]
 
@@ -35,13 +37,14 @@ VARIANCE_DOUBT = 0.9  # how far the logarithm of the bend or the noise may stray
 class Shape(msgspec.Struct, frozen=True):
     """What one fit hands to the next: the bend's variance, a first guess at each set's score as
     `base` plus its items' `worths`, and each item's stand-in. The rows may be `noisier` than
-    repeats show, since the sets that are repeated are few and good."""
+    repeats show, since the sets that are repeated are few and good. `trust` is that in hints."""
 
     bend: float
     base: float
     worths: list[float]
     stand_ins: list[list[float]]
     noisier: float = 1.0
+    trust: list[float] = []
 
 
 class Forecast(NamedTuple):
@@ -67,9 +70,15 @@ class Forecast(NamedTuple):
 
 class Model:
     def __init__(
-        self, costs: Floats, evidence: Evidence, curve: Curve, level: Level, shape: Shape | None
+        self,
+        costs: Floats,
+        knowledge: Knowledge,
+        evidence: Evidence,
+        curve: Curve,
+        level: Level,
+        shape: Shape | None,
     ) -> None:
-        self.n, self.curve, self.level = len(costs), curve, level
+        self.n, self.curve, self.level, self._knowledge = len(costs), curve, level, knowledge
         stints = evidence.recent
         self.sets = [*evidence.settled, *(stint.items for stint in stints)]
         self.recent = slice(len(evidence.settled), None)
@@ -85,13 +94,14 @@ class Model:
         spread = max(self._means.var(), evidence.total.variance)
         self.scale = float(spread / curve.slope(np.array(curve.usual)) ** 2)
         self._size = max(1, self.played.sum(axis=1).mean())
-        self._unit = math.sqrt(self.scale / self._size)
+        self.unit = math.sqrt(self.scale / self._size)
         # By distance, about as what pairs of items do together would fade.
         self._fading = np.exp(-np.arange(self.n + 3) / self._size)
         self._fading[0] += OWN_SHARE
         self._apart = _apart(self.played, self.played)
         self.shape = self._complete(shape)
-        for _ in range(1 if shape else 4):
+        unhinted = knowledge and shape and len(shape.worths) < self.n
+        for _ in range(4 if unhinted or not shape else 1):
             self._make_linear()
             self._solve()
             self._reshape()
@@ -101,6 +111,9 @@ class Model:
         bends = self._bends.take(_apart(rows, self.played), mode="clip") @ self.weights
         scores: Floats = self._base + rows @ self.worths + bends
         return scores
+
+    def rewards(self, sets: Sequence[Items]) -> Floats:
+        return self.curve.reward(self.scores(sets))
 
     def forecast(self, sets: Sequence[Items]) -> Forecast:
         rows = self.rows(sets)
@@ -164,7 +177,7 @@ class Model:
         """Items that are new since the last fit start as any item would."""
         base = float(self.curve.score(np.array(self.curve.usual)))
         shape = shape or Shape(USUAL_BEND * self.scale, base, [0.0] * self.n, [[], []])
-        new = effects.first_stand_ins(self.n - len(shape.stand_ins[0]), self._unit)
+        new = effects.first_stand_ins(self.n - len(shape.stand_ins[0]), self.unit)
         worths = shape.worths + [float(np.median(shape.worths))] * (self.n - len(shape.worths))
         return replace(shape, worths=worths, stand_ins=np.hstack([shape.stand_ins, new]).tolist())
 
@@ -217,17 +230,27 @@ class Model:
 
     def _reshape(self) -> None:
         """One step towards the likeliest bend and noise, and one of expectation propagation."""
-        stand_ins, self.mixture = effects.propagate(
-            np.array(self.shape.stand_ins), self.effects, self.doubts, self._unit
+        stand_ins, unit = np.array(self.shape.stand_ins), self.unit
+        precisions, pulls = seen = effects.by_rewards(stand_ins, self.effects, self.doubts, unit)
+        hints = self._knowledge.weighed(
+            pulls / precisions / unit, 1 / precisions / unit**2, self._size, self.shape.trust
         )
-        usual = USUAL_BEND * self._size * (self.effects.var() + self.doubts.mean())
+        stand_ins, self.mixture = effects.propagate(stand_ins, seen, hints, unit)
+        self.scales, self.shares = np.broadcast_to(hints.scales, self.n), hints.shares
+        running = self.scales >= self.scales.max() / 2
+        usual = self.effects[running].var() + self.doubts[running].mean()
+        usual *= USUAL_BEND * self._size
         shape, alike = self.shape, self._bends.take(self._apart)
         found, expected = self.weights @ alike @ self.weights, np.vdot(self.inverse, alike)
-        bend = _stepped(shape.bend, float(usual), float(found), float(expected))
+        bend = stepped(shape.bend, usual, float(found), float(expected), doubt=VARIANCE_DOUBT)
         found, expected = self._errors @ self.weights**2, self._errors @ self.inverse.diagonal()
-        noisier = max(1.0, _stepped(shape.noisier, 1.0, float(found), float(expected)))
+        noisier = max(
+            1.0, stepped(shape.noisier, 1.0, float(found), float(expected), doubt=VARIANCE_DOUBT)
+        )
         base = float(np.mean(self.fitted - self.played @ self.worths))
-        self.shape = Shape(bend, base, self.worths.tolist(), stand_ins.tolist(), noisier)
+        self.shape = Shape(
+            bend, base, self.worths.tolist(), stand_ins.tolist(), noisier, hints.variances
+        )
 
     def _kernel(self, left: Floats, right: Floats, apart: Counts | None = None) -> Floats:
         kernel: Floats = (self._features(left) * self._prior_variances) @ self._features(right).T
@@ -244,11 +267,3 @@ def _apart(left: Floats, right: Floats) -> Counts:
     ours = np.column_stack([-2 * left, left.sum(axis=1), np.ones(len(left))])
     theirs = np.column_stack([right, np.ones(len(right)), right.sum(axis=1)])
     return (ours.astype(np.float32) @ theirs.astype(np.float32).T).astype(np.intp)
-
-
-def _stepped(variance: float, usual: float, found: float, expected: float) -> float:
-    """A step of Fisher scoring on its logarithm, with a prior around the usual. `found` is how much
-    the rows vary in its way, and `expected` how much they would if it were right."""
-    slope = (found - expected) / 2 - math.log(variance / usual) / VARIANCE_DOUBT**2
-    step = slope / (expected / 2 + 1 / VARIANCE_DOUBT**2)
-    return variance * math.exp(min(max(step, -0.7), 0.7))

@@ -4,6 +4,7 @@ costs no plays, and single moves vary its answer and the leader."""
 from __future__ import annotations
 
 import heapq
+from collections.abc import Callable
 
 import numpy as np
 
@@ -46,6 +47,20 @@ class Search:
         moves = _most_hopeful(model, leader, list(dict.fromkeys(moves))) if moves else []
         sets = [answer, *ranked, *filter(self._catalogue.fits, liked), *moves]
         return list(dict.fromkeys([leader, *filter(None, sets)]))
+
+    def contenders(
+        self,
+        rewards: Callable[[list[Items]], Floats],
+        worths: Floats,
+        known: list[Items],
+        rng: np.random.Generator,
+    ) -> list[Items]:
+        """The algorithm's answer on these rewards, and the known sets, the best first."""
+        floor = rewards([self._catalogue.pinned])[0]
+        solver = self._narrowed(worths, self._catalogue.pinned)
+        answer = solver.solve(lambda sets: (rewards(sets) - floor).tolist(), rng)
+        sets = [*dict.fromkeys([*filter(self._catalogue.fits, known), answer])]
+        return [sets[place] for place in np.argsort(-rewards(sets), kind="stable")]
 
     def _moves(self, items: Items, promise: Floats) -> list[Items]:
         """Add, remove or swap one item. Where there are too many ways, the most promising."""

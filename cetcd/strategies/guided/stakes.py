@@ -37,6 +37,7 @@ class Leads(NamedTuple):
         spreads = np.sqrt(np.maximum(variances + share**2 * widenings, variances / 20))
         # A few misses can hide a great item. So after n clicks or misses, 1 in n + 1 is a fluke.
         fluke = (model.curve.clicks > 0.9) * (doubt > 0) / (1 + model.item_plays()[item, None])
+        fluke *= model.scales[item, None]
         return Leads(
             np.hstack([chances * (1 - fluke), fluke]),
             np.hstack([means, leads]),

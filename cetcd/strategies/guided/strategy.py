@@ -12,14 +12,17 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections.abc import Callable
 from itertools import islice
 from typing import NoReturn
 
 import numpy as np
+from msgspec.structs import replace
 
 from cetcd.problem.items import Items
 from cetcd.strategies.guided import fitting, trials
 from cetcd.strategies.guided.cores import one_core
+from cetcd.strategies.guided.curve import Floats
 from cetcd.strategies.guided.drift import inquire
 from cetcd.strategies.guided.level import turn_length
 from cetcd.strategies.guided.memory import Memory
@@ -33,8 +36,8 @@ WARM_UP = 20  # plays for each item, before which too little is known of any for
 FORESIGHT = 8  # without a horizon, act as if there were this many times the plays so far
 
 
-async def guided(task: Task, memory: Memory) -> NoReturn:
-    search = Search(task.solver)
+async def guided(task: Task, memory: Memory, search: Search | None = None) -> NoReturn:
+    search = search or Search(task.solver)
     while True:
         left = task.horizon - memory.spent if task.horizon else math.inf
         if memory.audit.plays:
@@ -85,6 +88,7 @@ def _opening(task: Task, memory: Memory) -> dict[Items, int]:
     if not memory.shape:
         memory.evidence.drop_silence()
     seen = memory.evidence.items().union(*memory.pending)
+    seen.update(range(len(memory.shared)))
     if unseen := [item for item in task.catalogue.pickable if item not in seen]:
         sets = trials.opening(task.catalogue, unseen, task.rng(memory.rounds))
         return _beside_leader(memory, sets)
@@ -156,16 +160,22 @@ def _fit(task: Task, memory: Memory) -> tuple[Model, list[Items]] | None:
     ranked = list(islice(feasible, MOST_RIVALS))
     if not ranked:
         return None
-    memory.standing = Standing(dict.fromkeys(ranked[:RANKED], NOTHING), _gains(model, ranked[0]))
+    ranking, added = (
+        dict.fromkeys(ranked[:RANKED], NOTHING),
+        gains(model.rewards, model.worths, ranked[0]),
+    )
+    memory.standing = Standing(ranking, added, features=model.shares)
     return model, ranked
 
 
-def _gains(model: Model, leader: Items) -> list[float | None]:
+def gains(
+    rewards_of: Callable[[list[Items]], Floats], worths: Floats, leader: Items
+) -> list[float | None]:
     """What each item adds to the leader, or would add in place of its weakest."""
-    rest = leader - set(heapq.nsmallest(1, sorted(leader), key=model.worths.__getitem__))
-    bases = [leader - {item} if item in leader else rest for item in range(model.n)]
+    rest = leader - set(heapq.nsmallest(1, sorted(leader), key=worths.__getitem__))
+    bases = [leader - {item} if item in leader else rest for item in range(len(worths))]
     sets = [*dict.fromkeys([*bases, *(base | {item} for item, base in enumerate(bases))])]
-    rewards = dict(zip(sets, model.curve.reward(model.scores(sets)).tolist(), strict=True))
+    rewards = dict(zip(sets, rewards_of(sets).tolist(), strict=True))
     return [rewards[base | {item}] - rewards[base] for item, base in enumerate(bases)]
 
 
@@ -186,7 +196,7 @@ def _wrap_up(task: Task, memory: Memory) -> Standing:
             if model := fitting.fit(task.catalogue, memory):
                 fitting.tidy(memory, model)
     ranking = {items: memory.evidence.tally(items) for items in _ranking(task, memory)}
-    return Standing(ranking, memory.standing.contributions, memory.drifts)
+    return replace(memory.standing, ranking=ranking, drifts=memory.drifts)
 
 
 def _ranking(task: Task, memory: Memory) -> list[Items]:

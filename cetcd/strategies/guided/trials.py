@@ -92,7 +92,7 @@ class Trials:
             self._doubt -= self._doubt[:, :1].copy()
             self._noise *= 2
         self._costs = np.maximum(rewards[: self._playable].max() - rewards, 0)
-        self._scale = model.n * max(1, len(leader)) * math.sqrt(noise[0])
+        self._scale = float(model.scales.sum()) * max(1, len(leader)) * math.sqrt(noise[0])
 
         leads = leads.of(best)
         bar = leads.bar()

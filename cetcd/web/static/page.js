@@ -3,6 +3,7 @@
 "use strict";
 
 const REFRESH_MS = 1000;
+const SEGMENTS_SHOWN = 100;
 const stored = document.getElementById("data");
 const byId = (id) => document.getElementById(id);
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
@@ -127,6 +128,26 @@ function runnersUp(view) {
   return card("Runners-up", rows.length ? table(["set", "95% interval", "plays"], rows) : quiet("None yet."));
 }
 
+function segments(view) {
+  const { segments, context, warning } = view.status;
+  if (!context.length) return null;
+  const rows = segments.slice(0, SEGMENTS_SHOWN).map(({ context: values, rewards, best }) =>
+    row(...context.map((field) => values[field] || "(none)"), best ? chips(view, best.items) : "–",
+      best?.mean == null ? "–" : precise(best, best.mean), count(rewards)));
+  return card(
+    "Best for each segment",
+    warning && element("p.bad", warning),
+    rows.length ? element("div.items", table([...context, "best set", "averages", "rewards"], rows)) : quiet("None yet."),
+    segments.length > rows.length && quiet(`These are the ${rows.length} largest of ${count(segments.length)}.`),
+  );
+}
+
+function features({ status }) {
+  const shares = Object.entries(status.features).sort((a, b) => b[1] - a[1]);
+  const rows = shares.map(([name, share]) => row(name, `${Math.round(100 * share)}%`));
+  return rows.length && card("What each feature explains", table(["feature", "of the differences between items"], rows));
+}
+
 function delivery({ status, late, rejected }) {
   const figures = { counted: status.rewards, imported: status.imported, late, "messages rejected": rejected };
   return card("Rewards", element("table", Object.entries(figures).map(([what, n]) => row(what, count(n)))));
@@ -204,9 +225,9 @@ function draw(views) {
     return byId("summary").replaceChildren(element("div", heading(view).slice(0, 2)));
   }
   const cards = element("div.columns", playing(view), leader(view), gain(view));
-  byId("summary").replaceChildren(element("div", heading(view), cards));
+  byId("summary").replaceChildren(element("div", heading(view), cards, segments(view)));
   const left = element("div", items(view), changes(view));
-  const right = element("div", runnersUp(view), delivery(view));
+  const right = element("div", runnersUp(view), features(view), delivery(view));
   byId("details").replaceChildren(element("div.columns.top", left, right));
   chart(view);
 }

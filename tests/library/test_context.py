@@ -1,0 +1,201 @@
+import csv
+import json
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import cetcd
+from cetcd.campaign import segments
+
+IDS = list("abcdefgh")
+SHARED = np.array([0.3, 0.2, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05])
+TASTES = {"phone": SHARED + 0.3 * np.eye(8)[2], "desk": SHARED + 0.3 * np.eye(8)[3]}
+PHONE, DESK = {"device": "phone"}, {"device": "desk"}
+
+
+def play(campaign, visitors, plays=5, noise=0.1, seed=0):
+    """What was played for these contexts, each of which has what the items are worth to it."""
+    rng, played = np.random.default_rng(seed), []
+    for context, worth in visitors:
+        decision = campaign.ask(plays, context)
+        mean = sum(worth[IDS.index(item)] for item in decision.items)
+        campaign.report(decision, rng.normal(mean, noise, decision.plays))
+        played.append(decision.items)
+    return played
+
+
+def both(count):
+    return [(PHONE, TASTES["phone"]), (DESK, TASTES["desk"])] * count
+
+
+def cohorts(campaign):
+    return len(campaign._engine.think().ledger.standing.leaders)
+
+
+def test_each_segment_gets_its_own_set_and_a_new_one_the_best_for_everyone():
+    with cetcd.Campaign(IDS, k=2, context="device") as campaign:
+        played = play(
+            campaign,
+            [(PHONE, SHARED + 0.2 * np.eye(8)[2]), (DESK, SHARED + 0.2 * np.eye(8)[3])] * 500,
+            noise=0.05,
+        )
+        assert Counter(map(tuple, played[-200:])).most_common(1)[0][1] > 80
+        assert campaign.best(PHONE).items == ["a", "c"]
+        assert campaign.best(DESK).items == ["a", "d"]
+        assert campaign.best(DESK).mean == pytest.approx(0.55, abs=0.01)
+        assert campaign.best().items == campaign.decision().items == ["a", "b"]
+        assert campaign.ask(context={"device": "watch"}).items == ["a", "b"]
+        status = campaign.status()
+    assert sum(each.rewards for each in status.segments) == status.rewards
+    assert status.segments[-1].context == {"device": "watch"}
+    assert "segment    device=phone" in repr(status)
+
+
+def test_of_two_fields_the_one_that_matters_is_used_even_for_a_segment_never_seen():
+    rng = np.random.default_rng(0)
+    visitors = [(c | {"town": rng.integers(300)}, worth) for c, worth in both(700)]
+    with cetcd.Campaign(IDS, k=2, context=["device", "town"]) as campaign:
+        play(campaign, visitors)
+        assert cohorts(campaign) == 3
+        asked = [campaign.ask(context=DESK | {"town": f"new {n}"}).items for n in range(5)]
+    assert asked.count(["a", "d"]) >= 3
+
+
+def test_a_segment_that_comes_late_and_wants_something_else_gets_it():
+    with cetcd.Campaign(IDS, k=2, context="device") as campaign:
+        play(campaign, [(PHONE, SHARED)] * 100, plays=20)
+        play(campaign, [(PHONE, SHARED), (DESK, SHARED[::-1])] * 300, plays=20)
+        assert campaign.best(PHONE).items == ["a", "b"]
+        assert campaign.best(DESK).items == ["g", "h"]
+
+
+def test_segments_that_differ_only_in_level_stay_together_and_their_shifting_mix_is_no_drift():
+    high, low = (PHONE, SHARED), (DESK, SHARED - 0.1)
+    with cetcd.Campaign(IDS, k=2, context="device") as campaign:
+        play(campaign, [high, low] * 300 + [high] * 200 + [low] * 300, plays=20, noise=0.3)
+        assert (cohorts(campaign), campaign.status().drifts) == (1, [])
+        assert campaign.best(DESK).items == ["a", "b"]
+
+
+def test_the_death_of_an_item_in_one_segment_is_a_drift_there_alone():
+    with cetcd.Campaign(IDS, k=2, context="device") as campaign:
+        play(campaign, both(300), plays=20)
+        play(campaign, [(PHONE, SHARED * (1 - np.eye(8)[2])), (DESK, TASTES["desk"])] * 200, 20)
+        assert len(campaign.status().drifts) == 1
+        assert [campaign.best(each).items for each in (PHONE, DESK)] == [["a", "b"], ["a", "d"]]
+
+
+def test_who_plays_the_published_decision_learns_too_as_the_segment_with_no_context():
+    with cetcd.Campaign(IDS, k=2, context="device", minimize=True) as campaign:
+        for _ in range(200):
+            decision = campaign.decision()
+            loss = 1 - sum(SHARED[IDS.index(item)] for item in decision.items)
+            campaign.report(decision, [loss] * decision.plays)
+        [only] = campaign.status().segments
+    assert (only.context, only.best.items, only.best.mean) == ({"device": ""}, ["a", "b"], 0.5)
+
+
+def test_a_campaign_that_is_reopened_at_any_moment_decides_as_an_unbroken_one(tmp_path):
+    def run(reopened):
+        played = []
+        for part in range(12):
+            if reopened or not part:
+                campaign = cetcd.Campaign(
+                    IDS, k=2, context="device", state=tmp_path / str(reopened)
+                )
+            played += play(campaign, both(15), seed=part)
+            if reopened or part == 11:
+                assert part < 11 or cohorts(campaign) > 1
+                campaign.close()
+        return played
+
+    assert run(True) == run(False)
+
+
+def test_corrections_defaults_and_changes_keep_to_their_segment(cli):
+    state = cli.folder / "s"
+    with cetcd.Campaign(IDS, k=2, context="device", incumbent=["g", "h"], state=state) as campaign:
+        play(campaign, both(300))
+        before = campaign.status()
+        campaign.report(campaign.ask(context=DESK), 1e9, id="typo")
+        campaign.report(None, replaces="typo")
+        assert campaign.status().segments[0].rewards == before.segments[0].rewards
+        assert campaign.best(DESK).mean == pytest.approx(0.65, abs=0.02)
+        assert before.gain.mean == pytest.approx(0.55, abs=0.1)
+    cli.run("change suspend c --state s")
+    with cetcd.Campaign(state=state) as campaign:
+        assert not any("c" in items for items in play(campaign, both(100)))
+        assert [campaign.best(each).items for each in (PHONE, DESK)] == [["a", "b"], ["a", "d"]]
+
+
+@pytest.mark.parametrize("format", ["csv", "jsonl"])
+def test_an_export_carries_the_context_as_text_and_its_import_teaches_each_segment(cli, format):
+    odd = {"device": '=1+1,"é"'}
+    with cetcd.Campaign(IDS, k=2, context="device", state=cli.folder / "s") as campaign:
+        play(campaign, [(odd, TASTES["phone"]), (None, TASTES["desk"])] * 150)
+        before = {each.context["device"]: each.rewards for each in campaign.status().segments}
+    cli.run(f"export --state s --out log.{format}")
+    with (cli.folder / f"log.{format}").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file) if format == "csv" else map(json.loads, file))
+    assert {row["device"] for row in rows} == {"", "'" * (format == "csv") + odd["device"]}
+
+    cetcd.Campaign(IDS, k=2, context="device", state=cli.folder / "t").close()
+    cli.run(f"import log.{format} --state t")
+    with cetcd.Campaign(state=cli.folder / "t") as campaign:
+        assert {s.context["device"]: s.rewards for s in campaign.status().segments} == before
+        assert campaign.best(odd).items == ["a", "c"]
+        assert campaign.best({"device": None}).items == ["a", "d"]
+
+
+def test_the_shell_declares_fields_with_its_first_ask_and_a_reward_by_items_closes_the_answer(cli):
+    [first] = cli.json("ask --k 2 --context device=phone --context day=monday")["decisions"]
+    assert "for day=monday, device=phone" in cli.run("status").stdout
+    cli.run(f"tell 1 --played {','.join(first['items'])}")
+    cli.run("ask --context device=phone")
+    cli.run("tell 2")
+    assert [(each["context"]["day"], each["rewards"]) for each in cli.status()["segments"]] == [
+        ("monday", 1),
+        ("", 1),
+    ]
+    assert "no field 'devise'; it has: day, device" in cli.refusal("ask --context devise=phone")
+    assert "its --context is day, device, not town" in cli.refusal("ask --context town")
+
+
+def test_a_field_of_user_ids_is_named_as_such_and_refused_at_the_limit(cli, caplog, monkeypatch):
+    monkeypatch.setattr(segments, "MOST_SEGMENTS", 250)
+    with cetcd.Campaign(IDS, k=2, context=["user", "device"]) as campaign:
+        play(campaign, [(PHONE | {"user": n}, SHARED) for n in range(250)])
+        assert "user has 250 values, and looks like a user's id" in campaign.status().warning
+        assert "looks like a user's id" in caplog.text
+        with pytest.raises(cetcd.InputError, match=r"at most .* looks like a user's id"):
+            campaign.ask(context={"user": "one more"})
+        play(campaign, [(PHONE | {"user": 7}, SHARED)] * 200)
+        assert campaign.status().warning is None
+
+
+def test_a_log_with_too_many_segments_is_refused_whole(cli):
+    rows = "".join(f"a,1,u{n}\n" for n in range(2001))
+    (cli.folder / "log.csv").write_text(f"items,reward,user\n{rows}")
+    flags = "--items items.csv --k 1 --strategy guided --context user"
+    assert "line 2002: a campaign has at most 2,000 segments" in cli.refusal(
+        f"import log.csv {flags}"
+    )
+
+
+@pytest.mark.parametrize(
+    ("keywords", "context", "cause"),
+    [
+        ({"context": "device", "strategy": "etc"}, None, "needs `strategy` guided"),
+        ({"context": "Time"}, None, "another of its columns"),
+        ({"context": "a/b"}, None, "cannot name a field"),
+        ({"context": list("abcdefghi")}, None, "at most 8 fields"),
+        ({}, PHONE, "made without `context`"),
+        ({"context": "device"}, "phone", "fields with values"),
+        ({"context": "device"}, {"device": ["phone"]}, "must be text"),
+        ({"context": "device"}, {"device": "x" * 201}, "up to 200 characters"),
+    ],
+)
+def test_a_context_that_cannot_be_used_is_refused(keywords, context, cause):
+    with pytest.raises(cetcd.InputError, match=cause), cetcd.Campaign(IDS, k=2, **keywords) as c:
+        c.ask(context=context)
