@@ -13,7 +13,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from cetcd.problem.context import field_of
-from cetcd.problem.items import Items
 from cetcd.strategies.guided.cohorts import Cells
 from cetcd.strategies.guided.curve import Floats
 from cetcd.strategies.guided.hints import FAVOURITES
@@ -22,7 +21,7 @@ from cetcd.strategies.guided.level import log_densities
 FEWEST_PLAYS = 30
 MOST_CONTRASTS = 200
 DEPARTURES = 2.0 ** np.arange(-4, 1)  # of an item's effect, in units of the rewards' spread
-DIFFERENT = 0.05  # the odds, before any rewards, that a cohort's segments are not all alike
+DIFFERENT = 0.15  # the odds, before any rewards, that a cohort's segments are not all alike
 CONTAGION = 8.0  # a value's odds are this times those of its field that have left, over the others
 LIKELY = 1 / 3
 LEARNING = 0.3  # what it costs to learn apart, over the root of the plays times the rivals
@@ -50,6 +49,16 @@ class Contrasts:
         between = self._plays @ (self._means - mean) ** 2
         self._spread = (scatters.sum() + between) / max(1, reports.sum())
         self._noise = (scatters.sum() + 3 * self._spread) / ((reports - 1).sum() + 3)
+        # Were all alike, this is how noisy each set would be. So one wild reward proves nothing.
+        plays, sums = self._by_set(self._plays), self._by_set(self._plays * self._means)
+        self._set_means = sums / plays
+        apart = self._means - self._set_means[self._owners]
+        scatters, repeats = (
+            self._by_set(scatters + self._plays * apart**2),
+            self._by_set(reports) - 1,
+        )
+        usual = (scatters.sum() + self._spread) / (repeats.sum() + 1)
+        self._noises = (scatters + 2 * usual) / (repeats + 2)
         self._varied = self._spread > (1e-12 * mean) ** 2
 
     def leavers(self) -> list[int]:
@@ -68,49 +77,47 @@ class Contrasts:
     def _chance(self, mark: int) -> float:
         if self.plays[mark] < FEWEST_PLAYS or not self._varied:
             return 0.0
-        sets, weights, theirs, others = self._shared_sets(mark)
-        if not sets:
+        rows, weights, contrasts = self._shared_sets(mark)
+        if not (sets := [self._sets[row] for row in rows]):
             return 0.0
         items = sorted(frozenset().union(*sets))
         held = np.array([[item in each for item in items] for each in sets], float)
-        size, means = max(1, held.sum(axis=1).mean()), (theirs + others) / 2
+        size, means = max(1, held.sum(axis=1).mean()), self._set_means[rows]
 
-        alike = np.diag(self._noise / weights + 1e-9 * self._spread)
+        alike = np.diag(self._noises[rows] / weights + 1e-9 * self._spread)
         # A level adds to rewards or multiplies them, and may be of about any size.
         level = alike + self._spread / 4 + np.outer(means, means) / 16
         tastes = self._spread * (held @ held.T / size + np.eye(len(sets)) / 10)
         covariances = np.array([alike, level, *(level + each**2 * tastes for each in DEPARTURES)])
-        logs = log_densities(covariances, theirs - others).sum(axis=1)
-        chances = self._priors(mark, weights.max() / weights.sum()) * np.exp(logs - logs.max())
+        logs = log_densities(covariances, contrasts).sum(axis=1)
+        chances = self._priors(mark) * np.exp(logs - logs.max())
         chances /= chances.sum()
 
-        gap = np.average(theirs - others, weights=weights)
+        gap = np.average(contrasts, weights=weights)
         if 8 * self.plays[mark] > self.total and gap**2 > 4 * self._noise:
             return float(1 - chances[0])  # Among the rest, such a level is a great deal of noise.
         rivals = min(len(items), FAVOURITES * size)
         repaying = LEARNING * math.sqrt(rivals / max(1, self.plays[mark] * self._to_come))
         return float(chances[2:] @ (repaying < DEPARTURES))
 
-    def _shared_sets(self, mark: int) -> tuple[list[Items], Floats, Floats, Floats]:
-        """The sets that tell most, the plays that each one's contrast is worth, and both means."""
+    def _shared_sets(self, mark: int) -> tuple[list[int], Floats, Floats]:
+        """The sets that tell most, the plays that each contrast is worth, and the contrasts."""
         theirs = np.zeros(len(self._plays), bool)
         theirs[self._places[mark]] = True
         plays, sums = (
-            np.array([np.bincount(self._owners, each * side) for side in (theirs, ~theirs)])
+            np.array([self._by_set(each * side) for side in (theirs, ~theirs)])
             for each in (self._plays, self._plays * self._means)
         )
         weights = plays.prod(axis=0) / plays.sum(axis=0)
         rows = np.argsort(-weights, kind="stable")[: min(MOST_CONTRASTS, np.count_nonzero(weights))]
         means = sums[:, rows] / plays[:, rows]
-        return [self._sets[row] for row in rows], weights[rows], means[0], means[1]
+        return rows.tolist(), weights[rows], means[0] - means[1]
 
-    def _priors(self, mark: int, one_set: float) -> Floats:
-        """The odds on no difference, on a level alone, and on each size of departure.
+    def _by_set(self, cells: Floats) -> Floats:
+        return np.bincount(self._owners, cells).astype(float)
 
-        Where a gap might be either, further sets will tell. If the contrasts are nearly all of
-        `one_set`, none are being tried, and only leaving will.
-        """
+    def _priors(self, mark: int) -> Floats:
+        """The odds on no difference, on a level alone, and on each size of departure."""
         odds, field = DIFFERENT / len(self.plays) / 2, field_of(mark)
         departing = odds + CONTAGION * self._left[field] / self._stayed[field]
-        level = odds * (1 / 2 + 20 * (1 - one_set))
-        return np.array([1, level, *[departing / len(DEPARTURES)] * len(DEPARTURES)])
+        return np.array([1, odds, *[departing / len(DEPARTURES)] * len(DEPARTURES)])
