@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
+from cetcd.files.table import title_key
 from cetcd.formatting import from_to
 from cetcd.problem.constraint import Constraint
 from cetcd.problem.features import with_features
@@ -68,7 +69,7 @@ class Amendments(msgspec.Struct, frozen=True):
         return cls(changes, items, *(getattr(today, name) for name in cls.__struct_fields__[2:]))
 
     def applied_to(self, first: Settings) -> Settings:
-        amended = with_features([*self.items.values()], first.items)  # They may have been renewed.
+        amended = with_features([*self.items.values()], (*first.items, *first.renewed))
         items = tuple(
             (dict(enumerate(first.items)) | dict(zip(self.items, amended, strict=True))).values()
         )
@@ -135,12 +136,13 @@ def _added(settings: Settings, change: Change) -> Settings:
     if change.value is None and settings.constraint.budget is not None:
         raise InputError("add needs the item's cost")
     cost = Decimal(1) if change.value is None else change.value
-    known = settings.feature_names
-    if unknown := change.features.keys() - known:
-        raise InputError(
-            f"no item has the feature {min(unknown)!r:.80}; there are: {', '.join(known) or 'none'}"
-        )
-    features = dict.fromkeys(known, "") | change.features
+    known = {title_key(name): name for name in settings.feature_names}
+    features: dict[str, float | str] = dict.fromkeys(known.values(), "")
+    for title, value in change.features.items():
+        if title_key(title) not in known:
+            there = ", ".join(known.values()) or "none"
+            raise InputError(f"no item has the feature {title!r:.80}; there are: {there}")
+        features[known[title_key(title)]] = value
     item, constraint = Item(name, cost, change.label, change.group, features), settings.constraint
     if item.group and item.group not in constraint.group_limits and settings.per_group:
         limits = constraint.group_limits | {item.group: settings.per_group}

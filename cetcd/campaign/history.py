@@ -17,7 +17,7 @@ from msgspec.structs import replace
 from cetcd.campaign.arguments import checked_id, checked_mean_of
 from cetcd.campaign.exporting import identity
 from cetcd.campaign.journal import Rewarded
-from cetcd.campaign.segments import Segments
+from cetcd.campaign.segments import too_many
 from cetcd.campaign.settings import Settings, out_of_range
 from cetcd.errors import InputError
 from cetcd.files.table import Columns, Row
@@ -60,8 +60,8 @@ class History(msgspec.Struct, frozen=True):
         yield replace(self, rewards=self.rewards[start:])
 
 
-def optional_columns(settings: Settings) -> Columns:
-    return EXPORT_COLUMNS | {f"context {field}": [field] for field in settings.context}
+def optional_columns(context: Iterable[str] = ()) -> Columns:
+    return EXPORT_COLUMNS | {f"context {field}": [field] for field in context}
 
 
 def read_history(
@@ -161,8 +161,8 @@ class _Reader:
     def _meet(self, *values: str) -> Segment:
         context = read_context(dict(zip(self._settings.context, values, strict=True)))
         self._contexts[segment := segment_of(context)] = context
-        if len(self._contexts) > MOST_SEGMENTS:
-            Segments().check_room(self._contexts.values())
+        if len(self._contexts) - (self._settings.no_context in self._contexts) > MOST_SEGMENTS:
+            raise too_many(self._contexts.values())
         return segment
 
     def _parse_items(self, cell: str) -> Items:

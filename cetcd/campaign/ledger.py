@@ -19,7 +19,7 @@ from cetcd.campaign.moments import NOW, Moments
 from cetcd.campaign.segments import Segments
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.totals import Totals
-from cetcd.problem.context import Segment, cohort_of, marks, unmarked
+from cetcd.problem.context import ANYONE, Segment, cohort_of, marks, unmarked
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase, Revision, Round, Standing
 from cetcd.strategies.tally import (
@@ -149,20 +149,19 @@ class Ledger(msgspec.Struct):
         return self.owed.get(items, 0) - self.leases.held.get(items, 0)
 
     def owed_to(self, segment: Segment) -> Iterator[Items]:
-        """The round's sets for this segment's cohort, with that one's marks. The incumbent has
-        none, and is for all."""
+        """The round's sets that this segment may play, as it lists them."""
         if not self.segmented:
             return iter(self.owed)
-        cohort = frozenset(cohort_of(segment, self.standing.leaders))
-        return (items for items in self.owed if marks(items) == cohort or items == self.incumbent)
+        theirs = frozenset(cohort_of(segment, self.standing.leaders)), ANYONE
+        return (items for items in self.owed if marks(items) in theirs)
 
     def as_owed(self, played: Items) -> Items:
-        """How the round would list a set that was played in some segment."""
+        """How the round lists a set that was played in some segment: with its cohort's marks."""
         if not self.segmented:
             return played
         items = unmarked(played)
         theirs = items.union(cohort_of(played, self.standing.leaders))
-        return items if items == self.incumbent and theirs not in self.owed else theirs
+        return items | ANYONE if items == self.incumbent and theirs not in self.owed else theirs
 
     def next_in_turn(self, segment: Segment) -> Items | None:
         """Of its sets with unleased plays, the one that has waited longest for a worker."""
@@ -204,10 +203,10 @@ class Ledger(msgspec.Struct):
         if reward.imported:
             self._import(reward, new, old)
         elif not self._gathered(reward):
+            if self.segmented and reward.played is None:
+                self.followed = self.rounds
             if new.plays or old.plays:
                 self._count(reward.items, new, old, reward.moment)
-                if self.segmented and reward.played is None:
-                    self.followed = self.rounds
                 corrected = old if old.plays or reward.late else None
                 moment = self.moments.of(reward.decision, NOW if corrected is None else None)
                 counted = Counted(reward.items, new, corrected, moment)
@@ -250,7 +249,7 @@ class Ledger(msgspec.Struct):
         self.totals.count_imported(new, old, corrects=bool(reward.undoes))
         if self.segmented:
             self.segments.count(marks(reward.items), new, old)
-            self.segments.visits += new.reports
+            self.segments.visit(marks(reward.items))
         if reward.undoes:
             self._learn(Counted(reward.items, new, old))
         elif new.plays:
@@ -354,7 +353,8 @@ class Ledger(msgspec.Struct):
         self._enqueue(queued[count:])
 
     def _lease(self, decision: Decided) -> None:
-        self.segments.visits += self.segmented
+        if self.segmented:
+            self.segments.visit(marks(decision.items))
         held = self.unleased(owed := self.as_owed(decision.items)) > 0
         self.leases.grant(decision, self.position, owed if held else None)
         if held:

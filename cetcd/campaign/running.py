@@ -6,7 +6,6 @@ store. What is refused raises InputError before anything has changed.
 
 from __future__ import annotations
 
-import logging
 import math
 import secrets
 from collections.abc import Iterator, Mapping
@@ -20,12 +19,11 @@ from cetcd.campaign.changes import Amendments, changed
 from cetcd.campaign.journal import LOCAL, TOKEN_BYTES, Changed, Decided, Entry, Met, decision_id
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.messages import Decision
-from cetcd.campaign.segments import MANY_VALUES
 from cetcd.campaign.settings import Combine, Settings
 from cetcd.errors import InputError
 from cetcd.formatting import braces
 from cetcd.problem.catalogue import Catalogue
-from cetcd.problem.context import Context, Segment, completed, segment_of, unmarked, worded
+from cetcd.problem.context import ANYONE, Context, Segment, completed, segment_of, unmarked, worded
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase, Round
 
@@ -33,8 +31,6 @@ MOST_LEASES = 50_000
 MOST_CHANGES = 50  # that the ledger lists
 SPREAD = 4  # with context, an answer gets at most one part in this of what a trial is owed
 PAUSED = "the campaign is paused; `cetcd resume` ends that"
-
-log = logging.getLogger("cetcd")
 
 
 class Closed(msgspec.Struct, frozen=True):
@@ -93,8 +89,6 @@ class RunningCampaign:
         if segment not in (segments := self.ledger.segments).rewards:
             segments.check_room([context])
             self.record(Met(now, context))
-            if not len(segments.rewards) % MANY_VALUES and (warning := segments.warning()):
-                log.warning(warning)
         return segment
 
     def open_decisions(self) -> list[str]:
@@ -144,12 +138,8 @@ class RunningCampaign:
         items = next(ledger.owed_to(self.settings.no_context), None)
         followed = ledger.followed is not None and ledger.rounds - ledger.followed <= 1
         if items is None or (ledger.segmented and not followed):
-            items = next(
-                iter(
-                    ledger.standing.ranking
-                    or [self.decision.items if self.decision else next(iter(ledger.owed))]
-                )
-            )
+            so_far = self.decision.items if self.decision else next(iter(ledger.owed))
+            items = next(iter(ledger.standing.ranking), so_far)
             if self.decision and unmarked(self.decision.items) == unmarked(items):
                 return
         self._publish(items, now)
@@ -205,9 +195,7 @@ class RunningCampaign:
             items = next(iter(self.ranking(segment)), self.decision.items)
         else:
             return None
-        return self.open(
-            unmarked(items) | segment if segment else items, plays, client, request, now
-        )
+        return self.open(unmarked(items) | segment, plays, client, request, now)
 
     def open(
         self, items: Items, plays: int, client: str, request: str | None, now: float
@@ -228,14 +216,11 @@ class RunningCampaign:
         self.record(answer)
         return answer
 
-    def ranking(self, segment: Segment = frozenset()) -> list[Items]:
+    def ranking(self, segment: Segment | None = None) -> list[Items]:
         """The strategy's best sets or, until it has any, the one that has done best."""
-        own = self.ledger.leader(segment) if segment else None
-        sets = (
-            [own, *self.ledger.standing.ranking]
-            if own is not None
-            else self.ledger.standing.ranking
-        )
+        sets = list(self.ledger.standing.ranking)
+        if segment is not None and (own := self.ledger.leader(segment)) is not None:
+            sets.insert(0, own)
         if ranked := list(filter(self.catalogue.fits, sets)):
             return ranked
         played = self.ledger.with_unseen({}, others=True)
@@ -270,14 +255,17 @@ class RunningCampaign:
         """Give the set that was used before its share of the plays, up to the horizon."""
         settings, ledger, incumbent = self.settings, self.ledger, self.ledger.incumbent
         spent, had = ledger.totals.rewards.plays - settings.imported, ledger.totals.incumbent.plays
-        if incumbent is None or incumbent in round.plays or not self.catalogue.fits(incumbent):
+        if incumbent is None or not self.catalogue.fits(incumbent):
+            return round
+        if incumbent in round.plays and not ledger.segmented:
             return round
         if settings.horizon and spent >= settings.horizon:
             return round
         due = int(settings.incumbent_share * (spent + sum(round.plays.values()))) - had
         if due < max(2, had // 8):
             return round
-        return replace(round, plays={incumbent: due} | round.plays)
+        listed = incumbent | ANYONE if ledger.segmented else incumbent
+        return replace(round, plays={listed: due} | round.plays)
 
     def _publish(self, items: Items, now: float, *, usual: int = 1, again: bool = False) -> None:
         """For the plays that it is owed, or else the `usual`."""

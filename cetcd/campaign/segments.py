@@ -12,18 +12,26 @@ from cetcd.problem.context import MOST_SEGMENTS, Context, Segment, mark, segment
 from cetcd.problem.items import Items
 from cetcd.strategies.tally import Tally
 
-MANY_VALUES = 200  # of one field
 TOO_MANY = f"a campaign has at most {MOST_SEGMENTS:,} segments"
+MANY_VALUES = 300  # of one field
+LATER = 100  # a segment *comes back* if so many new ones have come since it first did
 
 
 class Segments(msgspec.Struct):
     rewards: dict[Segment, int] = {}
     values: dict[int, tuple[str, str]] = {}  # each mark's field and value
-    visits: int = 0  # asks, and rows of logs
+    # For each that has been visited, how many had been before; or None, once it has come back.
+    arrivals: dict[Segment, int | None] = {}
+    returns: int = 0
 
     def meet(self, context: Context) -> None:
         self.rewards.setdefault(segment_of(context), 0)
         self.values.update((mark(pair), pair) for pair in context.items())
+
+    def visit(self, segment: Segment) -> None:
+        arrival = self.arrivals.setdefault(segment, len(self.arrivals))
+        if arrival is not None and arrival + LATER < len(self.arrivals):
+            self.arrivals[segment], self.returns = None, self.returns + 1
 
     def count(self, segment: Segment, new: Tally, old: Tally) -> None:
         self.rewards[segment] = self.rewards.get(segment, 0) + new.earned.plays - old.earned.plays
@@ -33,27 +41,25 @@ class Segments(msgspec.Struct):
         return dict.fromkeys(fields, "") | dict(known)
 
     def check_room(self, contexts: Collection[Context]) -> None:
-        """Raise InputError unless all of these can be met."""
-        new = {segment_of(context) for context in contexts}.difference(self.rewards)
-        if len(self.rewards) + len(new) <= MOST_SEGMENTS:
-            return
-        pairs = {*self.values.values(), *(pair for each in contexts for pair in each.items())}
-        field, count = _widest(pairs)
-        cause = (
-            _like_ids(field, count)
-            if count > MOST_SEGMENTS / 2
-            else f"{field} has the most values, {count:,}, so group them"
-        )
-        raise InputError(f"{TOO_MANY}; {cause}")
+        """Raise InputError unless all of these can be met. One with no values always can."""
+        new = {segment_of(each) for each in contexts if any(each.values())}.difference(self.rewards)
+        if new and len(self.rewards) + len(new) > MOST_SEGMENTS:
+            raise too_many([*contexts, *(dict([pair]) for pair in self.values.values())])
 
     def warning(self) -> str | None:
-        """Of a field whose values come again so seldom that there must be too many of them."""
-        if len(self.values) < MANY_VALUES:
+        """Segments come back half as often as they would if there were only as many as may be."""
+        met = len(self.arrivals)
+        if met < MANY_VALUES or 4 * self.returns * MOST_SEGMENTS > (met - LATER) ** 2:
             return None
         field, count = _widest(self.values.values())
-        if count >= MANY_VALUES and self.visits - count < count**2 / 2 / MOST_SEGMENTS:
-            return _like_ids(field, count)
-        return None
+        return _like_ids(field, count) if 2 * count > met else None
+
+
+def too_many(contexts: Iterable[Context]) -> InputError:
+    field, count = _widest({pair for context in contexts for pair in context.items()})
+    if 2 * count > MOST_SEGMENTS:
+        return InputError(f"{TOO_MANY}; {_like_ids(field, count)}")
+    return InputError(f"{TOO_MANY}; {field} has the most values, {count:,}, so group them")
 
 
 def _widest(pairs: Iterable[tuple[str, str]]) -> tuple[str, int]:

@@ -89,6 +89,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     per_group: int | None = None  # the limit for a group that a change brings
     former_topics: tuple[str, ...] = ()  # of streams, which a broker's session may still hold
     context: tuple[str, ...] = ()  # its fields
+    renewed: tuple[Item, ...] = ()  # items that changes added, with newer features
 
     # Only changes set these.
     retired: Items = frozenset()

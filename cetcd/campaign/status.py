@@ -100,7 +100,8 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
     settings, ledger = campaign.settings, campaign.ledger
     known = {items: ledger.standing.ranking.get(items, NOTHING) for items in campaign.ranking()}
     ranking = [_estimate(campaign, *each) for each in ledger.with_unseen(known).items()]
-    segments, served = _segments(campaign) if settings.context else ([], ranking[:1])
+    best = ranking[0] if ranking else None
+    segments, served = _segments(campaign) if settings.context else ([], best)
     incumbent = None
     if ledger.incumbent is not None:
         incumbent = _estimate(campaign, ledger.incumbent, ledger.totals.incumbent)
@@ -110,9 +111,9 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
         rewards=ledger.totals.rewards.plays,
         horizon=settings.horizon,
         mean=ledger.totals.rewards.mean if ledger.totals.rewards.plays else None,
-        best=ranking[0] if ranking else None,
+        best=best,
         incumbent=incumbent,
-        gain=_gain(served[0], incumbent, settings) if served and incumbent else None,
+        gain=_gain(served, incumbent, settings) if served and incumbent else None,
         runners_up=ranking[1:],
         contributions={
             item.id: gain
@@ -130,7 +131,8 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
         minimize=settings.minimize,
         waiting=ledger.leases.waiting,
         failed=ledger.totals.failed,
-        features=dict(zip(settings.feature_names, ledger.standing.features, strict=False)),
+        features=dict.fromkeys(settings.feature_names, 0.0)
+        | dict(zip(settings.feature_names, ledger.standing.features, strict=False)),
         context=list(settings.context),
         segments=segments,
         warning=ledger.segments.warning(),
@@ -138,26 +140,37 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
 
 
 def best_in(status: Status, context: object) -> Estimate | None:
-    """With no context, or one that has yet to be met, it is the best set for everyone."""
-    if not context:
+    """For a context that has yet to be met: the set on which all segments with one of its values
+    agree, or else the best for everyone."""
+    if not (given := read_context(context)):
         return status.best
-    wanted = completed(read_context(context), status.context)
-    return next((each.best for each in status.segments if each.context == wanted), status.best)
+    wanted, segments = completed(given, status.context), status.segments
+    kin = [[s for s in segments if s.context[field] == value] for field, value in given.items()]
+    for alike in (
+        [s for s in segments if s.context == wanted],
+        *sorted(kin, key=len, reverse=True),
+    ):
+        if len({tuple(each.best.items) for each in alike if each.best}) == 1:
+            return alike[0].best
+    return status.best
 
 
-def _segments(campaign: RunningCampaign) -> tuple[list[SegmentStatus], list[Estimate]]:
-    """The largest first; and what their best sets earn together, if there are any."""
+def _segments(campaign: RunningCampaign) -> tuple[list[SegmentStatus], Estimate | None]:
+    """The largest first; and what their best sets earn together, to set against the incumbent.
+    That cannot be said where it leads in only some, since its plays are then nearly all theirs."""
     ledger, ranked = campaign.ledger, cache(lambda cohort: campaign.ranking(frozenset(cohort))[:1])
     counts = dict(sorted(ledger.segments.rewards.items(), key=lambda pair: -pair[1]))
-    played = {s: best | s for s in counts for best in ranked(cohort_of(s, ledger.standing.leaders))}
-    known = ledger.standing.segments
-    tallies = ledger.with_unseen({items: known.get(items, NOTHING) for items in played.values()})
-    best = {
-        segment: _estimate(campaign, items, tallies[items]) for segment, items in played.items()
+    leaders = {s: best for s in counts for best in ranked(cohort_of(s, ledger.standing.leaders))}
+    known = {
+        items | s: ledger.standing.segments.get(items | s, NOTHING) for s, items in leaders.items()
     }
+    tallies = ledger.with_unseen(known)
+    best = {s: _estimate(campaign, items, tallies[items | s]) for s, items in leaders.items()}
     segments = [SegmentStatus(campaign.context_of(s), counts[s], best.get(s)) for s in counts]
-    sets = frozenset().union(*played.values())
-    return segments, [_estimate(campaign, sets, sum(tallies.values(), NOTHING))] if played else []
+    sets = list(dict.fromkeys(leaders.values()))
+    if not sets or (len(sets) > 1 and ledger.incumbent in sets):
+        return segments, None
+    return segments, _estimate(campaign, sets[0], sum(tallies.values(), NOTHING))
 
 
 def unreadable(name: str, cause: str) -> Status:
@@ -260,7 +273,8 @@ def summary(status: Status) -> Iterator[tuple[str, str]]:
     if gains := sorted(status.contributions.items(), key=lambda pair: -sign * pair[1])[:8]:
         shown = (f"{name} {'+' * (gain > 0)}{amount(gain)}" for name, gain in gains)
         yield "cuts most" if status.minimize else "adds most", ", ".join(shown)
-    if matter := sorted(status.features.items(), key=lambda pair: -pair[1]):
+    if any(status.features.values()):
+        matter = sorted(status.features.items(), key=lambda pair: -pair[1])
         shares = ", ".join(f"{name} {share:.0%}" for name, share in matter)
         yield "features", f"{shares} of the differences between items"
     for each in status.segments[:SEGMENTS_SHOWN]:

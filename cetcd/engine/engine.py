@@ -9,6 +9,7 @@ that fails, `forget` drops what never reached the disk.
 
 from __future__ import annotations
 
+import logging
 import time
 import weakref
 from collections.abc import Callable, Sequence
@@ -43,6 +44,8 @@ from cetcd.store.requests import Reply, Request, Requests
 CHECKPOINT_EVERY = 20_000
 CLOCK_KEPT_TO = 0.1  # of the wait: the most listening that a kill can lose
 
+log = logging.getLogger("cetcd")
+
 
 class TakenOver(CetcdError):
     """Another process owns the campaign now."""
@@ -64,6 +67,7 @@ class Engine:
         self.loaded: RunningCampaign | None = None
         self.error: str | None = None  # why the strategy has stopped
         self._postponed = False  # whether a stored request waits for the strategy or a verdict
+        self._warned = False
         self._checkpointed = (0, 0)
         self._clock_stored = 0.0
         self._session: int | None = None
@@ -266,6 +270,9 @@ class Engine:
         """A round exists only in the checkpoint, so each new one is checkpointed."""
         self._record.append(campaign)
         ledger, (rounds, work) = campaign.ledger, self._checkpointed
+        if not self._warned and (warning := ledger.segments.warning()):
+            self._warned = True
+            log.warning(warning, extra={"fields": {"campaign": campaign.settings.name}})
         done = ledger.position + ledger.totals.rewards.reports
         keep, every = campaign.settings.keep, CHECKPOINT_EVERY
         if keep:  # The file stays as large as the journal has ever been.

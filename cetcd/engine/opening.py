@@ -121,7 +121,7 @@ def open_campaign(
         elif alone:
             _refuse_daemons(store)
         elif wanted.adjustments:
-            flags = ", ".join(map(flag_of, wanted.adjustments))
+            flags = ", ".join(flag_of(name) for name in wanted.adjustments if name != "renewed")
             log.warning(f"a running daemon keeps its {flags}; give that to its next `cetcd start`")
         _change(record, wanted, registry)
         yield record
@@ -160,6 +160,15 @@ def _new(config: Configuration, registry: Registry, *, may_simulate: bool) -> Se
         )
     settings = new_settings(config, registry)
     settings.check(registry)
+    for name in (
+        settings.catalogue.features.idle
+        if settings.feature_names and settings.strategy == "guided"
+        else ()
+    ):
+        log.warning(
+            f"the feature {name!r:.80} can tell nothing: it has no numbers that differ, and no "
+            "category that only some of the items share; write numbers without units"
+        )
     return settings
 
 

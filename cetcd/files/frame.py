@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol, runtime_checkable
+from collections.abc import Iterable
+from typing import Any, Protocol, cast, runtime_checkable
 
 from cetcd.files.grid import Grid
 from cetcd.files.numbers import Numeric
@@ -30,6 +31,8 @@ def frame_grid(frame: Any) -> Grid:
 
 
 def _cell(value: object) -> str:
+    if getattr(value, "ndim", 0):
+        return "|".join(map(str, cast(Iterable[object], value)))
     if value is None or value != value:
         return ""
     if isinstance(value, float) and value.is_integer():

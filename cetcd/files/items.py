@@ -11,7 +11,7 @@ from cetcd.errors import InputError
 from cetcd.files.frame import Frame, frame_grid
 from cetcd.files.grid import grids
 from cetcd.files.numbers import read_feature
-from cetcd.files.table import MissingColumns, Row, feature_in, find_table
+from cetcd.files.table import MissingColumns, Row, feature_in, find_table, title_key
 from cetcd.problem.features import check_feature_count
 from cetcd.problem.items import LONGEST_ID, Item, checked_features
 
@@ -29,6 +29,7 @@ def read_items(
 ) -> tuple[Item, ...]:
     """`titles` names the columns that have other titles than the usual, and `features` further
     ones. Those must be there."""
+    features = list({title_key(title): title for title in features}.values())
     check_feature_count(len(features))
     columns = {name: [titles.get(name, name)] for name in ("id", "cost", "label", "group")}
     needed = {"id", *titles, *(["cost"] if need_costs else [])}

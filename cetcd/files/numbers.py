@@ -5,12 +5,15 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import date
 from decimal import Decimal
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _CURRENCY = re.compile(r"^([A-Z]{1,2}\$|[A-Z]{3}|kr\.?)|([A-Z]{3}|kr\.?|zł|Kč)$")
 _CODE = re.compile(r"[A-Za-z]+\d+|\d+[A-Za-z]+")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d($|[T ]\d)")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '\u2019]\d{2,3})*[, '\u2019]\d{3}(\.\d*)?", re.ASCII),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '\u2019]\d{3})+(,\d*)?", re.ASCII),
@@ -38,7 +41,10 @@ def read_number(text: str, decimal_mark: Callable[[str], str | None]) -> Decimal
 
 
 def read_feature(text: str, decimal_mark: Callable[[str], str | None]) -> float | str:
-    """A number or percentage if it reads as one, or else the text. A code like CAT12 is text."""
+    """A number, percentage or date if it reads as one, or else the text. CAT12 is a code."""
+    if _DATE.match(text):
+        with suppress(ValueError):
+            return float(date.fromisoformat(text[:10]).toordinal())
     number = text.removesuffix("%").strip()
     if _CODE.fullmatch(text) or all(_with_mark(_bare(number), mark) is None for mark in ".,"):
         return text

@@ -6,6 +6,7 @@ import asyncio
 import math
 import secrets
 import time
+import warnings
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -74,6 +75,12 @@ class Simulator(AsyncClient):
 
         The world numbers its items as the campaign does.
         """
+        known = {field for segment in world.segments for field in segment.context}
+        if unknown := set(self.context_fields) - known:
+            there = ", ".join(sorted(known)) or "none"
+            warnings.warn(
+                f"this world's visitors have no {min(unknown)}; they have: {there}", stacklevel=1
+            )
         run = _Run(self, world, math.inf if rewards is None else rewards, conditions, seed, advance)
         async with asyncio.TaskGroup() as workers:
             for _ in range(conditions.workers):

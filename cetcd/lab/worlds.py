@@ -41,7 +41,7 @@ def simulated(config: Configuration, registry: Registry) -> tuple[Settings, Worl
     own = {"reward_range", "minimize", "default_reward"}
     if own & config.values.keys() and config.values.get("baseline") != "measure":
         own.add("baseline")
-    config = config.without({*own, "context"})
+    config = config.without(own)
     settings = msgspec.structs.replace(new_settings(config, registry), simulation=source)
     return settings, matched_world(registry, source, [item.id for item in settings.items])
 

@@ -34,6 +34,8 @@ def optimize(
     """
     if not callable(measure):
         raise InputError(f"optimize takes the function to measure first, not {measure!r:.60}")
+    if keywords.get("context"):
+        raise InputError("optimize has no way to be told a context; use a Campaign and its `ask`")
     plays = read_entry("horizon", plays, "plays")
     with _Optimization(plays, items, **keywords) as campaign:
         status = campaign.status()

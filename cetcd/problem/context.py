@@ -15,6 +15,8 @@ from numbers import Real
 from typing import TypeAlias
 from unicodedata import normalize
 
+import numpy as np
+
 from cetcd.errors import InputError
 from cetcd.problem.items import LONGEST_ID, Items, is_text
 
@@ -25,6 +27,8 @@ Cohort: TypeAlias = tuple[int, ...]
 
 MOST_FIELDS = 8
 MOST_SEGMENTS = 2000
+
+ANYONE: Segment = frozenset({-1})  # marks plays of a round that any cohort may make
 
 _FIELDS = 1 << 14
 
@@ -90,14 +94,17 @@ def cohort_of(segment: Segment, cohorts: Iterable[Cohort]) -> Cohort:
 
 
 def _category(field: object, value: object) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if value is None or isinstance(value, Real):
-        # A frame makes floats of whole numbers that have gaps among them, and NaN of the gaps.
-        return "" if value is None or value != value else str(value).removesuffix(".0")
-    if is_text(value) and "\0" not in value:
-        return normalize("NFC", value.strip())
-    raise InputError(
-        f"the context's {field!s:.64} must be text of up to {LONGEST_ID} characters, "
-        f"not {value!r:.60}"
-    )
+    """As a table would give it back, so that a log's rows meet the asks' segments."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or (not isinstance(value, str) and str(value) in ("nan", "NaT", "<NA>")):
+        return ""
+    if isinstance(value, Real):
+        value = str(value).removesuffix(".0")  # One gap makes floats of a frame's whole numbers.
+    if not is_text(value) or "\0" in value:
+        raise InputError(
+            f"the context's {field!s:.64} must be text of up to {LONGEST_ID} characters, "
+            f"not {value!r:.60}"
+        )
+    text = " ".join(normalize("NFC", value).replace("\u200b", "").replace("\ufeff", "").split())
+    return text.lower() if text.lower() in ("true", "false") else text

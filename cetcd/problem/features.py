@@ -23,6 +23,7 @@ MOST_CATEGORIES = 2000  # in one feature
 MOST_WEIGHED = 500  # of all categories, the commonest
 
 _BETWEEN_TAGS = re.compile(r"[|;,]")
+_AROUND_TAGS = " \t\n[]{}'\""  # as a list is printed
 
 
 class Features(NamedTuple):
@@ -53,6 +54,10 @@ class Features(NamedTuple):
         owners = np.array([owner for owner, _ in columns], np.intp)
         spreads = np.sqrt(np.bincount(owners, matrix.var(axis=0)))
         return Features(names, (matrix - matrix.mean(axis=0)) / spreads[owners], owners)
+
+    @property
+    def idle(self) -> list[str]:
+        return [name for place, name in enumerate(self.names) if place not in self.owners // 2]
 
 
 def with_features(items: Sequence[Item], given: Sequence[Item]) -> tuple[Item, ...]:
@@ -85,7 +90,7 @@ def _categories(cell: float | str) -> set[str]:
     """To have nothing in a cell is a category too."""
     if not isinstance(cell, str):
         return set()
-    return {tag.strip().casefold() for tag in _BETWEEN_TAGS.split(cell)} - {""} or {""}
+    return {tag.strip(_AROUND_TAGS).casefold() for tag in _BETWEEN_TAGS.split(cell)} - {""} or {""}
 
 
 def _of_numbers(cells: Sequence[float | str]) -> list[NDArray[np.float64]]:

@@ -46,8 +46,9 @@ def compare(config: Configuration, registry: Registry, first: Settings, today: S
     if "items" in given and feature_names(given["items"]):  # This month's sales replace last's.
         settings = replace(settings, items=with_features(today.items, given["items"]))
         settings.check(registry)
-        if (renewed := with_features(first.items, given["items"])) != first.items:
-            adjustments["items"] = renewed
+        if settings.items != today.items:
+            adjustments["items"] = with_features(first.items, given["items"])
+            adjustments["renewed"] = settings.items[len(first.items) :]
     if reward_range not in (first.reward_range, today.reward_range):
         settings = changed(settings, widening := Change("reward-range", reward_range=reward_range))
     settings.check_rewards()

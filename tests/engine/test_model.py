@@ -246,7 +246,7 @@ class Histories(RuleBasedStateMachine):
         self.commit()
         record, file = self.rough.record, self.folder / "export.jsonl"
         lines = export_lines(record.entries, self.rough.campaign, record.number)
-        file.write_bytes(msgspec.json.Encoder().encode_lines(list(lines)))
+        file.write_bytes(msgspec.json.Encoder().encode_lines([line for line, _ in lines]))
         rows = read_table(file, {"items": ["items"], "reward": ["reward"]}, EXPORT_COLUMNS)
         history = Request(history=read_history(rows, self.rough.campaign.settings, print))
         position = self.rough.campaign.ledger.position

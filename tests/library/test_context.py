@@ -3,6 +3,7 @@ import json
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cetcd
@@ -58,6 +59,7 @@ def test_of_two_fields_the_one_that_matters_is_used_even_for_a_segment_never_see
     with cetcd.Campaign(IDS, k=2, context=["device", "town"]) as campaign:
         play(campaign, visitors)
         assert cohorts(campaign) == 3
+        assert campaign.best(DESK | {"town": "new"}).items == ["a", "d"]
         asked = [campaign.ask(context=DESK | {"town": f"new {n}"}).items for n in range(5)]
     assert asked.count(["a", "d"]) >= 3
 
@@ -70,12 +72,46 @@ def test_a_segment_that_comes_late_and_wants_something_else_gets_it():
         assert campaign.best(DESK).items == ["g", "h"]
 
 
-def test_segments_that_differ_only_in_level_stay_together_and_their_shifting_mix_is_no_drift():
+def test_segments_that_differ_only_in_level_and_come_in_a_shifting_mix_are_no_drift():
     high, low = (PHONE, SHARED), (DESK, SHARED - 0.1)
     with cetcd.Campaign(IDS, k=2, context="device") as campaign:
         play(campaign, [high, low] * 300 + [high] * 200 + [low] * 300, plays=20, noise=0.3)
-        assert (cohorts(campaign), campaign.status().drifts) == (1, [])
+        assert campaign.status().drifts == []
         assert campaign.best(DESK).items == ["a", "b"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_context_that_means_nothing_parts_nobody(seed):
+    rng = np.random.default_rng(seed)
+    with cetcd.Campaign(IDS, k=2, context="coin") as campaign:
+        for coin in rng.integers(6, size=700):
+            decision = campaign.ask(4, {"coin": coin})
+            mean = sum(SHARED[IDS.index(item)] for item in decision.items)
+            campaign.report(decision, mean * rng.lognormal(size=decision.plays))
+        assert cohorts(campaign) == 1
+
+
+def test_many_small_segments_have_their_own_best_and_none_plays_an_incumbent_that_leads_elsewhere():
+    small = [({"device": n}, SHARED[::-1]) for n in range(60)]
+    visitors = [each for one in small * 10 for each in (one, (PHONE, SHARED), (PHONE, SHARED))]
+    with cetcd.Campaign(IDS, k=2, context="device", incumbent=["a", "b"]) as campaign:
+        played = play(campaign, visitors, plays=2)
+        assert played[-300::3].count(["g", "h"]) > 90
+        assert campaign.best({"device": 1}).items == ["g", "h"]
+        assert campaign.status().gain is None
+
+
+def test_a_first_decision_that_fails_is_replaced():
+    with cetcd.Campaign(IDS, k=2, context="device") as campaign:
+        campaign.report(first := campaign.decision(), failed=True)
+        assert campaign.decision().id != first.id
+
+
+def test_values_that_a_log_could_not_tell_apart_are_one_segment():
+    with cetcd.Campaign(IDS, k=2, context="x") as campaign:
+        for value in (True, np.True_, "TRUE", " a\u00a0b", "a b", 3, 3.0, "3", np.nan, pd.NA, None):
+            campaign.ask(context={"x": value})
+        assert [s.context["x"] for s in campaign.status().segments] == ["true", "a b", "3", ""]
 
 
 def test_the_death_of_an_item_in_one_segment_is_a_drift_there_alone():
@@ -159,18 +195,19 @@ def test_the_shell_declares_fields_with_its_first_ask_and_a_reward_by_items_clos
         ("", 1),
     ]
     assert "no field 'devise'; it has: day, device" in cli.refusal("ask --context devise=phone")
+    assert "once for each field" in cli.refusal("ask --context device=phone,day=monday")
     assert "its --context is day, device, not town" in cli.refusal("ask --context town")
 
 
-def test_a_field_of_user_ids_is_named_as_such_and_refused_at_the_limit(cli, caplog, monkeypatch):
-    monkeypatch.setattr(segments, "MOST_SEGMENTS", 250)
+def test_a_field_of_user_ids_is_named_as_such_and_refused_at_the_limit(caplog, monkeypatch):
+    monkeypatch.setattr(segments, "MOST_SEGMENTS", 350)
     with cetcd.Campaign(IDS, k=2, context=["user", "device"]) as campaign:
-        play(campaign, [(PHONE | {"user": n}, SHARED) for n in range(250)])
-        assert "user has 250 values, and looks like a user's id" in campaign.status().warning
+        play(campaign, [(PHONE | {"user": n // 2}, SHARED) for n in range(700)])
+        assert "user has 350 values, and looks like a user's id" in campaign.status().warning
         assert "looks like a user's id" in caplog.text
         with pytest.raises(cetcd.InputError, match=r"at most .* looks like a user's id"):
             campaign.ask(context={"user": "one more"})
-        play(campaign, [(PHONE | {"user": 7}, SHARED)] * 200)
+        play(campaign, [(None, SHARED), *((PHONE | {"user": n}, SHARED) for n in range(100))])
         assert campaign.status().warning is None
 
 

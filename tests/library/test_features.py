@@ -89,12 +89,13 @@ def test_a_resumed_campaign_takes_new_features_and_keeps_its_rewards(cli):
         play(campaign, 500)
         before = campaign.status()
     cli.run(f"change reprice {BEST[0]} 1 --state s")
-    frame = pd.DataFrame({"id": ids, "Sales": SALES})
+    cli.run("change add new --state s")
+    frame = pd.DataFrame({"id": [*ids, "new"], "Sales": [*SALES, 99]})
     cetcd.Campaign(frame, feature_column="sales", state=cli.folder / "s").close()
     with cli.store("s") as store, store.database.transaction(write=False):
-        assert store.record(None).load().settings.items[BEST[0]].features == {
-            "sales": SALES[BEST[0]]
-        }
+        stored = [item.features["sales"] for item in store.record(None).load().settings.items]
+    assert stored == [*SALES, 99]
+    cli.run("change retire new --state s")
     with cetcd.Campaign(state=cli.folder / "s") as campaign:
         assert campaign.status().rewards == before.rewards
         play(campaign, 300)
@@ -123,3 +124,11 @@ def test_an_item_with_features_can_still_be_a_key_and_refuses_infinity():
     assert len({cetcd.Item("a", features={"x": 1}), cetcd.Item("a", features={"x": 1.0})}) == 1
     with pytest.raises(cetcd.InputError, match="finite number"):
         cetcd.Item("a", features={"x": float("inf")})
+
+
+def test_a_frames_dates_and_arrays_are_used_and_a_column_that_cannot_be_is_named(caplog):
+    frame = pd.DataFrame({"id": list("abc"), "weight": ["1 kg", "2 kg", "5 kg"]})
+    frame["launched"] = pd.to_datetime(["2024-01-05", "2024-02-01", "2023-03-09"])
+    frame["tags"] = [np.array(["x", "y"]), ["y", "z"], np.array(["w"])]
+    cetcd.Campaign(frame, k=1, feature_column=["weight", "launched", "tags"]).close()
+    assert [message.split("'")[1] for message in caplog.messages] == ["weight"]

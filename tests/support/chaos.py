@@ -100,7 +100,7 @@ async def chaos(folder, rewards, *, daemon_kills, broker_kills, cuts, seed=0):
         cable.close()
     with cli.store() as store:
         record = store.record(None)
-        lines = list(export_lines(record.entries, record.load(), record.number))
+        lines = [line for line, _ in export_lines(record.entries, record.load(), record.number)]
         asked = sum(isinstance(e, Decided) and bool(e.client) for _, e in record.entries())
         status = record.status()
     values = [line.reward for line in lines if line.kind == "reward"]

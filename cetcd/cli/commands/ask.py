@@ -1,5 +1,6 @@
 """`cetcd ask`"""
 
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -49,8 +50,9 @@ def ask(
     fields = [text.partition("=") for text in config.values.get("context", ())]
     context = read_context({name.strip(): value for name, given, value in fields if given})
     if context:
-        if len(context) < sum(bool(given) for _, given, _ in fields):
-            raise InputError("--context takes one value for each field")
+        several = any(re.search(r",\s*[\w.-]+=", value) for value in context.values())
+        if several or len(context) < sum(bool(given) for _, given, _ in fields):
+            raise InputError("give --context once for each field, with one value")
         config = config.without_flag("context")
         if_new["context"] = tuple(sorted({name.strip() for name, _, _ in fields}))
     wanted = wanted_campaign(config, registry, if_new)

@@ -1,6 +1,6 @@
 """`cetcd change`, and the two changes that are commands too: `pause` and `resume`."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -58,7 +58,7 @@ def _change(
     words: list[str],
     label: str = "",
     group: str = "",
-    features: Iterable[str] = (),
+    features: Sequence[str] = (),
 ) -> None:
     from cetcd.campaign.changes import ON_ITEMS, Change, action_named
     from cetcd.engine.routing import send
@@ -76,14 +76,9 @@ def _change(
         wanted = Change(action, reward_range=read("reward_range", rest, "the value"))
     else:
         value = read("budget", rest, "the value") if rest else None
-        wanted = Change(
-            action,
-            item,
-            value,
-            label,
-            group,
-            features=typed_features(read("option", [*features], "--feature")),
-        )
+        if len(pairs := read("option", [*features], "--feature")) < len(features):
+            raise InputError("--feature takes each title once; put | between its tags")
+        wanted = Change(action, item, value, label, group, features=typed_features(pairs))
     with open_store(config.state) as store:
         record = store.served(config.name)
         next(send(record, [Request(change=wanted)], find_plugins()))

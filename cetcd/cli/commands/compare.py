@@ -65,7 +65,7 @@ def compare(
     plugins, options = _split(plugin, defaults.PLUGIN), read("option", option or [], "--option")
     lineup = Lineup(plugins, _split(strategy, STRATEGIES), horizons, options, seeds)
     registry = find_plugins()
-    settings, world = simulated(config, registry)
+    settings, world = simulated(config.without({"context"}), registry)
     entrants = list(lineup.entrants(settings, registry))
     solver = choose_solver(registry, against or plugins[0], settings.catalogue, {})
     best = world.mean(solve_offline(solver, world)) if against else reference(solver, world).mean

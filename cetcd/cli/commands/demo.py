@@ -104,7 +104,10 @@ async def _play(
             )
         [view] = await supervisor.views()
         assert view.status.best
-        _summarise(settings, registry, world, view.status.best.items, played)
+        if settings.context:  # There is no one best set to count regret against.
+            print(view.status)
+        else:
+            _summarise(settings, registry, world, view.status.best.items, played)
         if url and sys.stdin.isatty() and sys.stdout.isatty():
             print("\nThe dashboard stays up until you press Enter.")
             pressed = asyncio.Event()

@@ -1,6 +1,7 @@
 """`cetcd import`"""
 
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -33,20 +34,21 @@ def import_(
     from cetcd.plugin.registry import find_plugins
     from cetcd.progress import progress
 
+    required = {"items": [items_column], "reward": [reward_column]}
+    if reward_column == "reward":
+        required["reward"].append("value")
+    table = partial(read_table, file, required, encoding=config.values.get("encoding"))
+    try:
+        rows = table(optional_columns())
+    except MissingColumns as error:
+        raise error.with_flags() from None
     registry = find_plugins()
     if len(wanted := wanted_campaigns(config, registry)) != 1:
         names = ", ".join(each.settings.name for each in wanted) or "none"
         raise InputError(f"give the --name of a campaign that can be read; there are: {names:.300}")
     [settings] = (each.settings for each in wanted)
-    required = {"items": [items_column], "reward": [reward_column]}
-    if reward_column == "reward":
-        required["reward"].append("value")
-    try:
-        rows = read_table(
-            file, required, optional_columns(settings), encoding=config.values.get("encoding")
-        )
-    except MissingColumns as error:
-        raise error.with_flags() from None
+    if settings.context:
+        rows = table(optional_columns(settings.context))
     with progress("Importing", None) as advance:
         if not (history := read_history(rows, settings, advance)).rewards:
             raise InputError(f"{file} has a header but no rewards that count")

@@ -22,7 +22,7 @@ def solve(config: Configuration, json: Json = False) -> None:
     from cetcd.strategies.schedule import obstacle
 
     registry = find_plugins()
-    settings, world = simulated(config, registry)
+    settings, world = simulated(config.without({"context"}), registry)
     solver, asked = settings.task(registry).solver, 0
     if cause := obstacle(solver, None):
         raise InputError(cause)

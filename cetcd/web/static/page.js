@@ -68,9 +68,11 @@ function heading({ status, constraint, item_count }) {
 
 function leader(view) {
   const { best } = view.status;
-  if (!best || best.mean === null) return card("Best so far", quiet("No rewards yet."));
+  const title = view.status.context.length ? "Best for everyone" : "Best so far";
+  if (!best || !view.status.rewards) return card(title, quiet("No rewards yet."));
+  if (best.mean === null) return card(title, chips(view, best.items), quiet("Not played yet."));
   return card(
-    "Best so far",
+    title,
     chips(view, best.items),
     element("p.figure", precise(best, best.mean)),
     quiet(`a play; 95% interval ${between(best)}, from ${count(best.plays)} plays`),
@@ -137,7 +139,7 @@ function segments(view) {
   return card(
     "Best for each segment",
     warning && element("p.bad", warning),
-    rows.length ? element("div.items", table([...context, "best set", "averages", "rewards"], rows)) : quiet("None yet."),
+    rows.length ? element("div.long", table([...context, "best set", "averages", "rewards"], rows)) : quiet("None yet."),
     segments.length > rows.length && quiet(`These are the ${rows.length} largest of ${count(segments.length)}.`),
   );
 }
