@@ -23,7 +23,7 @@ UNEXPLAINED = 0.01
 TRUST_DOUBT = 1.5  # how far their logarithms may stray
 CARRIED = 0.5  # the share of an effect in other cohorts that is expected in this one
 
-SCEPTICISM = 2.0  # the log odds against features that say anything
+SCEPTICISM = 2.0  # the log odds against a feature that says anything
 TELLING = 0.25  # hints that explain this share of the differences are relied on in full
 FAVOURITES = 5.0  # so many sets' worth of the best hinted items stay in the running
 FAVOURITE, OUTSIDER = 0.7, 0.02  # the scale of what those, and the others, may yet be worth
@@ -57,26 +57,33 @@ class Knowledge(NamedTuple):
         if self.shared:
             shared[: len(self.shared)] = CARRIED * (np.array(self.shared) - np.mean(self.shared))
         columns = np.column_stack([self.features.columns, shared / (shared.std() or 1)])
+        owners = np.append(self.features.owners, 2 * count)
+        fit = _Regression(columns, owners, seen - shared, errors)
         usual = [EXPLAINED] * 2 * count + [UNEXPLAINED / 2 + shared.var() / 4, UNEXPLAINED]
-        fit = _Regression(
-            columns, np.append(self.features.owners, 2 * count), seen - shared, errors
-        )
         variances = variances if len(variances) == len(usual) else usual
         for _ in range(3):
             steps = zip(variances, usual, *fit.solve(np.array(variances)), strict=True)
             variances = [stepped(*step, doubt=TRUST_DOUBT) for step in steps]
+        # Beside a feature that tells, one that probably does not would only add its noise.
+        chances = np.array([fit.chance(owner) for owner in range(2 * count + 1)]) + 1e-6
+        fit.solve(variances * np.append(chances[:-1] / chances.max(), [1, 1]))
 
         shifts = shared + fit.left_out
         shifts -= np.median(shifts)
-        belief = (1 + np.tanh((fit.log_odds() - SCEPTICISM) / 2)) / 2
-        reliance = belief * min(1, shifts.var() / (shifts.var() + variances[-1]) / TELLING)
-        ordered = np.sort(-shifts)
-        ranks = (ordered.searchsorted(-shifts) + ordered.searchsorted(-shifts, "right")) / 2
-        scales = OUTSIDER + FAVOURITE / (1 + (ranks / (FAVOURITES * size)) ** 4)
-
+        explained = shifts.var() / (shifts.var() + variances[-1])
+        reliance = (1 - np.prod(1 - chances)) * min(1, explained / TELLING)
         parts = [(fit.part(2 * f) + fit.part(2 * f + 1)).var() for f in range(count)]
         whole = sum(parts) + (shared + fit.part(2 * count)).var() + variances[-1]
-        return Hints(shifts, scales**reliance, [float(part / whole) for part in parts], variances)
+        shares = [float(part / whole) for part in parts]
+        return Hints(shifts, _scales(shifts, size) ** reliance, shares, variances)
+
+
+def _scales(shifts: Floats, size: float) -> Floats:
+    """If the hints were relied on in full. Items with equal hints share their rank."""
+    ordered = np.sort(-shifts)
+    ranks = (ordered.searchsorted(-shifts) + ordered.searchsorted(-shifts, "right")) / 2
+    scales: Floats = OUTSIDER + FAVOURITE / (1 + (ranks / (FAVOURITES * size)) ** 4)
+    return scales
 
 
 class _Regression:
@@ -109,11 +116,14 @@ class _Regression:
         )
         return found, expected
 
-    def log_odds(self) -> float:
-        """That any slope is not 0, by the ratio of Savage and Dickey."""
-        surprise = self._slopes @ np.linalg.solve(self._doubts, self._slopes)
-        narrowing = np.linalg.slogdet(self._doubts)[1] - np.log(self._priors).sum()
-        return float(surprise + narrowing) / 2
+    def chance(self, owner: int) -> float:
+        """That its slopes are not all 0, by the ratio of Savage and Dickey."""
+        if not (theirs := self._owners == owner).any():
+            return 0.0
+        slopes, doubts = self._slopes[theirs], self._doubts[np.ix_(theirs, theirs)]
+        surprise = slopes @ np.linalg.solve(doubts, slopes)
+        narrowing = np.linalg.slogdet(doubts)[1] - np.log(self._priors[theirs]).sum()
+        return float(1 + np.tanh(((surprise + narrowing) / 2 - SCEPTICISM) / 2)) / 2
 
     def part(self, owner: int) -> Floats:
         part: Floats = self._columns @ (self._slopes * (self._owners == owner))
