@@ -20,11 +20,12 @@ from cetcd.strategies.guided.variances import stepped
 # The usual variances of the part of an effect that a feature explains, and of what none does.
 EXPLAINED = 0.05
 UNEXPLAINED = 0.01
+TAILS = 1.0  # degrees of freedom
 TRUST_DOUBT = 1.5  # how far their logarithms may stray
 CARRIED = 0.5  # the share of an effect in other cohorts that is expected in this one
 
-SCEPTICISM = 2.0  # the log odds against a feature that says anything
-TELLING = 0.25  # hints that explain this share of the differences are relied on in full
+SCEPTICISM = 3.0  # the log odds against a feature that says anything
+TELLING = 0.35  # hints that explain this share of the differences are relied on in full
 FAVOURITES = 5.0  # so many sets' worth of the best hinted items stay in the running
 FAVOURITE, OUTSIDER = 0.7, 0.02  # the scale of what those, and the others, may yet be worth
 
@@ -66,7 +67,7 @@ class Knowledge(NamedTuple):
             variances = [stepped(*step, doubt=TRUST_DOUBT) for step in steps]
         # Beside a feature that tells, one that probably does not would only add its noise.
         chances = np.array([fit.chance(owner) for owner in range(2 * count + 1)]) + 1e-6
-        fit.solve(variances * np.append(chances[:-1] / chances.max(), [1, 1]))
+        fit.solve(np.array(variances) * np.append(chances[:-1] / chances.max(), [1, 1]))
 
         shifts = shared + fit.left_out
         shifts -= np.median(shifts)
@@ -93,11 +94,13 @@ class _Regression:
         self, columns: Floats, owners: NDArray[np.intp], seen: Floats, errors: Floats
     ) -> None:
         self._columns, self._owners, self._seen, self._errors = columns, owners, seen, errors
+        self._tails: Floats = np.ones(len(seen))
 
     def solve(self, variances: Floats) -> tuple[Floats, Floats]:
         """For each of these variances, the last being that of what no column explains: how much
         the effects vary in its way, and how much they would if it were right."""
-        weights, self._priors = 1 / (self._errors + variances[-1]), variances[self._owners]
+        own, self._priors = variances[-1] * self._tails, variances[self._owners]
+        weights = 1 / (self._errors + own)
         means = weights @ self._columns / weights.sum()
         columns, seen = self._columns - means, self._seen - weights @ self._seen / weights.sum()
         self._doubts = np.linalg.inv((columns.T * weights) @ columns + np.diag(1 / self._priors))
@@ -111,9 +114,10 @@ class _Regression:
             np.bincount(self._owners, each, len(variances)).astype(float)
             for each in (self._slopes**2 / self._priors, 1 - self._doubts.diagonal() / self._priors)
         )
-        found[-1], expected[-1] = variances[-1] * np.array(
-            [weights**2 @ misses**2, weights @ (1 - leverages)]
-        )
+        found[-1], expected[-1] = own @ (weights * misses) ** 2, own @ (weights * (1 - leverages))
+        # A few great items must not make a feature look telling, so the rest is Student's t.
+        squares = self._tails * (1 + own * weights * (weights * misses**2 - 1))
+        self._tails = (TAILS + squares) / (TAILS + 1)
         return found, expected
 
     def chance(self, owner: int) -> float:
