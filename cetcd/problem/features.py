@@ -33,6 +33,7 @@ class Features(NamedTuple):
     names: list[str]
     columns: NDArray[np.float64]
     owners: NDArray[np.intp]
+    blank: list[NDArray[np.bool_]]  # for each feature, the items with an empty cell
 
     @staticmethod
     def of(items: Sequence[Item]) -> Features:
@@ -53,7 +54,8 @@ class Features(NamedTuple):
         matrix = np.reshape([column for _, column in columns], (-1, len(items))).T
         owners = np.array([owner for owner, _ in columns], np.intp)
         spreads = np.sqrt(np.bincount(owners, matrix.var(axis=0)))
-        return Features(names, (matrix - matrix.mean(axis=0)) / spreads[owners], owners)
+        blank = [np.array([item.features.get(name, "") == "" for item in items]) for name in names]
+        return Features(names, (matrix - matrix.mean(axis=0)) / spreads[owners], owners, blank)
 
     @property
     def idle(self) -> list[str]:

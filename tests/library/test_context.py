@@ -149,7 +149,7 @@ def test_a_campaign_that_is_reopened_at_any_moment_decides_as_an_unbroken_one(tm
     assert run(True) == run(False)
 
 
-def test_corrections_defaults_and_changes_keep_to_their_segment(cli):
+def test_corrections_and_changes_keep_to_their_segment(cli):
     state = cli.folder / "s"
     with cetcd.Campaign(IDS, k=2, context="device", incumbent=["g", "h"], state=state) as campaign:
         play(campaign, both(300))
@@ -160,6 +160,10 @@ def test_corrections_defaults_and_changes_keep_to_their_segment(cli):
         assert campaign.best(DESK).mean == pytest.approx(0.65, abs=0.02)
         assert before.gain.mean == pytest.approx(0.55, abs=0.1)
     cli.run("change suspend c --state s")
+    cli.run("change add new --state s")
+    with cetcd.Campaign(state=state) as campaign:
+        assert all("new" in campaign.ask(context=each).items for each in (PHONE, DESK))
+    cli.run("change retire new --state s")
     with cetcd.Campaign(state=state) as campaign:
         assert not any("c" in items for items in play(campaign, both(100)))
         assert [campaign.best(each).items for each in (PHONE, DESK)] == [["a", "b"], ["a", "d"]]

@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import cetcd
+from cetcd.problem.features import Features
+from cetcd.strategies.guided.hints import Knowledge
 
 N, K = 60, 3
 WORTH = np.random.default_rng(0).permutation(np.r_[0.3, 0.25, 0.2, np.linspace(0.06, 0, N - 3)])
@@ -132,3 +134,10 @@ def test_a_frames_dates_and_arrays_are_used_and_a_column_that_cannot_be_is_named
     frame["tags"] = [np.array(["x", "y"]), ["y", "z"], np.array(["w"])]
     cetcd.Campaign(frame, k=1, feature_column=["weight", "launched", "tags"]).close()
     assert [message.split("'")[1] for message in caplog.messages] == ["weight"]
+
+
+def test_an_item_with_an_empty_cell_keeps_the_benefit_of_the_doubt():
+    sales = [None if number == SALES.index(0) else sold for number, sold in enumerate(SALES)]
+    knowledge = Knowledge(Features.of(items(sales=sales)), [])
+    scales = knowledge.weighed(3 * WORTH, np.full(N, 0.01), K, []).scales
+    assert scales[SALES.index(0)] > 0.5 > 0.1 > np.median(scales)

@@ -6,9 +6,11 @@ what is left of each, and ends with the first of them that does.
 
 from __future__ import annotations
 
+import heapq
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import TypeAlias
 
 import msgspec
@@ -101,17 +103,11 @@ class Member(msgspec.Struct):
 
     def trim(self, kept: Items | None) -> None:
         """Where there are too many cells, those with the fewest plays go."""
-        cells = [
-            (t.plays, s, segment)
-            for s, row in self.cells.items()
-            if s != kept
-            for segment, t in row.items()
-        ]
-        if len(cells) > MOST_CELLS:
-            for _, items, segment in sorted(cells, key=lambda cell: cell[0])[
-                : -MOST_CELLS * 3 // 4
-            ]:
-                del self.cells[items][segment]
+        rows = [row for items, row in self.cells.items() if items != kept]
+        if (surplus := sum(map(len, rows)) - MOST_CELLS) > 0:
+            cells = [(tally.plays, row, segment) for row in rows for segment, tally in row.items()]
+            for _, row, segment in heapq.nsmallest(surplus + MOST_CELLS // 4, cells, itemgetter(0)):
+                del row[segment]
         self.cells = {items: row for items, row in self.cells.items() if row}
 
     def _by_own_moment(self, dated: Dated[Sum]) -> Dated[Sum]:
@@ -133,11 +129,8 @@ class Cohorts(msgspec.Struct):
     def learn(self, news: Tallies, dated: Dated[Tally], pending: dict[Items, int]) -> None:
         self.moment = max([self.moment, *dated]) + 1
         self.spent += sum(tally.plays for tally in news.values())
-        news_of, pending_of, dated_of = (
-            self._dealt(news),
-            self._dealt(pending),
-            self._by_moment(dated),
-        )
+        news_of, pending_of = self._dealt(news), self._dealt(pending)
+        dated_of = self._by_moment(dated)
         for cohort, member in self.members.items():
             member.learn(news_of[cohort], dated_of[cohort], pending_of[cohort])
 

@@ -2,7 +2,7 @@
 
 The effects that rewards have shown are regressed on the features, each with a variance of its own
 that the rewards teach. So a useless feature comes to say nothing, and an upside-down one is turned
-over. What other cohorts have found is one more feature, and the only one believed from the start.
+over. What other cohorts have found is one more feature, and the only one that counts at once.
 """
 
 from __future__ import annotations
@@ -20,8 +20,8 @@ from cetcd.strategies.guided.variances import stepped
 # The usual variances of the part of an effect that a feature explains, and of what none does.
 EXPLAINED = 0.05
 UNEXPLAINED = 0.01
-TAILS = 1.0  # degrees of freedom
 TRUST_DOUBT = 1.5  # how far their logarithms may stray
+TAILS = 1.0  # the degrees of freedom of what is unexplained
 CARRIED = 0.5  # the share of an effect in other cohorts that is expected in this one
 
 SCEPTICISM = 3.0  # the log odds against a feature that says anything
@@ -76,13 +76,16 @@ class Knowledge(NamedTuple):
         parts = [(fit.part(2 * f) + fit.part(2 * f + 1)).var() for f in range(count)]
         whole = sum(parts) + (shared + fit.part(2 * count)).var() + variances[-1]
         shares = [float(part / whole) for part in parts]
-        return Hints(shifts, _scales(shifts, size) ** reliance, shares, variances)
+        blank = self.features.blank[int(np.argmax(parts))] if count else np.zeros(len(seen), bool)
+        return Hints(shifts, _scales(shifts, blank, size) ** reliance, shares, variances)
 
 
-def _scales(shifts: Floats, size: float) -> Floats:
-    """If the hints were relied on in full. Items with equal hints share their rank."""
+def _scales(shifts: Floats, blank: NDArray[np.bool_], size: float) -> Floats:
+    """If the hints were relied on in full. Items with equal hints share their rank. The best
+    feature says nothing against those that are `blank` in it, unless they are many."""
     ordered = np.sort(-shifts)
     ranks = (ordered.searchsorted(-shifts) + ordered.searchsorted(-shifts, "right")) / 2
+    ranks[blank] = np.minimum(ranks[blank], blank.sum())
     scales: Floats = OUTSIDER + FAVOURITE / (1 + (ranks / (FAVOURITES * size)) ** 4)
     return scales
 

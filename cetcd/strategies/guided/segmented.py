@@ -1,6 +1,6 @@
 """Guided where there is context. An item's effect in a segment is what all share, plus a departure.
 
-1. All segments begin as one cohort, so a context that means nothing costs nothing.
+1. All segments begin as one cohort, so a context that means nothing costs little.
 2. Each time the plays have grown by a fifth, segments that are found to depart from their cohort
    become one of their own. Each cohort takes what the others have found as a hint.
 3. Each cohort is played by `guided`. One that has had few plays gets the best set for everyone.
@@ -149,10 +149,12 @@ def _share(members: dict[Cohort, Member], models: dict[Cohort, Model]) -> None:
     """Each cohort hears the others, and each of them on an item as far as it is sure of that."""
     effects = np.array([(m.effects - np.median(m.effects)) / m.unit for m in models.values()])
     weights = np.array([1 / (m.doubts / m.unit**2 + UNEXPLAINED) for m in models.values()])
+    # An item that has just been added is news to all, and each cohort gives it a play.
+    known = 1 + max(max(m.memory.evidence.items(), default=-1) for m in members.values())
     for cohort, member in members.items():
         if any(others := [other != cohort for other in models]):
             shared = np.average(effects[others], axis=0, weights=weights[others])
-            member.memory.shared = shared.tolist()
+            member.memory.shared = shared[:known].tolist()
 
 
 def _for_everyone(
