@@ -21,7 +21,6 @@ from cetcd.strategies.guided.variances import stepped
 EXPLAINED = 0.05
 UNEXPLAINED = 0.01
 TRUST_DOUBT = 1.5  # how far their logarithms may stray
-TAILS = 1.0  # the degrees of freedom of what is unexplained
 CARRIED = 0.5  # the share of an effect in other cohorts that is expected in this one
 
 SCEPTICISM = 3.0  # the log odds against a feature that says anything
@@ -97,13 +96,11 @@ class _Regression:
         self, columns: Floats, owners: NDArray[np.intp], seen: Floats, errors: Floats
     ) -> None:
         self._columns, self._owners, self._seen, self._errors = columns, owners, seen, errors
-        self._tails: Floats = np.ones(len(seen))
 
     def solve(self, variances: Floats) -> tuple[Floats, Floats]:
         """For each of these variances, the last being that of what no column explains: how much
         the effects vary in its way, and how much they would if it were right."""
-        own, self._priors = variances[-1] * self._tails, variances[self._owners]
-        weights = 1 / (self._errors + own)
+        weights, self._priors = 1 / (self._errors + variances[-1]), variances[self._owners]
         means = weights @ self._columns / weights.sum()
         columns, seen = self._columns - means, self._seen - weights @ self._seen / weights.sum()
         self._doubts = np.linalg.inv((columns.T * weights) @ columns + np.diag(1 / self._priors))
@@ -117,10 +114,8 @@ class _Regression:
             np.bincount(self._owners, each, len(variances)).astype(float)
             for each in (self._slopes**2 / self._priors, 1 - self._doubts.diagonal() / self._priors)
         )
-        found[-1], expected[-1] = own @ (weights * misses) ** 2, own @ (weights * (1 - leverages))
-        # A few great items must not make a feature look telling, so the rest is Student's t.
-        squares = self._tails * (1 + own * weights * (weights * misses**2 - 1))
-        self._tails = (TAILS + squares) / (TAILS + 1)
+        found[-1] = variances[-1] * weights**2 @ misses**2
+        expected[-1] = variances[-1] * weights @ (1 - leverages)
         return found, expected
 
     def chance(self, owner: int) -> float:

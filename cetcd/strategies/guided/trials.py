@@ -92,7 +92,9 @@ class Trials:
             self._doubt -= self._doubt[:, :1].copy()
             self._noise *= 2
         self._costs = np.maximum(rewards[: self._playable].max() - rewards, 0)
-        self._scale = float(model.scales.sum()) * max(1, len(leader)) * math.sqrt(noise[0])
+        self._scale = model.n * max(1, len(leader)) * math.sqrt(noise[0])
+        # Where hints leave fewer items in the running, the allowance is used up so much faster.
+        self._haste = model.n / float(model.scales.sum())
 
         leads = leads.of(best)
         bar = leads.bar()
@@ -110,7 +112,7 @@ class Trials:
 
     def choose(self, spent: int, remaining: int, lost: float) -> tuple[dict[Items, int], float]:
         """Take the best bargain, imagine its rewards in, and go on while any pays. Returns the
-        plays, and what trials will have lost with them."""
+        plays, and what trials will have been charged with them."""
         used = (lost / self._scale + ADVANCE) / (ALLOWANCE * math.sqrt(spent + remaining))
         # Among few rivals, little is promised twice.
         price = MOST_PRICE ** (min(1, used) * len(self._stakes) / MOST_RIVALS)
@@ -129,7 +131,7 @@ class Trials:
             bargains = (gains / (self._costs + self._shortfall))[: self._playable]
             best = int(np.where(pays, bargains, -1).argmax())
             trials[self.sets[best]] += int(plays[best])
-            lost += float(plays[best] * self._costs[best])
+            lost += self._haste * float(plays[best] * self._costs[best])
             if trials.total() * GROWTH >= spent:
                 break
             self._imagine(best, plays[best])
