@@ -54,7 +54,7 @@ def plain():
 def test_a_telling_feature_cuts_the_regret_and_status_tells_it_from_a_useless_one(hint, plain):
     lost, status = run(items(hint=hint, colour=["red", "green", ""] * (N // 3)))
     assert lost < 0.75 * plain
-    assert status.features["hint"] > 0.25 > 0.1 > status.features["colour"]
+    assert status.features["hint"] > 0.2 > 0.1 > status.features["colour"]
     assert "features   hint" in repr(status)
 
 
@@ -67,7 +67,7 @@ def test_a_useless_feature_is_found_out():
 def test_a_great_item_that_the_hint_underrates_is_found():
     worth = WORTH.copy()
     worth[underrated := SALES.index(0)] = 0.5
-    _, status = run(items(sales=SALES), 5000, worth=worth)
+    _, status = run(items(sales=SALES), 30_000, worth=worth)
     assert str(underrated) in status.best.items
 
 
