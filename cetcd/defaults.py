@@ -4,7 +4,14 @@ CONFIG = "cetcd.toml"
 STATE = "cetcd-state"
 NAME = "default"
 
-PLUGIN = "greedy_max"
+PLUGINS = {  # by the kind of constraint
+    "budget": "greedy_max",
+    "size": "greedy_max",
+    "groups": "group_greedy",
+    "none": "double_greedy",
+    "mixed": "mixed_greedy",
+    "minimums": "exhaustive",
+}
 PLUGIN_TIMEOUT = 60.0
 STRATEGY = "etc"
 REWARD_RANGE = (0.0, 1.0)

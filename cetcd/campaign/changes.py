@@ -10,7 +10,8 @@ from itertools import zip_longest
 from typing import Literal, TypeAlias, get_args
 
 import msgspec
-from msgspec.structs import replace
+from msgspec import UNSET, UnsetType
+from msgspec.structs import fields, replace
 
 from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
@@ -18,19 +19,23 @@ from cetcd.files.table import title_key
 from cetcd.formatting import from_to
 from cetcd.problem.constraint import Constraint
 from cetcd.problem.features import with_features
-from cetcd.problem.items import Item, Items, valid_id
+from cetcd.problem.items import Item, Items, check_group, groups_of, valid_id
 
 Action: TypeAlias = Literal[
     "add", "retire", "suspend", "restore", "reprice", "pin", "unpin",
-    "budget", "k", "horizon", "reward-range", "pause", "resume", "import",
+    "budget", "k", "min-items", "per-group", "group-limit", "group-min", "conflict", "unconflict",
+    "plugin", "horizon", "reward-range", "pause", "resume", "import",
 ]  # fmt: skip
 ON_ITEMS = ("add", "retire", "suspend", "restore", "reprice", "pin", "unpin")
-KINDS = {"budget": ("budget",), "k": ("size", "groups")}
-NEEDS_VALUE = ("reprice", "budget", "k", "horizon", "import")
+ON_GROUPS = ("group-limit", "group-min")
+ON_LIMITS = ("budget", "k", "min-items", "per-group", *ON_GROUPS)
+ON_CONFLICTS = ("conflict", "unconflict")
+NEEDS_VALUE = (*ON_LIMITS, *ON_CONFLICTS, "reprice", "plugin", "horizon", "reward-range", "import")
 
 
 class Change(msgspec.Struct, frozen=True, omit_defaults=True):
-    """`value` is the cost, budget, k or horizon; for an import, the number of rewards."""
+    """`value` is a cost, a limit or the horizon; for an import, the number of rewards. A limit
+    that is `off` has none. `ids` are those of a conflict."""
 
     action: Action
     item: str | None = None
@@ -39,10 +44,21 @@ class Change(msgspec.Struct, frozen=True, omit_defaults=True):
     group: str = ""
     reward_range: tuple[float, float] | None = None
     features: dict[str, float | str] = {}
+    off: bool = False
+    ids: tuple[str, ...] = ()
+    plugin: str | None = None
+
+    @property
+    def worded_value(self) -> str:
+        """As it is typed. Empty if there is none."""
+        if self.reward_range:
+            return from_to(self.reward_range)
+        number = "off" if self.off else "" if self.value is None else str(self.value)
+        group = f"{self.group}=" if number and self.action in ON_GROUPS else ""
+        return group + number or ",".join(self.ids) or self.plugin or ""
 
     def __str__(self) -> str:
-        words = self.action, self.item, self.value, self.reward_range and from_to(self.reward_range)
-        return " ".join(str(word) for word in words if word is not None)
+        return " ".join(filter(None, [self.action, self.item, self.worded_value]))
 
 
 class Amendments(msgspec.Struct, frozen=True):
@@ -61,12 +77,21 @@ class Amendments(msgspec.Struct, frozen=True):
     pinned: Items
     paused: bool
     imported: int
+    # These are kept only once they differ, since a start may adjust the first settings' per_group.
+    per_group: int | UnsetType | None = UNSET
+    plugin: str | UnsetType | None = UNSET
+    options: dict[str, str] | UnsetType = UNSET
 
     @classmethod
     def between(cls, first: Settings, today: Settings, changes: int) -> Amendments:
         pairs = enumerate(zip_longest(first.items, today.items))
         items = {number: new for number, (old, new) in pairs if new is not old}
-        return cls(changes, items, *(getattr(today, name) for name in cls.__struct_fields__[2:]))
+        others = {
+            field.name: getattr(today, field.name)
+            for field in fields(cls)[2:]
+            if field.required or getattr(today, field.name) != getattr(first, field.name)
+        }
+        return cls(changes, items, **others)
 
     def applied_to(self, first: Settings) -> Settings:
         amended = with_features([*self.items.values()], (*first.items, *first.renewed))
@@ -74,7 +99,7 @@ class Amendments(msgspec.Struct, frozen=True):
             (dict(enumerate(first.items)) | dict(zip(self.items, amended, strict=True))).values()
         )
         others = {name: getattr(self, name) for name in self.__struct_fields__[2:]}
-        return replace(first, items=items, **others)
+        return replace(first, items=items, **{k: v for k, v in others.items() if v is not UNSET})
 
 
 def action_named(word: object) -> Action:
@@ -87,26 +112,26 @@ def action_named(word: object) -> Action:
 
 def changed(settings: Settings, change: Change) -> Settings:
     """The settings after a change, or InputError if it makes no sense for them."""
-    action, value = change.action, change.value
+    action = change.action
     if (change.item is not None) != (action in ON_ITEMS):
         raise InputError(f"{action} {'needs an' if action in ON_ITEMS else 'takes no'} item")
-    if action != "add" and (value is not None) != (action in NEEDS_VALUE):
+    if action != "add" and bool(change.worded_value) != (action in NEEDS_VALUE):
         raise InputError(f"{action} {'needs a' if action in NEEDS_VALUE else 'takes no'} value")
     if change.features and action != "add":
         raise InputError(f"{action} takes no features; to alter those, resume with the new --items")
     match action:
         case "pause" | "resume":
             return replace(settings, paused=action == "pause")
-        case "budget" | "k" if settings.constraint.kind not in KINDS[action]:
-            raise InputError(f"this campaign has {settings.constraint}, so {action} does not apply")
-        case "budget":
-            return replace(settings, constraint=Constraint(budget=value))
-        case "k":
-            limits = settings.constraint.group_limits
-            return replace(settings, constraint=Constraint(k=_whole(change), group_limits=limits))
+        case _ if action in ON_LIMITS:
+            return _limit_changed(settings, change)
+        case _ if action in ON_CONFLICTS:
+            return _conflicts_changed(settings, change)
+        case "plugin":
+            same = change.plugin == settings.algorithm
+            return replace(settings, plugin=change.plugin, options=settings.options if same else {})
         case "horizon":
             return replace(settings, horizon=_whole(change))
-        case "reward-range":
+        case "reward-range" if change.reward_range:
             return _widened(settings, change.reward_range)
         case "import":
             return replace(settings, imported=settings.imported + _whole(change))
@@ -116,10 +141,50 @@ def changed(settings: Settings, change: Change) -> Settings:
             return _item_changed(settings, change)
 
 
-def _widened(settings: Settings, wanted: tuple[float, float] | None) -> Settings:
+def _limit_changed(settings: Settings, change: Change) -> Settings:
+    rules, groups = settings.constraint, groups_of(settings.items)
+    if change.action == "budget":
+        return replace(settings, constraint=replace(rules, budget=change.value))
+    if change.action in ON_GROUPS:
+        check_group(change.group, groups, change.action)
+    count = None if change.off else _whole(change, least=int(change.action in ("k", "per-group")))
+    match change.action:
+        case "k":
+            rules = replace(rules, k=count)
+        case "min-items":
+            rules = replace(rules, min_items=count or 0)
+        case "group-min":
+            rules = replace(rules, group_minimums=rules.group_minimums | {change.group: count or 0})
+        case "group-limit":
+            rules = _with_limits(rules, [change.group], count)
+        case _ if not groups:
+            raise InputError("per-group needs items that have groups")
+        case _:  # A group with a limit of its own keeps that.
+            usual = [
+                group for group in groups if rules.group_limits.get(group) == settings.per_group
+            ]
+            settings, rules = replace(settings, per_group=count), _with_limits(rules, usual, count)
+    return replace(settings, constraint=rules)
+
+
+def _with_limits(rules: Constraint, groups: list[str], most: int | None) -> Constraint:
+    limits = rules.group_limits | dict.fromkeys(groups, most)
+    return replace(rules, group_limits={g: n for g, n in limits.items() if n is not None})
+
+
+def _conflicts_changed(settings: Settings, change: Change) -> Settings:
+    conflicts = set(settings.constraint.conflicts)
+    if change.action == "conflict":
+        conflicts.add(change.ids)
+    elif change.ids in conflicts:
+        conflicts.remove(change.ids)
+    else:
+        raise InputError(f"there is no conflict of just {change.worded_value:.200}")
+    return replace(settings, constraint=replace(settings.constraint, conflicts=tuple(conflicts)))
+
+
+def _widened(settings: Settings, wanted: tuple[float, float]) -> Settings:
     """A narrower range could leave out rewards that have been counted."""
-    if wanted is None:
-        raise InputError("reward-range needs a value: LOW,HIGH or any")
     widened, (low, high) = replace(settings, reward_range=wanted), settings.reward_range
     if wanted[0] > low or wanted[1] < high:
         raise InputError(
@@ -144,9 +209,8 @@ def _added(settings: Settings, change: Change) -> Settings:
             raise InputError(f"no item has the feature {title!r:.80}; there are: {there}")
         features[known[title_key(title)]] = value
     item, constraint = Item(name, cost, change.label, change.group, features), settings.constraint
-    if item.group and item.group not in constraint.group_limits and settings.per_group:
-        limits = constraint.group_limits | {item.group: settings.per_group}
-        constraint = replace(constraint, group_limits=limits)
+    if item.group and settings.per_group and item.group not in groups_of(settings.items):
+        constraint = _with_limits(constraint, [item.group], settings.per_group)
     return replace(settings, items=(*settings.items, item), constraint=constraint)
 
 
@@ -178,8 +242,8 @@ def _item_changed(settings: Settings, change: Change) -> Settings:
             return replace(settings, items=tuple(items))
 
 
-def _whole(change: Change) -> int:
+def _whole(change: Change, least: int = 1) -> int:
     value = change.value
-    if value is None or not value.is_finite() or not 1 <= value <= 10**15 or value % 1:
-        raise InputError(f"the {change.action} must be a whole number from 1 to 1e15")
+    if value is None or not value.is_finite() or not least <= value <= 10**15 or value % 1:
+        raise InputError(f"the {change.action} must be a whole number from {least} to 1e15")
     return int(value)

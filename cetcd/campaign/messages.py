@@ -142,3 +142,6 @@ class ProblemMessage(msgspec.Struct, frozen=True):
     minimize: bool = False
     default_reward: float | None = None
     combine: str | None = None
+    min_items: int = 0
+    group_minimums: dict[str, int] = {}
+    conflicts: tuple[tuple[str, ...], ...] = ()

@@ -165,9 +165,11 @@ class RunningCampaign:
             return
         catalogue, sign = self.catalogue, -1 if self.settings.minimize else 1
         gains = dict(enumerate(self.ledger.standing.contributions))
-        items = catalogue.pinned
-        while len(items) < len(unmarked(last.items)) and (additions := catalogue.additions(items)):
-            items |= {max(additions, key=lambda i: (i in last.items, sign * (gains.get(i) or 0)))}
+        likeliest = sorted(
+            range(len(catalogue.items)),
+            key=lambda item: (item not in last.items, -sign * (gains.get(item) or 0)),
+        )
+        items = catalogue.filled(likeliest, len(unmarked(last.items)))
         items = next(filter(catalogue.fits, self.ledger.standing.ranking), items)
         self._publish(items, now, usual=last.plays)
 
@@ -238,11 +240,14 @@ class RunningCampaign:
         start = amendments.applied_to(first) if amendments else first
         if not left:
             return start
-        if not amendments:  # Format 1 has none, and its changes gave a new group no limit.
-            start = replace(start, per_group=None)
-        today = reduce(changed, (entry.change for _, entry in left), start)
+        changes = [entry.change for _, entry in left]
+        if amendments:
+            today = reduce(changed, changes, start)
+        else:  # Format 1 has none, and its changes gave a new group no limit.
+            today = reduce(changed, changes, replace(start, per_group=None))
+            today = replace(today, per_group=first.per_group)
         self._sum_up_changes(today)
-        return replace(today, per_group=first.per_group)
+        return today
 
     def _sum_up_changes(self, today: Settings) -> None:
         ledger = self.ledger

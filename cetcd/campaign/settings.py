@@ -14,7 +14,7 @@ from cetcd.errors import InputError
 from cetcd.files.table import title_key
 from cetcd.formatting import from_to, in_full
 from cetcd.plugin.registry import Registry
-from cetcd.plugin.solver import choose_solver
+from cetcd.plugin.solver import choose_solver, usual_algorithm
 from cetcd.plugin.specs import World
 from cetcd.plugin.world import build_world
 from cetcd.problem.catalogue import Catalogue
@@ -25,12 +25,13 @@ from cetcd.problem.items import Item, Items
 from cetcd.strategies.guided.strategy import MOST_ITEMS
 from cetcd.strategies.learner import STRATEGIES
 from cetcd.strategies.rounds import Baseline, Task, is_bounded
-from cetcd.strategies.schedule import obstacle
+from cetcd.strategies.schedule import MINIMUMS_NEED, obstacle
 
 NAME = re.compile(r"\w[\w.-]{0,63}")
 NAME_RULE = "use up to 64 letters, digits, '_', '-' and '.'"
 _TOPIC_FILTER = re.compile(r"((\+|[^/+#\0]*)/)*([+#]|[^/+#\0]*)")
 LONGEST_HORIZON = 10**15
+FEW_SETS = 1000  # for exhaustive to be picked unasked
 
 Combine: TypeAlias = Literal["sum", "max", "mean"]
 
@@ -66,7 +67,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     name: str = defaults.NAME
     items: tuple[Item, ...]
     constraint: Constraint = Constraint()
-    plugin: str = defaults.PLUGIN
+    plugin: str | None = None  # if the user named one
     options: dict[str, str] = {}
     strategy: str = defaults.STRATEGY
     horizon: int | None = None
@@ -133,6 +134,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def catalogue(self) -> Catalogue:
         return Catalogue(self.items, self.constraint, self.retired | self.suspended, self.pinned)
 
+    @property
+    def algorithm(self) -> str:
+        return self.plugin or usual_algorithm(self.constraint, self.strategy)
+
     @cached_property
     def feature_names(self) -> list[str]:
         return feature_names(self.items)
@@ -148,7 +153,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
 
     def task(self, registry: Registry) -> Task:
         solver = choose_solver(
-            registry, self.plugin, self.catalogue, self.options, self.plugin_timeout
+            registry, self.algorithm, self.catalogue, self.options, self.plugin_timeout
         )
         end = self.horizon and self.horizon + self.imported  # Old logs use up none of the horizon.
         return Task(
@@ -158,7 +163,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def check(self, registry: Registry) -> None:
         """Refuse a campaign that could not be carried out, before a play is spent on it."""
         self.check_rewards()
-        cause = obstacle(self.task(registry).solver, self.horizon)  # It also runs the parsers.
+        solver = self.task(registry).solver
+        cause = obstacle(solver, self.horizon)  # It also runs the parsers.
+        if self.catalogue.is_short and not self.plugin and solver.guarantee.queries > FEW_SETS:
+            cause = f"under a minimum etc must play every set, and there are many; {MINIMUMS_NEED}"
         if cause and self.strategy == "etc":
             raise InputError(cause)
         if self.strategy == "guided" and len(self.items) > MOST_ITEMS:

@@ -121,7 +121,7 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
             if gain is not None
         },
         playing=campaign.catalogue.ids(campaign.decision.items) if campaign.decision else None,
-        plugin=settings.plugin,
+        plugin=settings.algorithm,
         strategy=settings.strategy,
         imported=settings.imported + ledger.totals.importing - ledger.totals.unimported,
         paused=settings.paused,

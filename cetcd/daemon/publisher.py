@@ -107,4 +107,7 @@ def _describe(settings: Settings) -> ProblemMessage:
         settings.minimize,
         settings.default_reward,
         settings.combine,
+        limit.min_items,
+        limit.group_minimums,
+        limit.conflicts,
     )

@@ -174,7 +174,11 @@ def _new(config: Configuration, registry: Registry, *, may_simulate: bool) -> Se
 
 def _record(store: Store, wanted: Wanted) -> Record:
     if not store.has(name := wanted.settings.name):
-        log.info("new campaign", extra={"fields": {"campaign": name}})
+        fields = {
+            "constraint": str(wanted.settings.constraint),
+            "plugin": wanted.settings.algorithm,
+        }
+        log.info("new campaign", extra={"fields": {"campaign": name, **fields}})
         return store.create(wanted.settings)
     record = store.record(name)
     if wanted.is_new and record.settings() != wanted.settings:

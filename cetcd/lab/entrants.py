@@ -38,6 +38,8 @@ class Lineup:
         algorithms = list(map(registry.algorithm, self.plugins))
         if stray := self.options.keys() - {o.name for each in algorithms for o in each.options}:
             raise InputError(f"none of these algorithms has the --option {stray.pop()!r}")
+        if "ogo" in self.strategies and settings.constraint.kind in ("mixed", "minimums"):
+            raise InputError(f"ogo knows only of a budget, not of {settings.constraint}")
         for strategy in self.strategies:
             for algorithm in algorithms[:1] if strategy == "ogo" else algorithms:
                 options = own_options(algorithm, self.options)

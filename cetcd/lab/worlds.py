@@ -93,7 +93,13 @@ def at_levels(
 
 
 def solve_offline(solver: Solver, world: World, seed: int = 0) -> Items:
-    return solver.solve(lambda sets: [world.mean(s) for s in sets], np.random.default_rng(seed))
+    """A partial answer is completed with the items that do best alone."""
+    catalogue, rng = solver.catalogue, np.random.default_rng(seed)
+    answer = solver.solve(lambda sets: [world.mean(items) for items in sets], rng)
+    if catalogue.fits(answer):
+        return answer
+    alone = {item: world.mean(frozenset({item})) for item in catalogue.pickable}
+    return catalogue.filled(sorted(alone, key=lambda item: (item not in answer, -alone[item])))
 
 
 def reference(solver: Solver, world: World) -> Reference:
@@ -104,5 +110,8 @@ def reference(solver: Solver, world: World) -> Reference:
 
 
 def _listed(catalogue: Catalogue) -> list[Items]:
-    sets = list(islice(catalogue.problem.feasible_sets(), MOST_ENUMERATED + 1))
-    return [] if len(sets) > MOST_ENUMERATED else list(map(catalogue.widen, sets))
+    relaxed = catalogue.relaxed
+    sets = list(islice(relaxed.problem.feasible_sets(), MOST_ENUMERATED + 1))
+    return (
+        [] if len(sets) > MOST_ENUMERATED else [*filter(catalogue.fits, map(relaxed.widen, sets))]
+    )

@@ -14,8 +14,8 @@ from cetcd.errors import InputError
 from cetcd.files.items import typed_features
 from cetcd.mqtt.payload import parse, salvage_id
 from cetcd.problem.context import read_context
-from cetcd.problem.items import LONGEST_ID, exact
-from cetcd.settings.configuration import read_entry
+from cetcd.problem.items import LONGEST_ID
+from cetcd.settings.changes import with_value
 
 _DECIMAL = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
 
@@ -88,13 +88,9 @@ def read_change(payload: bytes) -> ChangeMessage:
         name, value = _text(fields.get("id"), "id"), fields.get("value")
         item, label, group = (_text(fields.get(key), key) for key in ("item", "label", "group"))
         action = action_named(fields.get("action"))
-        if action == "reward-range" and value is not None:
-            wanted = read_entry("reward_range", value, "the value")
-            return ChangeMessage(name, Change(action, item, reward_range=wanted))
-        amount = None if value is None else exact(str(value)[:100], "the value")
         features = typed_features(fields.get("features") or {})
-        change = Change(action, item, amount, label or "", group or "", features=features)
-        return ChangeMessage(name, change)
+        change = Change(action, item, label=label or "", group=group or "", features=features)
+        return ChangeMessage(name, with_value(change, value))
     except InputError as error:
         return ChangeMessage(name, None, str(error))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from cetcd.campaign.messages import ProblemMessage
@@ -14,17 +14,25 @@ class Limits:
         self._problem = problem
         self._items = {item.id: item for item in problem.items}
         self._pinned = {item.id for item in problem.items if item.state == "pinned"}
+        self._conflicts = defaultdict(list)  # each id's, by number
+        for number, ids in enumerate(problem.conflicts):
+            for name in ids:
+                self._conflicts[name].append(number)
 
     def allow(self, ids: Sequence[str]) -> bool:
-        """An item that is not listed yet is newer than what is known."""
+        """An item that is not listed yet is newer than what is known, and may be of any group."""
         problem, items = self._problem, [self._items[name] for name in ids if name in self._items]
         cost, groups = math.fsum(item.cost for item in items), Counter(item.group for item in items)
+        lacking = Counter(problem.group_minimums) - groups
+        conflicts = [number for item in items for number in self._conflicts.get(item.id, ())]
         return (
             self._pinned.issubset(ids)
             and all(item.state in ("active", "pinned") for item in items)
             and (problem.budget is None or cost <= problem.budget * (1 + 1e-12))
-            and (problem.k is None or len(ids) <= problem.k)
+            and problem.min_items <= len(ids) <= (len(ids) if problem.k is None else problem.k)
             and all(
                 count <= problem.group_limits.get(group, count) for group, count in groups.items()
             )
+            and lacking.total() <= len(ids) - len(items)
+            and len(conflicts) == len(set(conflicts))
         )

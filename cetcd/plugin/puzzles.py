@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import TypeAlias
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from cetcd.problem.catalogue import Catalogue
@@ -51,7 +52,7 @@ def make_puzzle(kind: ConstraintKind, monotone: bool, rng: np.random.Generator) 
     catalogue = _catalogue(kind, n, rng)
     families = [_cover, _cover, _sum, _best_of, *([] if monotone else [_cut, _cut])]
     function = families[rng.integers(len(families))](n, rng)
-    sets = catalogue.problem.feasible_sets()
+    sets = map(catalogue.widen, catalogue.problem.feasible_sets())
     values = {items: function(np.isin(range(n), list(items))) for items in sets}
     if not (best := max(values.values())):
         return make_puzzle(kind, monotone, rng)
@@ -60,16 +61,26 @@ def make_puzzle(kind: ConstraintKind, monotone: bool, rng: np.random.Generator) 
 
 def _catalogue(kind: ConstraintKind, n: int, rng: np.random.Generator) -> Catalogue:
     # Some very cheap items and some that take the whole budget: that is what traps a greedy walk.
-    costs = rng.choice([1, 2, 3, 5, 5, 6, 9, 10], n) if kind == "budget" else np.ones(n, int)
+    priced = kind in ("budget", "mixed", "minimums")
+    costs = rng.choice([1, 2, 3, 5, 5, 6, 9, 10], n) if priced else np.ones(n, int)
     groups = rng.choice(["a", "b", "c"], n)
     items = tuple(Item(str(i), Decimal(int(costs[i])), group=str(groups[i])) for i in range(n))
-    constraint = {
-        "budget": Constraint(budget=Decimal(10)),
-        "size": Constraint(k=int(rng.integers(1, min(n, 4) + 1))),
-        "groups": Constraint(group_limits={"a": 1, "b": 1, "c": 2}),
-        "none": Constraint(),
-    }[kind]
-    return Catalogue(items, constraint)
+    budget, k, limits = Decimal(10), int(rng.integers(1, min(n, 4) + 1)), {"a": 1, "b": 1, "c": 2}
+    if kind not in ("mixed", "minimums"):
+        alone = {"budget": Constraint(budget), "size": Constraint(k=k), "none": Constraint()}
+        return Catalogue(items, alone.get(kind, Constraint(group_limits=limits)))
+    with_budget, with_k, with_groups = rng.random(3) < 0.7
+    pairs = (rng.choice(n, 2, replace=False) for _ in range(rng.integers(n)))
+    mixed = Constraint(
+        budget + int(rng.integers(10)) if with_budget else None,
+        k + 1 if with_k else None,
+        limits if with_groups else {},
+        conflicts=tuple((str(a), str(b)) for a, b in pairs),
+    )
+    if kind == "minimums":  # Those of some set that fits, so that they can be met.
+        some = Catalogue(items, mixed).filled(rng.permutation(n).tolist())
+        mixed = replace(mixed, min_items=len(some), group_minimums={items[min(some)].group: 1})
+    return Catalogue(items, mixed)
 
 
 def _cover(n: int, rng: np.random.Generator) -> _Function:

@@ -1,7 +1,8 @@
 """An algorithm set to work on a catalogue, in a process of the pool.
 
 Whatever the plugin does, callers get a set that fits or a PluginError that names it. Sets go in
-and out under the catalogue's numbers.
+and out under the catalogue's numbers. Minimums are hidden from an algorithm that does not know
+them: it then asks about, and may return, sets that are partial.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ from cetcd.plugin.process import Ended, Origin, installed
 from cetcd.plugin.registry import Registry, check_option_names, own_options
 from cetcd.plugin.specs import Algorithm, Guarantee
 from cetcd.problem.catalogue import Catalogue
-from cetcd.problem.constraint import ConstraintKind
+from cetcd.problem.constraint import Constraint, ConstraintKind, without_minimums
 from cetcd.problem.items import Items
 from cetcd.problem.problem import Problem
 
@@ -49,9 +50,20 @@ class Solver:
                 guarantee = self._guarantee = self._exchange(slot, self._job())
         return guarantee
 
+    @property
+    def is_playable(self) -> bool:
+        """Whether all that the algorithm asks about can be played."""
+        return self._shown is self.catalogue
+
+    @property
+    def _shown(self) -> Catalogue:
+        knows_minimums = "minimums" in self.algorithm.constraints
+        return self.catalogue if knows_minimums else self.catalogue.relaxed
+
     def without(self, items: Items) -> Solver:
-        withheld = self.catalogue.withheld | items
-        return replace(self, catalogue=replace(self.catalogue, withheld=withheld))
+        """Also without minimums, which the other items might not meet."""
+        relaxed = self.catalogue.relaxed
+        return replace(self, catalogue=replace(relaxed, withheld=relaxed.withheld | items))
 
     def solve(self, source: Source, rng: np.random.Generator) -> Items:
         """Run the algorithm on values that are at hand."""
@@ -91,14 +103,14 @@ class Solver:
 
     def _job(self, rng: np.random.Generator | None = None) -> Job:
         options = tuple(self.options.items())
-        return Job(self.algorithm.name, options, self.catalogue.problem, self.timeout, rng)
+        return Job(self.algorithm.name, options, self._shown.problem, self.timeout, rng)
 
     def _widened(self, sets: list[Items]) -> list[Items]:
-        return [self.catalogue.widen(items) for items in sets]
+        return [self._shown.widen(items) for items in sets]
 
     def _picked(self, solution: Solution, rng: np.random.Generator) -> Items:
         rng.bit_generator.state = solution.rng_state
-        return self.catalogue.widen(solution.items)
+        return self._shown.widen(solution.items)
 
     def _exchange(self, slot: Slot, message: object) -> Any:
         slot.process.send(message)
@@ -128,10 +140,10 @@ def choose_solver(
     options: Mapping[str, str],
     timeout: float = defaults.PLUGIN_TIMEOUT,
 ) -> Solver:
-    """The algorithm that the user named, if it handles the problem."""
-    algorithm = registry.algorithm(name)
-    if not handles(algorithm, catalogue.problem):
-        fitting = [a.name for a in registry.algorithms.values() if handles(a, catalogue.problem)]
+    """The algorithm of this name, if it handles the problem, or at least its limits."""
+    algorithm, limits = registry.algorithm(name), catalogue.relaxed.problem
+    if not handles(algorithm, limits):
+        fitting = [a.name for a in registry.algorithms.values() if handles(a, limits)]
         advice = "give --budget or --k, or " if catalogue.constraint.kind == "none" else ""
         raise InputError(
             f"{name} cannot solve a problem with {catalogue.constraint}; "
@@ -154,8 +166,17 @@ def all_that_fit(
 
 
 def handles(algorithm: Algorithm, problem: Problem) -> bool:
-    """A size limit is a budget over equal costs, and also a limit on one group of all items."""
+    """A size limit is a budget over equal costs, and also a limit on one group of all items. Any
+    limits are a case of "mixed", and any rules at all one of "minimums"."""
     kinds: set[ConstraintKind] = {problem.constraint.kind}
     if kinds <= {"size", "budget"} and len(set(problem.costs)) == 1:
         kinds = {"size", "budget", "groups"}
+    kinds |= set() if "minimums" in kinds else {"mixed", "minimums"}
     return not kinds.isdisjoint(algorithm.constraints)
+
+
+def usual_algorithm(constraint: Constraint, strategy: str) -> str:
+    """Only guided can run an algorithm that asks about partial sets."""
+    return defaults.PLUGINS[
+        (without_minimums(constraint) if strategy == "guided" else constraint).kind
+    ]

@@ -58,7 +58,8 @@ class Algorithm:
     """An offline solver: `solve(problem, value, rng, **options)` returns a set that fits.
 
     `guarantee(problem, **options)` says how good that set is. `constraints` are the kinds that it
-    handles. `monotone` says that the guarantee needs rewards that no added item lowers.
+    handles; "mixed" and "minimums" only if it names them. `monotone` says that the guarantee needs
+    rewards that no added item lowers.
     """
 
     name: str
@@ -66,7 +67,7 @@ class Algorithm:
     guarantee: Callable[..., Guarantee]
     _: KW_ONLY
     summary: str = ""
-    constraints: Sequence[ConstraintKind] = get_args(ConstraintKind)
+    constraints: Sequence[ConstraintKind] = ("budget", "size", "groups", "none")
     options: Sequence[Option] = ()
     monotone: bool = True
 

@@ -6,22 +6,31 @@ items that it may pick, numbered afresh; `widen` turns its sets back into the ca
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from decimal import localcontext
 from functools import cached_property
 
 from cetcd.errors import InputError
-from cetcd.problem.constraint import Constraint
+from cetcd.problem.constraint import Constraint, without_minimums
 from cetcd.problem.context import unmarked
+from cetcd.problem.draft import Draft
+from cetcd.problem.feasibility import Feasibility, Undecided
 from cetcd.problem.features import Features
 from cetcd.problem.items import Item, Items
 from cetcd.problem.problem import Problem
+from cetcd.problem.rules import Rule, Rules, at_least, at_most
 
 
 @dataclass(frozen=True)
 class Catalogue:
-    """`withheld` items may not be picked just now. `pinned` ones are in every set, at its cost."""
+    """`withheld` items may not be picked just now. `pinned` ones are in every set, at its cost.
+
+    Minimums that no set can meet are refused only once a set is needed, since that takes a solver.
+    """
 
     items: tuple[Item, ...]
     constraint: Constraint
@@ -34,9 +43,13 @@ class Catalogue:
         if len(self.index) < len(self.items):
             twice = next(item.id for i, item in enumerate(self.items) if self.index[item.id] != i)
             raise InputError(f"two items have the id {twice!r}")
-        if self.pinned and not (self.fits(self.pinned) and self.pickable):
+        room = self._rules.room(self.pinned)
+        exceeded = any(left < 0 <= self._rules.listed[n].bound for n, left in room.items())
+        if exceeded or (self.is_short and not self._addable):
+            raise self._clash()
+        if self.pinned and not self._addable:
             raise InputError(f"the pinned items leave nothing to choose within {self.constraint}")
-        if not self.pickable:
+        if not self._addable:
             raise InputError(f"no item fits {self.constraint}; raise --budget or the limit")
 
     @cached_property
@@ -44,39 +57,63 @@ class Catalogue:
         return {item.id: number for number, item in enumerate(self.items)}
 
     @cached_property
+    def is_short(self) -> bool:
+        """Whether the pinned items leave a minimum to be met."""
+        return bool(self._rules.unmet(self.pinned))
+
+    @cached_property
     def pickable(self) -> list[int]:
-        """The items that some feasible set holds, and some does not."""
-        return self.additions(self.pinned)
+        """The items that some feasible set holds, but for the pinned ones."""
+        return sorted(self._set_with) if self.is_short else self._addable
 
     @cached_property
     def problem(self) -> Problem:
         """What an algorithm is asked to solve."""
-        if len(self.pickable) == len(self.items):
-            return self._whole
         return Problem([self.items[item] for item in self.pickable], self._unspent())
+
+    @cached_property
+    def relaxed(self) -> Catalogue:
+        """The same choice without its minimums. Its sets may be partial, and not to be played."""
+        if not self.is_short:
+            return self
+        others = frozenset(range(len(self.items))).difference(self.pickable, self.pinned)
+        return replace(self, constraint=without_minimums(self.constraint), withheld=others)
 
     @cached_property
     def features(self) -> Features:
         return Features.of(self.items)
 
     @cached_property
-    def _whole(self) -> Problem:
-        return Problem(self.items, self.constraint)
-
-    @property
     def costs(self) -> tuple[float, ...]:
         """What each item counts for under the constraint, whether or not it may be picked."""
-        return tuple(min(cost, self._whole.budget) for cost in self._whole.costs)
+        budget = self.constraint.budget
+        return tuple(1.0 if budget is None else float(min(i.cost, budget)) for i in self.items)
 
     def widen(self, picked: Iterable[int]) -> Items:
         """The campaign's numbers for a set of `problem`."""
         return self.pinned.union(self.pickable[item] for item in picked)
 
     def fits(self, items: Items) -> bool:
-        return self.pinned <= items and self.withheld.isdisjoint(items) and self._whole.fits(items)
+        allowed = self.pinned <= items and self.withheld.isdisjoint(items)
+        return allowed and self._rules.kept_by(items)
 
     def additions(self, items: Items) -> list[int]:
-        return [item for item in self._whole.additions(items) if item not in self.withheld]
+        """The items with any one of which this set, which exceeds no limit, would fit."""
+        found = [item for item in self._rules.additions(items) if item not in self.withheld]
+        for rule, lacking in self._rules.unmet(items):
+            found = [item for item in found if lacking == 1 and item in rule.weights]
+        return found
+
+    def filled(self, wanted: Iterable[int], most: float = math.inf) -> Items:
+        """A set that fits, with as many of these as it can take, the first ones first.
+
+        It has more than `most` items only for the sake of a minimum.
+        """
+        usable = [item for item in wanted if item not in self.withheld]
+        start = self._cheapest
+        if self.is_short:
+            start = next((self._set_with[i] for i in usable if i in self._set_with), start)
+        return self._draft(start).take(usable, most)
 
     def ids(self, items: Items) -> list[str]:
         return [self.items[item].id for item in sorted(unmarked(items))]
@@ -87,13 +124,70 @@ class Catalogue:
         except KeyError as unknown:
             raise InputError(f"unknown item {unknown.args[0][:80]!r}") from None
 
+    @cached_property
+    def _rules(self) -> Rules:
+        return Rules(self.items, self.constraint)
+
+    @cached_property
+    def _addable(self) -> list[int]:
+        return [item for item in self._rules.additions(self.pinned) if item not in self.withheld]
+
+    @cached_property
+    def _cheapest(self) -> Items:
+        """A feasible set that leaves as much room as any."""
+        if not self.is_short:
+            return self.pinned
+        slot = max(self.costs) / 1000 or 1  # Even a free item takes a place.
+        scores = {item: -self.costs[item] - slot for item in self._addable}
+        items = Feasibility([*self.pinned, *self._addable]).find(self._with_pins(), scores)
+        if items is None:
+            raise self._clash()
+        return items
+
+    @cached_property
+    def _set_with(self) -> dict[int, Items]:
+        """For each item that a feasible set holds, one that holds it or can take it in."""
+        start, found = self._cheapest, dict[int, Items]()
+        solver, left = Feasibility([*self.pinned, *self._addable]), self._addable
+        with suppress(Undecided):
+            while True:
+                found |= dict.fromkeys(filter(self._draft(start).admits, left), start)
+                if not (left := [item for item in left if item not in found]):
+                    break
+                rules = [*self._with_pins(), at_least(1, left, "")]
+                if not (other := solver.find(rules, dict.fromkeys(left, 1))):
+                    break
+                start = other
+        return found
+
+    def _draft(self, start: Items) -> Draft:
+        return Draft(self._rules, self.pinned, start - self.pinned)
+
+    def _with_pins(self) -> list[Rule]:
+        pins = (at_least(1, [i], f"{self.items[i].id} is pinned") for i in sorted(self.pinned))
+        return [*self._rules.listed, *pins]
+
+    def _clash(self) -> InputError:
+        gone = (
+            at_most(0, [item], f"{self.items[item].id} is suspended or retired")
+            for item in sorted(self.withheld)
+        )
+        return Feasibility(range(len(self.items))).clash([*self._with_pins(), *gone])
+
     def _unspent(self) -> Constraint:
-        """What the pinned items leave of the constraint."""
+        """What the pinned items leave of the constraint, for the pickable ones."""
         pinned, limit = [self.items[item] for item in self.pinned], self.constraint
-        groups = [item.group for item in pinned]
+        taken, shown = (
+            Counter(item.group for item in pinned),
+            set(self.ids(frozenset(self.pickable))),
+        )
+        conflicts = (tuple(filter(shown.__contains__, ids)) for ids in limit.conflicts)
         with localcontext(prec=200):
             return Constraint(
                 None if limit.budget is None else limit.budget - sum(item.cost for item in pinned),
                 None if limit.k is None else limit.k - len(pinned),
-                {group: most - groups.count(group) for group, most in limit.group_limits.items()},
+                {group: most - taken[group] for group, most in limit.group_limits.items()},
+                max(0, limit.min_items - len(pinned)),
+                {g: max(0, least - taken[g]) for g, least in limit.group_minimums.items()},
+                tuple(ids for ids in conflicts if len(ids) > 1),
             )

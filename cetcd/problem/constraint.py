@@ -1,52 +1,90 @@
-"""What limits a set."""
+"""What a set must keep, as the user states it."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Literal, TypeAlias
 
 import msgspec
+from msgspec.structs import force_setattr, replace
 
 from cetcd.errors import InputError
+from cetcd.formatting import counted
 from cetcd.problem.items import exact
 
-ConstraintKind: TypeAlias = Literal["budget", "size", "groups", "none"]
+ConstraintKind: TypeAlias = Literal["budget", "size", "groups", "none", "mixed", "minimums"]
+
+MOST_IN_CONFLICTS = 50_000
 
 
 class Constraint(msgspec.Struct, frozen=True, omit_defaults=True):
-    """What limits a set: a budget, or at most `k` items and so many per group, or nothing."""
+    """The rules of a set, which all hold at once.
+
+    Its limits are a `budget`, `k` items, so many of a group, and one of each conflict's ids. Its
+    minimums are `min_items`, and so many of a group.
+    """
 
     budget: Decimal | None = None
     k: int | None = None
     group_limits: dict[str, int] = {}
+    min_items: int = 0
+    group_minimums: dict[str, int] = {}
+    conflicts: tuple[tuple[str, ...], ...] = ()
 
     def __post_init__(self) -> None:
         if self.budget is not None:
-            msgspec.structs.force_setattr(self, "budget", exact(self.budget, "the budget"))
-            if self.k is not None or self.group_limits:
-                raise InputError(
-                    "--budget cannot be combined with --k, --per-group or --group-limit"
-                )
+            force_setattr(self, "budget", exact(self.budget, "the budget"))
         if self.k is not None and self.k < 0:
             raise InputError(f"k must not be negative, but is {self.k}")
         if any(limit < 0 for limit in self.group_limits.values()):
             raise InputError("a limit per group must not be negative")
+        if min([self.min_items, *self.group_minimums.values()]) < 0:
+            raise InputError("a minimum must not be negative")
+        if sum(map(len, self.conflicts)) > MOST_IN_CONFLICTS:
+            raise InputError(f"all conflicts together may name {MOST_IN_CONFLICTS:,} ids")
+        for ids in self.conflicts:
+            if isinstance(ids, str) or len(set(ids)) < 2:
+                raise InputError(f"a conflict is between two or more ids, not {ids!r:.80}")
+        # The same rules are equal, however they were written.
+        conflicts = {tuple(sorted(set(ids))) for ids in self.conflicts}
+        force_setattr(self, "conflicts", tuple(sorted(conflicts)))
+        force_setattr(self, "group_minimums", {g: n for g, n in self.group_minimums.items() if n})
 
     @property
     def kind(self) -> ConstraintKind:
+        if self.min_items or self.group_minimums:
+            return "minimums"
+        if self.conflicts:
+            return "mixed"
+        if self.budget is not None:
+            return "budget" if self.k is None and not self.group_limits else "mixed"
         if self.group_limits:
             return "groups"
-        if self.budget is not None:
-            return "budget"
         return "none" if self.k is None else "size"
 
     def __str__(self) -> str:
-        limits = ", ".join(f"{group}={limit}" for group, limit in self.group_limits.items())
-        if self.k is not None:
-            limits = f"{self.k} in all, {limits}"
-        return {
-            "budget": f"a budget of {self.budget}",
-            "size": f"a size limit of {self.k}",
-            "groups": f"limits per group ({limits:.80})",
-            "none": "no constraint",
-        }[self.kind]
+        if self.min_items and self.min_items == self.k:
+            size = [f"exactly {counted(self.k, 'item')}"]
+        else:
+            size = [f"a size limit of {self.k}"] * (self.k is not None)
+            size += [f"at least {counted(self.min_items, 'item')}"] * bool(self.min_items)
+        parts = [
+            *[f"a budget of {self.budget}"] * (self.budget is not None),
+            *size,
+            *_by_group("limits", self.group_limits),
+            *_by_group("minimums", self.group_minimums),
+            *[counted(len(self.conflicts), "conflict")] * bool(self.conflicts),
+        ]
+        *others, last = parts or ["no constraint"]
+        return f"{', '.join(others)} and {last}" if others else last
+
+
+def without_minimums(constraint: Constraint) -> Constraint:
+    return replace(constraint, min_items=0, group_minimums={})
+
+
+def _by_group(what: str, counts: Mapping[str, int]) -> list[str]:
+    listed = ", ".join(f"{group}={count}" for group, count in counts.items())
+    shown = listed if len(listed) <= 80 else f"{listed[:80].rpartition(' ')[0]} …"
+    return [f"{what} per group ({shown})"] if counts else []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from decimal import Decimal
 from numbers import Real
 from typing import TypeAlias, TypeGuard
@@ -33,6 +33,16 @@ class Item(msgspec.Struct, frozen=True, omit_defaults=True):
 
     def __hash__(self) -> int:
         return hash((self.id, self.cost, self.label, self.group))
+
+
+def groups_of(items: Iterable[Item]) -> list[str]:
+    return sorted({item.group for item in items} - {""})
+
+
+def check_group(group: str, groups: Sequence[str], source: str) -> None:
+    if group not in groups:
+        there = f"there are: {', '.join(groups):.200}" if groups else "the items have no groups"
+        raise InputError(f"{source}: no item is in the group {group!r:.80}; {there}")
 
 
 def is_text(text: object, longest: int = LONGEST_ID) -> TypeGuard[str]:

@@ -1,18 +1,18 @@
 """Items and the constraint on them, as an algorithm sees them.
 
-Whether a set fits is decided in whole multiples of the costs' finest decimal place, so 0.1 and
-0.2 fit a budget of 0.3. The floats in `Problem.costs` are for arithmetic such as gain per cost.
+Whether a set fits is decided exactly. The floats in `Problem.costs` are for arithmetic such as gain
+per cost.
 """
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
 
 from cetcd.problem.constraint import Constraint
 from cetcd.problem.items import Item, Items
+from cetcd.problem.rules import Rules
 
 
 class Problem:
@@ -30,54 +30,35 @@ class Problem:
         self.items = tuple(items)
         self.constraint = constraint
         self.n = len(self.items)
+        self._rules = Rules(self.items, constraint)
 
-        if constraint.budget is None:
-            self._units = [1] * self.n
-            self._capacity, unit = self._most_items(), 1
-        else:
-            amounts = [Fraction(constraint.budget), *(Fraction(item.cost) for item in items)]
-            unit = math.lcm(*{amount.denominator for amount in amounts})
-            self._capacity, *self._units = (int(amount * unit) for amount in amounts)
-
-        self.costs = tuple(units / unit for units in self._units)
-        self.budget = self._capacity / unit
-        cheapest = min(filter(None, self._units), default=self._capacity or 1)
-        self.budget_ratio = self._capacity / cheapest
-        self.max_size = min(self.n, self._units.count(0) + self._capacity // cheapest)
+        most = self._most_items()
+        budget = Fraction(most if constraint.budget is None else constraint.budget)
+        costs = [1 if constraint.budget is None else item.cost for item in self.items]
+        cheapest = Fraction(min(filter(None, costs), default=0)) or budget or 1
+        self.costs = tuple(map(float, costs))
+        self.budget = float(budget)
+        self.budget_ratio = float(budget / cheapest)
+        self.max_size = min(most, costs.count(0) + budget // cheapest)
 
     def fits(self, items: Collection[int]) -> bool:
         """Whether this set keeps the constraint."""
-        if not all(0 <= item < self.n for item in items) or self._room(items) < 0:
-            return False
-        return all(places >= 0 for places in self._places(items).values())
+        return self._rules.kept_by(items)
 
     def additions(self, items: Collection[int]) -> list[int]:
-        """The items, in order, that could each be added to this set."""
-        room = self._room(items)
-        affordable = [i for i, units in enumerate(self._units) if units <= room and i not in items]
-        if places := self._places(items):
-            return [i for i in affordable if places.get(self.items[i].group, 1) > 0]
-        return affordable
+        """The items, in order, that could each be added to this set without exceeding a limit."""
+        return self._rules.additions(items)
 
     def feasible_sets(self) -> Iterator[Items]:
-        """Every set that fits, the empty one first."""
+        """Every set that fits. Without minimums, the first is the empty one."""
         stack: list[Items] = [frozenset()]
         while stack:
-            yield (items := stack.pop())
+            if not self._rules.unmet(items := stack.pop()):
+                yield items
             last = max(items, default=-1)
-            stack.extend(items | {item} for item in reversed(self.additions(items)) if item > last)
-
-    def _room(self, items: Collection[int]) -> int:
-        return self._capacity - sum(self._units[item] for item in items)
-
-    def _places(self, items: Collection[int]) -> dict[str, int]:
-        """How many more items each limited group can take."""
-        places = dict(self.constraint.group_limits)
-        if places:
-            for item in items:
-                if (group := self.items[item].group) in places:
-                    places[group] -= 1
-        return places
+            later = [item for item in self.additions(items) if item > last]
+            if not self._rules.unmet([*items, *later]):
+                stack.extend(items | {item} for item in reversed(later))
 
     def _most_items(self) -> int:
         sizes = Counter(item.group for item in self.items)

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import asdict, replace
+
 from cetcd import defaults
 from cetcd.campaign.settings import Settings, Simulation, Stream
 from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
 from cetcd.problem.constraint import Constraint
-from cetcd.problem.items import Item
+from cetcd.problem.items import Item, check_group, groups_of
 from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 from cetcd.settings.items import given_items
@@ -25,18 +27,25 @@ def new_settings(config: Configuration, registry: Registry) -> Settings:
     fields = given_fields(config, registry)
     if "items" not in fields:
         fields["simulation"] = simulation(config, registry)
+    constraint = Constraint()
     if "simulation" in fields:
         n = len(fields["items"]) if "items" in fields else None
         world = fields["simulation"].world(registry, n)
         fields.setdefault("items", tuple(world.items))
-        fields["constraint"] = world.constraint
-    settings = Settings(**fields | given_constraint(config, fields["items"]))
+        constraint = world.constraint
+    rules = given_rules(config, fields["items"])
+    if rules.keys() & {"budget", "k", "group_limits"}:  # These take the place of a world's own.
+        constraint = Constraint()
+    settings = Settings(**fields, constraint=replace(constraint, **rules))
+    if settings.constraint.kind == "none" and not (settings.plugin or settings.simulation):
+        log.warning("without a --budget or --k, a set may hold any number of items")
     catalogue = settings.catalogue
+    dear = frozenset(range(len(settings.items))).difference(catalogue.pickable)
     if settings.incumbent and not catalogue.fits(catalogue.numbers(settings.incumbent)):
         raise InputError(
             f"the --incumbent does not fit {settings.constraint}, so it cannot be played"
         )
-    if dear := frozenset(range(len(settings.items))).difference(catalogue.pickable):
+    if dear:
         log.warning(
             f"left out {len(dear)} that cannot fit {settings.constraint}",
             extra={"fields": {"items": catalogue.ids(dear)[:10]}},
@@ -78,21 +87,25 @@ def given_fields(config: Configuration, registry: Registry) -> dict[str, Any]:
     return fields
 
 
-def given_constraint(config: Configuration, items: Sequence[Item]) -> dict[str, Any]:
-    """The field `constraint`, if the user gave any part of one."""
-    given, groups = config.of(declared.Limits), sorted({item.group for item in items} - {""})
-    limits = dict.fromkeys(groups, given["per_group"]) if "per_group" in given else {}
+def given_rules(config: Configuration, items: Sequence[Item]) -> dict[str, Any]:
+    """The fields of `Constraint` that the user gave."""
+    given, groups = config.of(declared.Limits), groups_of(items)
     if "per_group" in given and not groups:
         raise InputError("--per-group needs a column named group in the items, or --group-column")
-    for group, limit in given.get("group_limit", {}).items():
-        if group not in groups:
-            raise InputError(
-                f"--group-limit: no item is in the group {group!r}; "
-                f"there are: {', '.join(groups):.200}"
-            )
-        limits[group] = limit
-    constraint = Constraint(given.get("budget"), given.get("k"), limits)
-    return {} if constraint.kind == "none" else {"constraint": constraint}
+    for name in ("group_limit", "group_min"):
+        for group in given.get(name, ()):
+            check_group(group, groups, declared.flag_of(name))
+    limits = dict.fromkeys(groups, given["per_group"]) if "per_group" in given else {}
+    whole = Constraint(
+        given.get("budget"),
+        given.get("k"),
+        limits | given.get("group_limit", {}),
+        given.get("min_items", 0),
+        given.get("group_min", {}),
+        given.get("conflict", ()),
+    )
+    unset = asdict(Constraint())
+    return {name: rule for name, rule in asdict(whole).items() if rule != unset[name]}
 
 
 def _stream(given: dict[str, Any]) -> Stream | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Collection, Iterable, Mapping, Set
 from functools import cached_property
 from typing import Any, TypeAlias, cast
@@ -10,7 +11,7 @@ from typing import Any, TypeAlias, cast
 from cetcd import defaults
 from cetcd.errors import InputError
 from cetcd.settings import parsing
-from cetcd.settings.declared import SETTINGS, Values, settings_of
+from cetcd.settings.declared import SETTINGS, Values, flag_of, settings_of
 
 Layer: TypeAlias = Mapping[str, Any]
 
@@ -61,7 +62,14 @@ class Configuration:
 
 
 def overlay(upper: Layer, lower: Layer) -> Layer:
-    return {k: v for k, v in lower.items() if RIVALS.get(k) not in upper} | dict(upper)
+    kept = {k: v for k, v in lower.items() if RIVALS.get(k) not in upper}
+    for name in lower.keys() - kept.keys() - upper.keys():
+        warnings.warn(
+            f"{flag_of(RIVALS[name])} takes the place of the {name} that is set elsewhere; "
+            "to have both, give them side by side",
+            stacklevel=1,
+        )
+    return kept | dict(upper)
 
 
 def read(name: str, texts: list[str], source: str) -> Any:
@@ -74,19 +82,32 @@ def read(name: str, texts: list[str], source: str) -> Any:
             raise InputError(f"{source} must be {rule}, but is {text!r:.80}") from None
     if not setting.repeated:
         return values[0]
-    return tuple(sorted(set(values))) if setting.parse is str else dict(values)
+    return dict(values) if "=" in setting.metavar else tuple(sorted(set(values)))
 
 
 def read_entry(name: str, entry: object, source: str) -> Any:
     """A setting that is not text is read as if it had been typed after its flag."""
-    if isinstance(entry, Set):
-        entry = sorted(entry, key=str)
+    setting = SETTINGS[name]
     if isinstance(entry, Mapping):
         entry = [f"{key}={value}" for key, value in entry.items()]
-    texts = [str(each) for each in entry] if isinstance(entry, list | tuple) else [str(entry)]
-    if SETTINGS[name].parse is parsing.ids and isinstance(entry, list | tuple):
-        return tuple(sorted(set(texts)))  # An id may hold a comma.
-    return read(name, texts if SETTINGS[name].repeated else [",".join(texts)], source)
+    parts = _parts(entry)
+    if setting.parse is parsing.ids:
+        return tuple(map(read_ids, parts)) if setting.repeated else read_ids(entry)
+    texts = list(map(str, parts))
+    return read(name, texts if setting.repeated else [",".join(texts)], source)
+
+
+def read_ids(entry: object) -> tuple[str, ...]:
+    """In a list, an id may hold a comma."""
+    if isinstance(entry, str):
+        return parsing.ids(entry)
+    return tuple(sorted(set(map(str, _parts(entry)))))
+
+
+def _parts(entry: object) -> list[object]:
+    if isinstance(entry, Set):
+        return sorted(entry, key=str)
+    return list(entry) if isinstance(entry, list | tuple) else [entry]
 
 
 def setting_named(key: str, known: Collection[str], source: str, listed_by: str) -> str:
@@ -103,6 +124,7 @@ def read_variables(names: Iterable[str]) -> Layer:
     layer = {}
     for name in names:
         if text := os.environ.get(variable := f"CETCD_{name.upper()}"):
-            texts = text.split(",") if SETTINGS[name].repeated else [text]
+            separator = ";" if SETTINGS[name].parse is parsing.ids else ","
+            texts = text.split(separator) if SETTINGS[name].repeated else [text]
             layer[name] = read(name, texts, variable)
     return layer

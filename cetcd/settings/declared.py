@@ -3,7 +3,7 @@
 Those in `Keywords` are keywords of `Campaign` too. A group's docstring is its heading in help.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypedDict
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Setting(NamedTuple):
-    """`parse` reads its text. One that is `repeated` gathers its names, or its NAME=VALUE pairs
+    """`parse` reads its text. One that is `repeated` gathers its values, or its NAME=VALUE pairs
     into a mapping. One that is `adjustable` may differ each time that a campaign is resumed."""
 
     metavar: str
@@ -86,11 +86,22 @@ class Limits(TypedDict, total=False):
     budget: Annotated[
         float | Decimal, Setting("COST", "The most that a set may cost.", parsing.amount)
     ]
-    k: Annotated[int, Setting("N", "The most items in a set, in place of a budget.", parsing.count)]
+    k: Annotated[int, Setting("N", "The most items in a set.", parsing.count)]
     per_group: Annotated[int, Setting("N", "The most items from any one group.", parsing.count)]
     group_limit: Annotated[
         Mapping[str, int],
         Setting("GROUP=N", "The most items from this group.", parsing.limit, repeated=True),
+    ]
+    conflict: Annotated[
+        Sequence[str | Collection[str]] | str,
+        Setting("ID,ID", "Items of which a set may hold at most one.", parsing.ids, repeated=True),
+    ]
+    min_items: Annotated[
+        int, Setting("N", "The fewest items in a set; with --k N, exactly N.", parsing.whole)
+    ]
+    group_min: Annotated[
+        Mapping[str, int],
+        Setting("GROUP=N", "The fewest items from this group.", parsing.limit, repeated=True),
     ]
 
 
@@ -116,7 +127,7 @@ class Solving(TypedDict, total=False):
 
     plugin: Annotated[
         "str | Algorithm",
-        Setting("NAME", "The algorithm; see `cetcd plugins`.", default=defaults.PLUGIN),
+        Setting("NAME", "The algorithm; see `cetcd plugins`.", default="one that fits"),
     ]
     option: Annotated[
         Mapping[str, Any],

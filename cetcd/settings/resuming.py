@@ -12,9 +12,10 @@ from cetcd.campaign.changes import Change, changed
 from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
+from cetcd.problem.constraint import Constraint
 from cetcd.problem.features import feature_names, with_features
-from cetcd.problem.items import Item
-from cetcd.settings.building import given_constraint, given_fields
+from cetcd.problem.items import Item, groups_of
+from cetcd.settings.building import given_fields, given_rules
 from cetcd.settings.configuration import Configuration
 from cetcd.settings.declared import SETTINGS, flag_of
 
@@ -24,7 +25,7 @@ ADJUSTABLE = {
     "per_group",
     *(name for name, setting in SETTINGS.items() if setting.adjustable),
 }
-CHANGEABLE = {"items", "constraint", "horizon"}
+CHANGEABLE = {"items", "constraint", "horizon", "plugin"}
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,12 @@ class Wanted:
 
 
 def compare(config: Configuration, registry: Registry, first: Settings, today: Settings) -> Wanted:
-    given = given_fields(config, registry) | given_constraint(config, first.items)
+    given = given_fields(config, registry)
+    given["constraint"] = given_rules(config, today.items)
     reward_range = given.pop("reward_range", first.reward_range)
     check_agreement(given, first, today)
+    if given.get("per_group") == first.per_group:  # That must not undo a change of it.
+        given.pop("per_group", None)
     adjustments = {k: v for k, v in given.items() if k in ADJUSTABLE and v != getattr(today, k)}
     settings, widening = replace(today, **adjustments), None
     if "items" in given and feature_names(given["items"]):  # This month's sales replace last's.
@@ -58,14 +62,17 @@ def compare(config: Configuration, registry: Registry, first: Settings, today: S
 def check_agreement(given: Mapping[str, Any], first: Settings, today: Settings) -> None:
     """Each setting must be as it was at first, or as changes have made it."""
     kept = tuple(item for n, item in enumerate(today.items) if n not in today.retired)
-    limits = replace(today.constraint, group_limits=first.constraint.group_limits)
-    versions = first, today, replace(today, items=kept, constraint=limits)
+    versions = first, today, replace(today, items=kept)
     differences = {
-        name: _difference(name, getattr(today, name), wanted)
+        name: _difference(name, today, wanted)
         for name, wanted in given.items()
         if name not in ADJUSTABLE
-        and all(_difference(name, getattr(version, name), wanted) for version in versions)
+        and name != "constraint"
+        and all(_difference(name, version, wanted) for version in versions)
     }
+    rules = given.get("constraint", {})
+    if others := {n: r for n, r in rules.items() if not (_has(first, n, r) or _has(today, n, r))}:
+        differences["constraint"] = _rule_difference(today.constraint, others)
     if differences:
         changing = (
             " alter it as `cetcd change --help` shows," if differences.keys() <= CHANGEABLE else ""
@@ -76,13 +83,26 @@ def check_agreement(given: Mapping[str, Any], first: Settings, today: Settings) 
         )
 
 
-def _difference(name: str, stored: Any, wanted: Any) -> str:
+def _has(settings: Settings, name: str, rule: object) -> bool:
+    """--per-group also gives limits to groups that came later."""
+    if name == "group_limits" and isinstance(rule, dict):
+        rule = {group: rule[group] for group in groups_of(settings.items) if group in rule} or rule
+    return bool(getattr(settings.constraint, name) == rule)
+
+
+def _rule_difference(stored: Constraint, rules: Mapping[str, Any]) -> str:
+    if odd := set(rules.get("conflicts", stored.conflicts)) ^ set(stored.conflicts):
+        has = "also has the" if min(odd) in stored.conflicts else "has no"
+        return f"it {has} --conflict {','.join(min(odd)):.200}"
+    return f"it has {stored}, not {Constraint(**rules)}"
+
+
+def _difference(name: str, settings: Settings, wanted: Any) -> str:
+    stored: Any = settings.algorithm if name == "plugin" else getattr(settings, name)
     if name == "items":
         return _item_difference(stored, wanted)
     if stored == wanted:
         return ""
-    if name == "constraint":
-        return f"it has {stored}, not {wanted}"
     flag = flag_of({"options": "option", "simulation": "environment"}.get(name, name))
     if name == "context":
         stored, wanted = ", ".join(stored) or None, ", ".join(wanted)

@@ -104,10 +104,11 @@ def _best_guess(task: Task, tallies: Tallies) -> Items:
     def worth(items: Items) -> float:
         return tallies[items].mean if items in tallies else -math.inf
 
-    best = max(filter(catalogue.fits, tallies), key=worth, default=catalogue.pinned)
-    while task.solver.algorithm.monotone and (additions := catalogue.additions(best)):
-        best |= {max(additions, key=lambda item: worth(catalogue.pinned | {item}))}
-    return best
+    best = max(filter(catalogue.fits, tallies), key=worth, default=catalogue.filled(()))
+    if not task.solver.algorithm.monotone:
+        return best
+    others = sorted(catalogue.pickable, key=lambda item: -worth(catalogue.pinned | {item}))
+    return catalogue.filled([*best, *others])
 
 
 def _epoch(task: Task, number: int) -> tuple[int, int]:

@@ -29,7 +29,8 @@ class Measurements:
     async def estimate(self, sets: list[Items]) -> list[float]:
         """Plays that a set has had already count."""
         least = self.task.catalogue.pinned  # To an algorithm, this is the empty set.
-        empty = [least] if least or self.task.baseline == "measure" else []
+        wanted = least or self.task.baseline == "measure"
+        empty = [least] if wanted and not self.task.catalogue.is_short else []
         new = [items for items in empty + sets if items not in self.answers]
         while owed := {items: count for items in new if (count := self._missing(items)) > 0}:
             if self.exhausted():

@@ -9,6 +9,7 @@ from cetcd.plugin.specs import Guarantee
 
 SHORTEST_EPOCH = 1024
 MOST_QUERIES = 10**7
+MINIMUMS_NEED = "minimums need --strategy guided, or --plugin exhaustive"
 
 
 def ideal_plays(guarantee: Guarantee, horizon: int) -> int:
@@ -37,10 +38,16 @@ def first_epoch(guarantee: Guarantee) -> int:
 def obstacle(solver: Solver, horizon: int | None) -> str | None:
     """Why exploration could not finish, if it could not."""
     queries = math.ceil(solver.guarantee.most_queries)
+    if not solver.is_playable:
+        return (
+            f"{solver.algorithm.name} asks about partial sets, and under a minimum those are never "
+            f"played; {MINIMUMS_NEED}"
+        )
     if queries > MOST_QUERIES:
+        other = "give --strategy guided" if solver.catalogue.is_short else "choose another --plugin"
         return (
             f"{solver.algorithm.name} may ask about {queries:.3g} sets, and the limit is "
-            f"{MOST_QUERIES:,}; choose another --plugin, or fewer items"
+            f"{MOST_QUERIES:,}; {other}, or fewer items"
         )
     if horizon is not None and horizon < queries:
         return (

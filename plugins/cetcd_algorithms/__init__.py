@@ -8,6 +8,7 @@ from cetcd_algorithms import (
     greedy_max,
     greedy_plus,
     group_greedy,
+    mixed_greedy,
     partial_enumeration,
     stochastic_greedy,
     threshold_greedy,
@@ -24,6 +25,7 @@ def cetcd_algorithms() -> list[cetcd.Algorithm]:
         threshold_greedy.ALGORITHM,
         stochastic_greedy.ALGORITHM,
         group_greedy.ALGORITHM,
+        mixed_greedy.ALGORITHM,
         double_greedy.ALGORITHM,
         exhaustive.ALGORITHM,
     ]

@@ -1,5 +1,6 @@
 """Bounds on how many distinct sets an algorithm can ask about."""
 
+import math
 from itertools import islice
 
 import cetcd
@@ -14,13 +15,14 @@ def one_walk(problem: cetcd.Problem) -> float:
 
 
 def all_sets(problem: cetcd.Problem) -> float:
-    """The feasible sets but the empty one: counted if few, or else all of at most K items."""
-    bound, of_this_size = 0, 1
-    for size in range(problem.max_size):
-        of_this_size = of_this_size * (problem.n - size) // (size + 1)
-        if (bound := bound + of_this_size) > BEYOND_REACH:
+    """The feasible sets but the empty one: counted if few, or else all of a feasible size."""
+    rules, bound = problem.constraint, 0
+    for size in range(max(1, rules.min_items), problem.max_size + 1):
+        if (bound := bound + math.comb(problem.n, size)) > BEYOND_REACH:
             return BEYOND_REACH
-    if problem.n > 200 or problem.constraint.kind in ("size", "none"):
+    # Under minimums, very many partial sets may lie between one feasible set and the next.
+    slow = problem.n > 200 or (rules.kind == "minimums" and bound > 10 * MOST_LISTED)
+    if slow or rules.kind in ("size", "none"):
         return bound
-    listed = sum(1 for _ in islice(problem.feasible_sets(), 1, MOST_LISTED + 2))
+    listed = sum(1 for _ in islice(filter(None, problem.feasible_sets()), MOST_LISTED + 1))
     return listed if listed <= MOST_LISTED else bound

@@ -29,9 +29,12 @@ class Step:
 
 
 def steps(
-    problem: cetcd.Problem, value: cetcd.Oracle, start: frozenset[int] = frozenset()
+    problem: cetcd.Problem,
+    value: cetcd.Oracle,
+    start: frozenset[int] = frozenset(),
+    enough: float = math.inf,
 ) -> Iterator[Step]:
-    """Grow `start` until nothing more fits."""
+    """Grow `start` until nothing more fits. Among items of `enough` density, gain alone decides."""
     current = Valued(start, value(start) if start else 0.0)
     while additions := problem.additions(current.items):
         grown = [current.items | {item} for item in additions]
@@ -40,7 +43,9 @@ def steps(
             _density(worth - current.worth, problem.costs[item])
             for item, worth in zip(additions, worths, strict=True)
         ]
-        densest, highest = densities.index(max(densities)), worths.index(max(worths))
+        dense = [place for place, each in enumerate(densities) if each >= enough < math.inf]
+        densest = max(dense, key=worths.__getitem__, default=densities.index(max(densities)))
+        highest = worths.index(max(worths))
         current = Valued(grown[densest], worths[densest])
         yield Step(densest=current, highest=Valued(grown[highest], worths[highest]))
 

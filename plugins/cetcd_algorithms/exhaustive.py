@@ -11,7 +11,7 @@ from cetcd_algorithms import counts
 
 
 def solve(problem: cetcd.Problem, value: cetcd.Oracle, rng: np.random.Generator) -> frozenset[int]:
-    _empty, *sets = problem.feasible_sets()
+    sets = list(filter(None, problem.feasible_sets()))
     worths = value.many(sets)
     return sets[worths.index(max(worths))]
 
@@ -21,5 +21,10 @@ def guarantee(problem: cetcd.Problem) -> cetcd.Guarantee:
 
 
 ALGORITHM = cetcd.Algorithm(
-    "exhaustive", solve, guarantee, summary="Tries every set that fits.", monotone=False
+    "exhaustive",
+    solve,
+    guarantee,
+    summary="Tries every set that fits.",
+    constraints=("budget", "size", "groups", "none", "mixed", "minimums"),
+    monotone=False,
 )

@@ -107,7 +107,10 @@ def test_etc_plays_nothing_again_after_a_change(registry):
         (Change("add", "z"), "needs the item's cost"),
         (Change("reprice", "a", Decimal(-1)), "not negative"),
         (Change("retire", "z"), "unknown item"),
-        (Change("k", value=Decimal(2)), "does not apply"),
+        (Change("k", value=Decimal(0)), "whole number from 1"),
+        (Change("min-items", value=Decimal(9)), "no set can keep"),
+        (Change("group-min", value=Decimal(1), group="web"), "no item is in the group"),
+        (Change("unconflict", ids=("a", "b")), "no conflict of just a,b"),
         (Change("horizon", value=Decimal("0.5")), "whole number"),
     ],
 )

@@ -4,6 +4,10 @@ import json
 import sqlite3
 from contextlib import closing
 
+import msgspec
+
+from cetcd.campaign.messages import ProblemMessage
+from cetcd.mqtt.limits import Limits
 from cetcd.store.store import open_store
 from tests.daemon.test_contract import play
 from tests.support.user import User
@@ -154,3 +158,32 @@ def test_the_incumbent_gets_its_share_and_the_gain_has_an_interval(cli, shop, us
     assert 0.04 * 2000 <= status["incumbent"]["plays"] <= 0.055 * 2000
     low, high = status["gain"]["interval"]
     assert 0.17 < low < status["gain"]["mean"] < high < 0.23
+
+
+def test_rules_come_from_a_file_flags_and_messages_and_hold_for_a_client(cli, mosquitto, user):
+    (cli.folder / "items.csv").write_text("id,cost,group\na,1,web\nb,1,web\nc,2,tv\nd,3,tv\n")
+    (cli.folder / "cetcd.toml").write_text(
+        'budget = 4\nk = 2\ngroup_min = { web = 1 }\nconflict = ["a,b"]\nstrategy = "guided"'
+    )
+    flags = f"--name shop --items items.csv --broker {mosquitto.url} --allow-changes"
+    cli.run(f"start {flags} --min-items 2 --detach")
+    assert cli.status()["plugin"] == "mixed_greedy"
+    problem = user.hear("problem", lambda problem: problem["conflicts"] == [["a", "b"]])
+    assert (problem["min_items"], problem["group_minimums"]) == (2, {"web": 1})
+
+    user.publish("change", {"id": "1", "action": "conflict", "value": ["c", "a"]})
+    user.publish("change", {"id": "2", "action": "group-min", "value": {"tv": 2}})
+    assert "no set can keep" in user.hear("changed", lambda reply: reply["request"] == "2")["error"]
+    cli.run("change budget 3")
+    user.hear("decision", lambda decision: decision["items"] == ["b", "c"])
+    assert "--budget 3" in cli.refusal("change conflict b c")
+
+    for lifted in "unconflict a,c", "group-min web off":
+        cli.run(f"change {lifted}")
+    problem = user.hear("problem", lambda problem: not problem["group_minimums"])
+    limits = Limits(msgspec.convert(problem | {"group_minimums": {"tv": 1}}, ProblemMessage))
+    assert [ids for ids in ("c", "ab", "ac", "bd") if limits.allow(ids)] == ["ac"]
+    assert not Limits(msgspec.convert(problem, ProblemMessage)).allow("ab")
+    for lifted in "budget off", "unconflict a,b":
+        said = cli.run(f"change {lifted}").stdout
+    assert "is now greedy_max" in said

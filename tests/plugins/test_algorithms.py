@@ -1,8 +1,10 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 
 import cetcd
-from cetcd_algorithms import density, greedy, greedy_max
+from cetcd_algorithms import density, greedy, greedy_max, mixed_greedy
 
 
 def problem_of(costs, **constraint):
@@ -83,3 +85,17 @@ def test_the_guarantee_holds_on_random_coverage(algorithm, error):
         promise = algorithm.guarantee(problem)
         assert true[answer] >= promise.alpha * max(true.values()) - promise.delta * error
         assert sum(map(len, batches)) <= promise.most_queries
+
+
+@pytest.mark.parametrize(
+    ("worths", "best"),
+    [((7, 4, 4, 4, 2, 2, 2), {1, 2, 3}), ((9, 1, 1, 1, 2, 2, 2), {0})],
+)
+def test_mixed_greedy_falls_neither_for_the_most_gain_nor_for_the_most_per_cost(worths, best):
+    problem = problem_of([12, 4, 4, 4, 0.1, 0.1, 0.1], budget=12, k=3)
+    assert run(mixed_greedy, problem, additive(*worths))[0] == best
+
+
+def test_the_guarantee_of_mixed_greedy_falls_with_the_conflicts_of_one_item():
+    problem = problem_of([1] * 10, budget=9, k=4, conflicts=[("0", "1"), ("0", "2"), ("3", "4")])
+    assert astuple(mixed_greedy.guarantee(problem)) == pytest.approx((1 / 7, 1 + 9 / 7, 280, 178))

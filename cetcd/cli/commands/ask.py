@@ -67,7 +67,7 @@ def ask(
             earlier = record.load().ledger.leases.local().keys() - {d.id for d in decisions}
     if wanted.is_new:
         made = wanted.settings
-        about = f"{counted(len(made.items), 'item')} under {made.constraint}"
+        about = f"{counted(len(made.items), 'item')} under {made.constraint}, with {made.algorithm}"
         print(f"Made the campaign {made.name} in {record.database}: {about}.", file=sys.stderr)
     for decision in decisions:
         times = "" if decision.plays == 1 else f" {decision.plays:,} times"

@@ -1,7 +1,7 @@
 """`cetcd change`, and the two changes that are commands too: `pause` and `resume`."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,9 @@ from cetcd.cli.flags import takes
 from cetcd.errors import InputError
 from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration, read
+
+if TYPE_CHECKING:
+    from cetcd.store.record import Record
 
 
 @takes(declared.State, declared.Name)
@@ -22,12 +25,15 @@ def change(
         typer.Option(metavar="TITLE=VALUE", help="One of an added item's features."),
     ] = None,
 ) -> None:
-    """Change a campaign's items or limits. What it has learned stays.
+    """Change a campaign's items or rules. What it has learned stays.
 
     \b
     add ITEM COST, reprice ITEM COST, retire ITEM
     suspend ITEM, restore ITEM, pin ITEM, unpin ITEM
-    budget COST, k N, horizon PLAYS
+    budget COST, k N, min-items N, per-group N, each also `off`
+    group-limit GROUP=N, group-min GROUP=N, each also GROUP=off
+    conflict ID,ID, unconflict ID,ID
+    plugin NAME, horizon PLAYS
     reward-range LOW,HIGH or any, to widen it
 
     Example: cetcd change reprice banner 2.5
@@ -60,26 +66,35 @@ def _change(
     group: str = "",
     features: Sequence[str] = (),
 ) -> None:
-    from cetcd.campaign.changes import ON_ITEMS, Change, action_named
+    from cetcd.campaign.changes import ON_CONFLICTS, ON_GROUPS, ON_ITEMS, Change, action_named
     from cetcd.engine.routing import send
     from cetcd.files.items import typed_features
     from cetcd.formatting import printable
     from cetcd.plugin.registry import find_plugins
+    from cetcd.settings.changes import with_value
     from cetcd.store.requests import Request
     from cetcd.store.store import open_store
 
     action, rest = action_named(words[0]), words[1:]
     item = rest.pop(0) if rest and action in ON_ITEMS else None
+    if action in ON_GROUPS or action in ON_CONFLICTS:  # As in `group-min web 1`, or `conflict a b`.
+        rest = [("=" if action in ON_GROUPS else ",").join(rest)] if rest else []
     if len(rest) > 1:
         raise InputError(f"{action} takes no more than one value; see `cetcd change --help`")
-    if action == "reward-range" and rest:
-        wanted = Change(action, reward_range=read("reward_range", rest, "the value"))
-    else:
-        value = read("budget", rest, "the value") if rest else None
-        if len(pairs := read("option", [*features], "--feature")) < len(features):
-            raise InputError("--feature takes each title once; put | between its tags")
-        wanted = Change(action, item, value, label, group, features=typed_features(pairs))
+    if len(pairs := read("option", [*features], "--feature")) < len(features):
+        raise InputError("--feature takes each title once; put | between its tags")
+    wanted = Change(action, item, label=label, group=group, features=typed_features(pairs))
+    wanted = with_value(wanted, rest[0] if rest else None)
     with open_store(config.state) as store:
         record = store.served(config.name)
+        before = _algorithm(record)
         next(send(record, [Request(change=wanted)], find_plugins()))
+        after = _algorithm(record)
     print(printable(f"Changed {record.name}: {wanted}"))
+    if after != before and action != "plugin":
+        print(f"Its algorithm is now {after}, which fits these rules.")
+
+
+def _algorithm(record: "Record") -> str:
+    with record.database.transaction(write=False):
+        return record.load().settings.algorithm

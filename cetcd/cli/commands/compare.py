@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cetcd import defaults
 from cetcd.cli.flags import takes
 from cetcd.errors import InputError
 from cetcd.settings import declared
@@ -26,7 +25,7 @@ def _several(help: str) -> object:
 def compare(
     config: Configuration,
     plugin: Annotated[
-        list[str] | None, _several(f"The algorithms. [default: {defaults.PLUGIN}]")
+        list[str] | None, _several("The algorithms. [default: one that fits]")
     ] = None,
     strategy: Annotated[
         list[str] | None, _several(f"The strategies. [default: {STRATEGIES}]")
@@ -58,14 +57,16 @@ def compare(
     from cetcd.lab.results import write_tables
     from cetcd.lab.worlds import reference, simulated, solve_offline
     from cetcd.plugin.registry import find_plugins
-    from cetcd.plugin.solver import choose_solver
+    from cetcd.plugin.solver import choose_solver, usual_algorithm
     from cetcd.progress import progress
 
     horizons = sorted({read("horizon", [text], "--horizon") for text in _split(horizon, HORIZONS)})
-    plugins, options = _split(plugin, defaults.PLUGIN), read("option", option or [], "--option")
-    lineup = Lineup(plugins, _split(strategy, STRATEGIES), horizons, options, seeds)
+    strategies, options = _split(strategy, STRATEGIES), read("option", option or [], "--option")
     registry = find_plugins()
     settings, world = simulated(config.without({"context"}), registry)
+    usual = usual_algorithm(settings.constraint, "etc" if "etc" in strategies else "guided")
+    plugins = _split(plugin, usual)
+    lineup = Lineup(plugins, strategies, horizons, options, seeds)
     entrants = list(lineup.entrants(settings, registry))
     solver = choose_solver(registry, against or plugins[0], settings.catalogue, {})
     best = world.mean(solve_offline(solver, world)) if against else reference(solver, world).mean

@@ -68,7 +68,7 @@ def demo(
     settings.check(registry)
     print(
         f"Picking from {len(settings.items)} items within {settings.constraint}: "
-        f"{settings.horizon:,} plays over MQTT, by {settings.strategy} with {settings.plugin}."
+        f"{settings.horizon:,} plays over MQTT, by {settings.strategy} with {settings.algorithm}."
     )
     try:
         dashboard = http_address(*read("http", [http or "0"], "--http"))

@@ -13,7 +13,6 @@ SETTINGS = """\
 name = "shop"
 items = "items.csv"
 budget = 6
-plugin = "greedy_max"
 strategy = "guided"
 
 # How many plays there are. Without it the campaign runs for ever.

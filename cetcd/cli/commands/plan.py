@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from cetcd.cli.flags import Json, takes
+from cetcd.errors import InputError
 from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 
@@ -31,6 +32,7 @@ def plan(config: Configuration, json: Json = False) -> None:
     from cetcd.plugin.solver import all_that_fit
     from cetcd.settings.building import new_settings
     from cetcd.strategies.plan import plan_etc
+    from cetcd.strategies.schedule import MINIMUMS_NEED
 
     registry = find_plugins()
     if name := config.name or next(iter(config.campaigns), None):
@@ -38,6 +40,11 @@ def plan(config: Configuration, json: Json = False) -> None:
     settings = new_settings(config, registry)
     if "plugin" in config.values:
         solvers = [settings.task(registry).solver]
+        if not solvers[0].is_playable:
+            raise InputError(
+                f"{settings.plugin} has no guarantee under a minimum, and so no plan; "
+                f"{MINIMUMS_NEED}"
+            )
     else:
         solvers = all_that_fit(registry, settings.catalogue, settings.options)
     horizon, guided = settings.horizon, settings.strategy == "guided"
@@ -57,6 +64,8 @@ def plan(config: Configuration, json: Json = False) -> None:
     print(
         f"{problem.n:,} items costing {total} in all, under {settings.constraint}, for {length}.\n"
     )
+    if not settings.plugin:
+        print(f"Without --plugin, {settings.strategy} runs {settings.algorithm}.\n")
     if guided:
         print(f"{NOT_GUIDED}\n")
     print_table(map(_row, plans), HEADER)

@@ -22,7 +22,7 @@ def solve(config: Configuration, json: Json = False) -> None:
     from cetcd.strategies.schedule import obstacle
 
     registry = find_plugins()
-    settings, world = simulated(config.without({"context"}), registry)
+    settings, world = simulated(config.without({"context", "strategy", "half_life"}), registry)
     solver, asked = settings.task(registry).solver, 0
     if cause := obstacle(solver, None):
         raise InputError(cause)
@@ -35,8 +35,9 @@ def solve(config: Configuration, json: Json = False) -> None:
     items = solver.solve(truth, np.random.default_rng(settings.seed))
     ids, mean = settings.catalogue.ids(items), float(world.mean(items))
     cost = float(sum(settings.items[item].cost for item in items))
+    plugin = {"plugin": settings.algorithm}
     if json:
-        print_json({"items": ids, "mean": mean, "cost": cost, "queries": asked})
+        print_json({"items": ids, "mean": mean, "cost": cost, "queries": asked} | plugin)
     else:
         shown = {"items": braces(ids), "mean": f"{mean:.6g}", "cost": f"{cost:g}", "queries": asked}
-        print_table(shown.items())
+        print_table((shown | plugin).items())

@@ -4,6 +4,7 @@ The algorithm's answer on measured means is the champion. It gets a play at rand
 *check*. Whenever all rewards since the audit fall clearly short of the checks, it is played in
 place of the model's choice. Both span the same moments, so the level favours neither.
 docs/strategies.md shows that this keeps C-ETC's order of regret, however wrong the model is.
+There is no audit where the algorithm asks about partial sets.
 """
 
 from __future__ import annotations
@@ -53,7 +54,7 @@ class Audit(msgspec.Struct):
 
     def begin_if_due(self, task: Task, spent: int, tallies: Tallies) -> bool:
         too_late = task.horizon and 2 * spent > task.horizon
-        if too_late or spent < max(2, 2 * self.began):
+        if too_late or spent < max(2, 2 * self.began) or not task.solver.is_playable:
             return False
         plays, queries = _plays(task, spent), task.solver.guarantee.most_queries
         if plays and plays * queries <= spent and queries <= MOST_QUERIES:

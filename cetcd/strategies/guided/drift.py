@@ -145,7 +145,9 @@ def inquire(
     every item has changed."""
     own = heapq.nlargest(MOST_SUSPECTS, sorted(leader - catalogue.pinned), model.worths.__getitem__)
     swaps = [_best_swap(model, catalogue, leader, item) for item in own]
-    sets = list(dict.fromkeys([leader, *filter(catalogue.fits, model.sets), *filter(None, swaps)]))
+    sets = list(
+        dict.fromkeys([leader, *filter(catalogue.fits, [*model.sets, *filter(None, swaps)])])
+    )
     # Where costs have risen, the wider gaps of a higher level are just what is in question.
     forecast, factor = model.forecast(sets), min(1, model.level.factor(model.levels)[-1])
     rewards = model.curve.reward(forecast.scores)

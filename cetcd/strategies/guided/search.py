@@ -4,7 +4,7 @@ costs no plays, and single moves vary its answer and the leader."""
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -41,9 +41,11 @@ class Search:
             return [heard[items] for items in sets]
 
         answer = self._narrowed(promise, leader).solve(values, rng)
+        answer = self._completed(answer, model.worths + luck)
         liked = heapq.nlargest(MOST_RIVALS // 4, heard, key=heard.__getitem__)
         starts = dict.fromkeys([leader, answer])
         moves = [move for items in starts for move in self._moves(items, promise) if move]
+        moves += self._reshuffles(leader, model.worths + spreads + luck)
         moves = _most_hopeful(model, leader, list(dict.fromkeys(moves))) if moves else []
         sets = [answer, *ranked, *filter(self._catalogue.fits, liked), *moves]
         return list(dict.fromkeys([leader, *filter(None, sets)]))
@@ -59,14 +61,30 @@ class Search:
         floor = rewards([self._catalogue.pinned])[0]
         solver = self._narrowed(worths, self._catalogue.pinned)
         answer = solver.solve(lambda sets: (rewards(sets) - floor).tolist(), rng)
-        sets = [*dict.fromkeys([*filter(self._catalogue.fits, known), answer])]
+        sets = [*filter(self._catalogue.fits, known), self._completed(answer, worths)]
+        sets = list(dict.fromkeys(sets))
         return [sets[place] for place in np.argsort(-rewards(sets), kind="stable")]
+
+    def _completed(self, answer: Items, worths: Floats) -> Items:
+        """The algorithm may know nothing of minimums."""
+        if self._catalogue.fits(answer):
+            return answer
+        wanted = [*_by(worths, answer), *_by(worths, self._catalogue.pickable)]
+        return self._catalogue.filled(wanted, len(answer))
+
+    def _reshuffles(self, leader: Items, promise: Floats) -> list[Items]:
+        """Where rules combine, an item may get in only if several others make way."""
+        if self._catalogue.constraint.kind not in ("mixed", "minimums"):
+            return []
+        own, ranked = _by(promise, leader), _by(promise, self._catalogue.pickable)
+        newcomers = [item for item in ranked if item not in leader][:MOST_REMOVALS]
+        return [self._catalogue.filled([item, *own, *ranked], len(leader)) for item in newcomers]
 
     def _moves(self, items: Items, promise: Floats) -> list[Items]:
         """Add, remove or swap one item. Where there are too many ways, the most promising."""
         weakest = sorted(sorted(items - self._catalogue.pinned), key=promise.__getitem__)
         bases = [items, *(items - {item} for item in weakest[:MOST_REMOVALS])]
-        moves = bases[1:]
+        moves = list(filter(self._catalogue.fits, bases[1:]))
         for base in bases:
             additions = np.array(self._catalogue.additions(base), int)
             best = np.argsort(-promise[additions], kind="stable")[: MOST_MOVES // len(bases)]
@@ -79,6 +97,11 @@ class Search:
             return self._solver
         ranked = sorted(pickable, key=lambda item: (item not in leader, -promise[item]))
         return self._solver.without(frozenset(ranked[self._shown :]))
+
+
+def _by(worths: Floats, items: Iterable[int]) -> list[int]:
+    """The best first."""
+    return sorted(sorted(items), key=lambda item: -worths[item])
 
 
 def _most_hopeful(model: Model, leader: Items, sets: list[Items]) -> list[Items]:
@@ -97,17 +120,13 @@ def mixes(
 ) -> list[Items]:
     """Sets that test several items at once: those with the most at stake, alone or beside the
     first few of the leader's. None of them need be any good."""
-    sets, most = [], len(catalogue.pinned) + catalogue.problem.max_size
+    sets, most = [], len(leader) + 1
     for _ in range(MIXES):
         drawn = stakes * rng.lognormal(size=len(stakes))
         wanted = np.argsort(-drawn, kind="stable")[: min(4 * len(leader), np.count_nonzero(drawn))]
         kept = leader[: rng.integers(2) * rng.integers(max(1, len(leader) - 1))]
-        items = catalogue.pinned.union(kept)
-        for item in wanted.tolist():
-            if len(items) < min(len(leader) + 1, most) and catalogue.fits(items | {item}):
-                items |= {item}
-        sets.append(items)
-    return [items for items in sets if items and catalogue.fits(items)]
+        sets.append(catalogue.filled([*kept, *wanted.tolist()], most))
+    return list(filter(None, sets))
 
 
 def _items_to_show(solver: Solver) -> int:

@@ -42,17 +42,13 @@ def opening(
     places = rng.permutation(len(catalogue.items))
     waiting, sets = set(unseen), []
     # With no limit a full set would be every item, which tells nothing about any.
-    most = (
-        len(catalogue.pinned) + (len(catalogue.pickable) + 1) // 2
-        if catalogue.constraint.kind == "none"
-        else len(places)
-    )
+    rules, most = catalogue.constraint, len(places)
+    if rules.budget is None and rules.k is None and not rules.group_limits:
+        most = len(catalogue.pinned) + (len(catalogue.pickable) + 1) // 2
     while waiting:
-        items = catalogue.pinned
-        while len(items) < most and (additions := catalogue.additions(items)):
-            items |= {min(waiting.intersection(additions) or additions, key=places.__getitem__)}
-        waiting -= items
-        sets.append(items)
+        order = np.argsort(places).tolist()
+        sets.append(catalogue.filled(sorted(order, key=lambda item: item not in waiting), most))
+        waiting -= sets[-1]
         places = rng.permutation(places)
     each = max(1, plays // len(sets))
     return dict.fromkeys(sets, each) | {sets[0]: each + 1}
