@@ -50,7 +50,8 @@ def ratios(most_queries=MOST_QUERIES):
         for algorithm in registry.algorithms.values():
             for budget, optimum in optima.items():
                 catalogue = Catalogue(tuple(items), cetcd.Constraint(budget))
-                if not handles(algorithm, catalogue.problem):
+                is_cut = budget is None  # which is not monotone
+                if not handles(algorithm, catalogue.problem) or (is_cut and algorithm.monotone):
                     continue
                 solver = choose_solver(registry, algorithm.name, catalogue, {})
                 if solver.guarantee.most_queries > most_queries:

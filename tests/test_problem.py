@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from itertools import combinations
 
@@ -146,3 +147,11 @@ def test_rules_that_are_too_hard_are_refused_as_undecided(monkeypatch):
     listed = tuple(Item(str(number)) for number in range(400))
     with pytest.raises(InputError, match="seconds were not enough"):
         Catalogue(listed, Constraint(min_items=60, conflicts=pairs.tolist())).filled(())
+
+
+def test_a_solver_at_work_holds_up_no_other_catalogue(monkeypatch):
+    def find(*_):
+        return ThreadPoolExecutor().submit(catalogue(1, 1, k=1).filled, [1]).result(timeout=20)
+
+    monkeypatch.setattr(feasibility.Feasibility, "find", find)
+    assert Catalogue(items(1, 1), Constraint(min_items=1)).filled(()) == {1}

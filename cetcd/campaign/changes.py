@@ -179,7 +179,9 @@ def _conflicts_changed(settings: Settings, change: Change) -> Settings:
     elif change.ids in conflicts:
         conflicts.remove(change.ids)
     else:
-        raise InputError(f"there is no conflict of just {change.worded_value:.200}")
+        near = "; ".join(",".join(ids) for ids in sorted(conflicts) if set(ids) & set(change.ids))
+        there = f"; there are: {near:.200}" if near else ""
+        raise InputError(f"there is no conflict of just {change.worded_value:.200}{there}")
     return replace(settings, constraint=replace(settings.constraint, conflicts=tuple(conflicts)))
 
 

@@ -124,6 +124,8 @@ class RunningCampaign:
         self.settings = settings
         self._sum_up_changes(settings)
         self.decide(entry.at)
+        if self.catalogue.is_short:  # Its verdict has found a set. Later that would take a solver.
+            self.replace_ruled_out(entry.at)
 
     def begin(self, round: Round, memory: bytes, now: float) -> None:
         self.ledger.begin(self._with_incumbent(round), memory)

@@ -9,12 +9,13 @@ from typing import Literal, TypeAlias
 import msgspec
 
 from cetcd import defaults
+from cetcd.caching import unlocked_cache
 from cetcd.campaign import columns
 from cetcd.errors import InputError
 from cetcd.files.table import title_key
 from cetcd.formatting import from_to, in_full
 from cetcd.plugin.registry import Registry
-from cetcd.plugin.solver import choose_solver, usual_algorithm
+from cetcd.plugin.solver import Solver, Unsuited, choose_solver, usual_algorithm
 from cetcd.plugin.specs import World
 from cetcd.plugin.world import build_world
 from cetcd.problem.catalogue import Catalogue
@@ -130,13 +131,13 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         if not 0 < self.plugin_timeout < 1e9:
             raise InputError("--plugin-timeout must be from 0 to 1e9 seconds")
 
-    @cached_property
+    @unlocked_cache
     def catalogue(self) -> Catalogue:
         return Catalogue(self.items, self.constraint, self.retired | self.suspended, self.pinned)
 
     @property
     def algorithm(self) -> str:
-        return self.plugin or usual_algorithm(self.constraint, self.strategy)
+        return self.plugin or usual_algorithm(self.catalogue, self.strategy)
 
     @cached_property
     def feature_names(self) -> list[str]:
@@ -165,10 +166,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         self.check_rewards()
         solver = self.task(registry).solver
         cause = obstacle(solver, self.horizon)  # It also runs the parsers.
-        if self.catalogue.is_short and not self.plugin and solver.guarantee.queries > FEW_SETS:
-            cause = f"under a minimum etc must play every set, and there are many; {MINIMUMS_NEED}"
-        if cause and self.strategy == "etc":
-            raise InputError(cause)
+        if self.strategy == "etc" and (cause := self.doubt_of(solver) or cause):
+            raise Unsuited(cause)
         if self.strategy == "guided" and len(self.items) > MOST_ITEMS:
             raise InputError(f"guided takes at most {MOST_ITEMS:,} items; shorten the list")
         check_features(self.items)
@@ -176,6 +175,15 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
             raise InputError(
                 "etc cannot learn from features; --feature-column needs --strategy guided"
             )
+
+    def doubt_of(self, solver: Solver) -> str | None:
+        """Why etc is not to run this algorithm unless the user names it."""
+        if self.plugin or not self.catalogue.is_short or solver.guarantee.queries <= FEW_SETS:
+            return None
+        return (
+            f"under a minimum etc plays every set, and there may be over {FEW_SETS:,}; "
+            f"{MINIMUMS_NEED}"
+        )
 
     def check_rewards(self) -> None:
         """For today's settings only: the first ones may have a range that has been widened."""

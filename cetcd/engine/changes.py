@@ -14,11 +14,15 @@ from cetcd.campaign.changes import Change, changed
 from cetcd.campaign.journal import Changed
 from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.settings import Settings
-from cetcd.errors import CetcdError
+from cetcd.errors import CetcdError, InputError
 from cetcd.plugin.registry import Registry
+from cetcd.plugin.solver import Unsuited
 
 MOST_JUDGED = 20  # at a time
 NEED_NO_VERDICT = ("pause", "resume")
+SWITCHING = (
+    "`cetcd change plugin NAME` switches the algorithm; another strategy needs a new campaign"
+)
 
 
 class Unjudged(Exception):
@@ -41,6 +45,8 @@ def judge(settings: Settings, changes: Iterable[Change], registry: Registry) -> 
             after = changed(settings, change)
             if change.action not in NEED_NO_VERDICT:
                 after.check(registry)
+        except Unsuited as refusal:
+            verdicts.append(Verdict(settings, change, InputError(f"{refusal}. {SWITCHING}")))
         except CetcdError as refusal:
             verdicts.append(Verdict(settings, change, refusal))
         else:

@@ -94,12 +94,8 @@ def at_levels(
 
 def solve_offline(solver: Solver, world: World, seed: int = 0) -> Items:
     """A partial answer is completed with the items that do best alone."""
-    catalogue, rng = solver.catalogue, np.random.default_rng(seed)
-    answer = solver.solve(lambda sets: [world.mean(items) for items in sets], rng)
-    if catalogue.fits(answer):
-        return answer
-    alone = {item: world.mean(frozenset({item})) for item in catalogue.pickable}
-    return catalogue.filled(sorted(alone, key=lambda item: (item not in answer, -alone[item])))
+    answer = solver.solve(lambda sets: [world.mean(s) for s in sets], np.random.default_rng(seed))
+    return solver.catalogue.completed(answer, lambda item: world.mean(frozenset({item})))
 
 
 def reference(solver: Solver, world: World) -> Reference:

@@ -10,12 +10,13 @@ from __future__ import annotations
 import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cetcd import defaults
+from cetcd.caching import unlocked_cache
 from cetcd.errors import CetcdError, InputError, PluginError
 from cetcd.plugin.child import Job, Solution
 from cetcd.plugin.oracle import Source
@@ -24,11 +25,15 @@ from cetcd.plugin.process import Ended, Origin, installed
 from cetcd.plugin.registry import Registry, check_option_names, own_options
 from cetcd.plugin.specs import Algorithm, Guarantee
 from cetcd.problem.catalogue import Catalogue
-from cetcd.problem.constraint import Constraint, ConstraintKind, without_minimums
+from cetcd.problem.constraint import ConstraintKind, without_minimums
 from cetcd.problem.items import Items
 from cetcd.problem.problem import Problem
 
 DEAR = 0.5  # seconds of work: more than it takes to start a process
+
+
+class Unsuited(InputError):
+    """The algorithm or the strategy cannot take on the problem. Another might."""
 
 
 @dataclass
@@ -40,14 +45,11 @@ class Solver:
     catalogue: Catalogue
     options: Mapping[str, str]
     timeout: float = defaults.PLUGIN_TIMEOUT
-    _guarantee: Guarantee | None = field(default=None, init=False)
 
-    @property
+    @unlocked_cache
     def guarantee(self) -> Guarantee:
-        # Before Python 3.12, `cached_property` holds one lock for all solvers while it waits.
-        if not (guarantee := self._guarantee):
-            with self._process(Run()) as slot:
-                guarantee = self._guarantee = self._exchange(slot, self._job())
+        with self._process(Run()) as slot:
+            guarantee: Guarantee = self._exchange(slot, self._job())
         return guarantee
 
     @property
@@ -144,9 +146,10 @@ def choose_solver(
     algorithm, limits = registry.algorithm(name), catalogue.relaxed.problem
     if not handles(algorithm, limits):
         fitting = [a.name for a in registry.algorithms.values() if handles(a, limits)]
-        advice = "give --budget or --k, or " if catalogue.constraint.kind == "none" else ""
-        raise InputError(
-            f"{name} cannot solve a problem with {catalogue.constraint}; "
+        rules = without_minimums(catalogue.constraint)
+        advice = "give --budget or --k, or " if rules.kind == "none" else ""
+        raise Unsuited(
+            f"{name} cannot solve a problem with {rules}; "
             f"{advice}choose a --plugin that can: {', '.join(fitting) or 'none is installed'}"
         )
     check_option_names(algorithm, options)
@@ -175,8 +178,8 @@ def handles(algorithm: Algorithm, problem: Problem) -> bool:
     return not kinds.isdisjoint(algorithm.constraints)
 
 
-def usual_algorithm(constraint: Constraint, strategy: str) -> str:
+def usual_algorithm(catalogue: Catalogue, strategy: str) -> str:
     """Only guided can run an algorithm that asks about partial sets."""
-    return defaults.PLUGINS[
-        (without_minimums(constraint) if strategy == "guided" else constraint).kind
-    ]
+    if strategy != "guided" and catalogue.is_short:
+        return defaults.PLUGINS["minimums"]
+    return defaults.PLUGINS[without_minimums(catalogue.constraint).kind]

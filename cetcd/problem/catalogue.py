@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import localcontext
-from functools import cached_property
 
+from cetcd.caching import unlocked_cache
 from cetcd.errors import InputError
 from cetcd.problem.constraint import Constraint, without_minimums
 from cetcd.problem.context import unmarked
@@ -52,26 +52,26 @@ class Catalogue:
         if not self._addable:
             raise InputError(f"no item fits {self.constraint}; raise --budget or the limit")
 
-    @cached_property
+    @unlocked_cache
     def index(self) -> dict[str, int]:
         return {item.id: number for number, item in enumerate(self.items)}
 
-    @cached_property
+    @unlocked_cache
     def is_short(self) -> bool:
         """Whether the pinned items leave a minimum to be met."""
         return bool(self._rules.unmet(self.pinned))
 
-    @cached_property
+    @unlocked_cache
     def pickable(self) -> list[int]:
         """The items that some feasible set holds, but for the pinned ones."""
         return sorted(self._set_with) if self.is_short else self._addable
 
-    @cached_property
+    @unlocked_cache
     def problem(self) -> Problem:
         """What an algorithm is asked to solve."""
         return Problem([self.items[item] for item in self.pickable], self._unspent())
 
-    @cached_property
+    @unlocked_cache
     def relaxed(self) -> Catalogue:
         """The same choice without its minimums. Its sets may be partial, and not to be played."""
         if not self.is_short:
@@ -79,11 +79,11 @@ class Catalogue:
         others = frozenset(range(len(self.items))).difference(self.pickable, self.pinned)
         return replace(self, constraint=without_minimums(self.constraint), withheld=others)
 
-    @cached_property
+    @unlocked_cache
     def features(self) -> Features:
         return Features.of(self.items)
 
-    @cached_property
+    @unlocked_cache
     def costs(self) -> tuple[float, ...]:
         """What each item counts for under the constraint, whether or not it may be picked."""
         budget = self.constraint.budget
@@ -115,6 +115,17 @@ class Catalogue:
             start = next((self._set_with[i] for i in usable if i in self._set_with), start)
         return self._draft(start).take(usable, most)
 
+    def completed(self, partial: Items, worth: Callable[[int], float]) -> Items:
+        """A set that fits, with as much as it can of one that is short of a minimum."""
+        if self.fits(partial):
+            return partial
+        wanted = sorted(self.pickable, key=lambda item: (item not in partial, -worth(item)))
+        return self.filled(wanted, len(partial))
+
+    def broken_by(self, items: Items) -> list[str]:
+        rules, room = self._rules.listed, self._rules.room(items)
+        return [rules[number].words for number in sorted(room) if room[number] < 0]
+
     def ids(self, items: Items) -> list[str]:
         return [self.items[item].id for item in sorted(unmarked(items))]
 
@@ -124,15 +135,15 @@ class Catalogue:
         except KeyError as unknown:
             raise InputError(f"unknown item {unknown.args[0][:80]!r}") from None
 
-    @cached_property
+    @unlocked_cache
     def _rules(self) -> Rules:
         return Rules(self.items, self.constraint)
 
-    @cached_property
+    @unlocked_cache
     def _addable(self) -> list[int]:
         return [item for item in self._rules.additions(self.pinned) if item not in self.withheld]
 
-    @cached_property
+    @unlocked_cache
     def _cheapest(self) -> Items:
         """A feasible set that leaves as much room as any."""
         if not self.is_short:
@@ -144,7 +155,7 @@ class Catalogue:
             raise self._clash()
         return items
 
-    @cached_property
+    @unlocked_cache
     def _set_with(self) -> dict[int, Items]:
         """For each item that a feasible set holds, one that holds it or can take it in."""
         start, found = self._cheapest, dict[int, Items]()

@@ -45,7 +45,9 @@ class Constraint(msgspec.Struct, frozen=True, omit_defaults=True):
             raise InputError(f"all conflicts together may name {MOST_IN_CONFLICTS:,} ids")
         for ids in self.conflicts:
             if isinstance(ids, str) or len(set(ids)) < 2:
-                raise InputError(f"a conflict is between two or more ids, not {ids!r:.80}")
+                raise InputError(
+                    f"a conflict needs two or more ids, like a,b, not just {''.join(ids[:1])!r:.80}"
+                )
         # The same rules are equal, however they were written.
         conflicts = {tuple(sorted(set(ids))) for ids in self.conflicts}
         force_setattr(self, "conflicts", tuple(sorted(conflicts)))

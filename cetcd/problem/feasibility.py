@@ -1,7 +1,7 @@
 """Finds a set that keeps some rules, or the rules that clash.
 
 With minimums that is NP-hard, so it is left to HiGHS, and within a time. HiGHS counts in floats.
-It gets the rules rounded in a set's favour, so its "none" is true. Its sets are checked exactly.
+It gets the rules eased in a set's favour, so its "none" is true. Its sets are checked exactly.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from cetcd.problem.items import Items
 from cetcd.problem.rules import Rule, at_most
 
 PATIENCE = 10.0  # seconds
-FINEST = 100_000  # parts of a bound
+LARGEST, SLACK = 1e6, 1e-4
 NODES = 1  # of its search tree, after which any set will do
 MOST_NAMED = 12
 
@@ -49,8 +49,7 @@ class Feasibility:
     def clash(self, rules: Sequence[Rule]) -> InputError:
         """For rules that no set keeps: names some that still clash, and would not with one less."""
         needed = list(rules)
-        size = len(needed)
-        while size := size // 2 + (size > 2 and size % 2):
+        for size in (1 << power for power in reversed(range(len(needed).bit_length()))):
             for start in reversed(range(0, len(needed), size)):
                 if self._clashes(rest := needed[:start] + needed[start + size :]):
                     needed = rest
@@ -106,11 +105,15 @@ class Feasibility:
             return self._solve(rules, {})
         raise Undecided
 
-    def _row(self, rule: Rule) -> tuple[dict[int, int], int]:
-        step = 1 + max(0, rule.bound) // FINEST
-        bound = rule.bound // step
-        weights = ((self._columns.get(item), weight) for item, weight in rule.weights.items())
-        return {c: min(w // step, FINEST + 1) for c, w in weights if c is not None}, bound
+    def _row(self, rule: Rule) -> tuple[dict[int, float], float]:
+        """A budget of very many units is scaled down, and eased by far more than that may err."""
+        scale, slack = (rule.bound / LARGEST, SLACK) if rule.bound > LARGEST else (1, 0)
+        row = {
+            self._columns[item]: min(weight / scale, 2 * LARGEST)
+            for item, weight in rule.weights.items()
+            if item in self._columns
+        }
+        return row, rule.bound / scale + slack
 
 
 def _weight(items: Items, rule: Rule) -> int:

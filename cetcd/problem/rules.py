@@ -98,7 +98,7 @@ def _groups(items: Sequence[Item], constraint: Constraint) -> Iterator[Rule]:
     for number, item in enumerate(items):
         members[item.group].append(number)
     for group, most in constraint.group_limits.items():
-        yield at_most(most, members[group], f"--group-limit {group}={most}")
+        yield at_most(most, members[group], f"the limit of {most} for the group {group}")
     for group, least in constraint.group_minimums.items():
         yield at_least(least, members[group], f"--group-min {group}={least}")
 

@@ -12,6 +12,7 @@ from msgspec.structs import asdict, replace
 from cetcd import defaults
 from cetcd.campaign.settings import Settings, Simulation, Stream
 from cetcd.errors import InputError
+from cetcd.formatting import counted
 from cetcd.plugin.registry import Registry
 from cetcd.problem.constraint import Constraint
 from cetcd.problem.items import Item, check_group, groups_of
@@ -41,13 +42,13 @@ def new_settings(config: Configuration, registry: Registry) -> Settings:
         log.warning("without a --budget or --k, a set may hold any number of items")
     catalogue = settings.catalogue
     dear = frozenset(range(len(settings.items))).difference(catalogue.pickable)
-    if settings.incumbent and not catalogue.fits(catalogue.numbers(settings.incumbent)):
-        raise InputError(
-            f"the --incumbent does not fit {settings.constraint}, so it cannot be played"
-        )
+    if settings.incumbent and (
+        broken := catalogue.broken_by(catalogue.numbers(settings.incumbent))
+    ):
+        raise InputError(f"the --incumbent does not fit {broken[0]}, so it cannot be played")
     if dear:
         log.warning(
-            f"left out {len(dear)} that cannot fit {settings.constraint}",
+            f"left out {counted(len(dear), 'item')} that cannot fit {settings.constraint}",
             extra={"fields": {"items": catalogue.ids(dear)[:10]}},
         )
     return settings

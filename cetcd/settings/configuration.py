@@ -62,14 +62,23 @@ class Configuration:
 
 
 def overlay(upper: Layer, lower: Layer) -> Layer:
+    """Conflicts and groups' minimums add up. Any other rule that is set aside gets a warning."""
     kept = {k: v for k, v in lower.items() if RIVALS.get(k) not in upper}
-    for name in lower.keys() - kept.keys() - upper.keys():
+    merged = kept | dict(upper)
+    if "conflict" in lower:
+        merged["conflict"] = (*lower["conflict"], *upper.get("conflict", ()))
+    if "group_min" in lower:
+        merged["group_min"] = lower["group_min"] | upper.get("group_min", {})
+    lost = [(RIVALS[name], name) for name in RIVALS if name in lower and name not in merged]
+    if lower.get("group_limit", {}).keys() - merged.get("group_limit", {}).keys():
+        lost.append(("group_limit", "group_limit"))
+    for winner, name in lost:
         warnings.warn(
-            f"{flag_of(RIVALS[name])} takes the place of the {name} that is set elsewhere; "
-            "to have both, give them side by side",
+            f"{flag_of(winner)} sets aside the {name} of cetcd.toml or CETCD_{name.upper()}; "
+            "to keep both, give both as flags, or in one table of the file",
             stacklevel=1,
         )
-    return kept | dict(upper)
+    return merged
 
 
 def read(name: str, texts: list[str], source: str) -> Any:
@@ -92,7 +101,10 @@ def read_entry(name: str, entry: object, source: str) -> Any:
         entry = [f"{key}={value}" for key, value in entry.items()]
     parts = _parts(entry)
     if setting.parse is parsing.ids:
-        return tuple(map(read_ids, parts)) if setting.repeated else read_ids(entry)
+        if not setting.repeated:
+            return read_ids(entry)
+        are_ids = all(isinstance(part, str) and "," not in part for part in parts)
+        return tuple(map(read_ids, [parts] if parts and are_ids else parts))
     texts = list(map(str, parts))
     return read(name, texts if setting.repeated else [",".join(texts)], source)
 

@@ -99,8 +99,11 @@ def pair(text: str) -> tuple[str, str]:
 
 
 def limit(text: str) -> tuple[str, int]:
-    name, value = pair(text)
-    return name, whole(value)
+    try:
+        name, value = pair(text)
+        return name, whole(value)
+    except ValueError:
+        raise ValueError("one group and a whole number, like web=2") from None
 
 
 def ids(text: str) -> tuple[str, ...]:

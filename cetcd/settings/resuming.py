@@ -94,7 +94,7 @@ def _rule_difference(stored: Constraint, rules: Mapping[str, Any]) -> str:
     if odd := set(rules.get("conflicts", stored.conflicts)) ^ set(stored.conflicts):
         has = "also has the" if min(odd) in stored.conflicts else "has no"
         return f"it {has} --conflict {','.join(min(odd)):.200}"
-    return f"it has {stored}, not {Constraint(**rules)}"
+    return f"it has {stored}, not {replace(stored, **rules)}"
 
 
 def _difference(name: str, settings: Settings, wanted: Any) -> str:

@@ -22,9 +22,9 @@ class Valued:
 
 @dataclass(frozen=True)
 class Step:
-    """Two ways to grow a set by one item. The walk goes on from `densest`."""
+    """Two ways to grow a set by one item. The walk goes on from `taken`."""
 
-    densest: Valued
+    taken: Valued
     highest: Valued
 
 
@@ -32,7 +32,7 @@ def steps(
     problem: cetcd.Problem,
     value: cetcd.Oracle,
     start: frozenset[int] = frozenset(),
-    enough: float = math.inf,
+    enough: float | None = None,
 ) -> Iterator[Step]:
     """Grow `start` until nothing more fits. Among items of `enough` density, gain alone decides."""
     current = Valued(start, value(start) if start else 0.0)
@@ -43,11 +43,11 @@ def steps(
             _density(worth - current.worth, problem.costs[item])
             for item, worth in zip(additions, worths, strict=True)
         ]
-        dense = [place for place, each in enumerate(densities) if each >= enough < math.inf]
-        densest = max(dense, key=worths.__getitem__, default=densities.index(max(densities)))
+        dense = [] if enough is None else [n for n, each in enumerate(densities) if each >= enough]
+        taken = max(dense, key=worths.__getitem__, default=densities.index(max(densities)))
         highest = worths.index(max(worths))
-        current = Valued(grown[densest], worths[densest])
-        yield Step(densest=current, highest=Valued(grown[highest], worths[highest]))
+        current = Valued(grown[taken], worths[taken])
+        yield Step(taken=current, highest=Valued(grown[highest], worths[highest]))
 
 
 def guarantee(problem: cetcd.Problem, *, alpha: float, delta: float) -> cetcd.Guarantee:

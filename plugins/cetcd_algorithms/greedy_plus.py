@@ -14,7 +14,7 @@ from cetcd_algorithms import density
 
 def solve(problem: cetcd.Problem, value: cetcd.Oracle, rng: np.random.Generator) -> frozenset[int]:
     walk = list(density.steps(problem, value))
-    return max(walk[-1].densest, walk[0].highest, key=lambda candidate: candidate.worth).items
+    return max(walk[-1].taken, walk[0].highest, key=lambda candidate: candidate.worth).items
 
 
 def guarantee(problem: cetcd.Problem) -> cetcd.Guarantee:

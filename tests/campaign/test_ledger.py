@@ -72,7 +72,7 @@ def test_a_checkpoint_and_the_entries_after_it_give_the_same_ledger(rewards):
     ("given_again", "difference"),
     [
         ({"horizon": 7}, "horizon is 100, not 7"),
-        ({"constraint": {"k": 2}}, "a budget of 3, not a size limit of 2"),
+        ({"constraint": {"k": 2}}, "a budget of 3, not a budget of 3 and a size limit of 2"),
         ({"items": items(1, 1, 3)}, "'c' costs 2, not 3"),
         ({"items": items(1, 1)}, "also has the item 'c'"),
         ({"items": (*SETTINGS.items, Item("z"))}, "no item 'z'"),

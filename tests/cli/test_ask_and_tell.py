@@ -70,7 +70,7 @@ def test_tell_knows_what_is_meant_or_says_what_it_needs(cli, daemon):
 
 
 def test_a_mistake_changes_nothing(cli):
-    assert "give --budget or --k" in cli.refusal("ask")
+    assert "give --budget or --k" in cli.refusal("ask --plugin greedy")
     assert "there is no state" in cli.refusal("tell 1")
     (log := cli.folder.parent / "log.csv").write_text("items,reward\na,41250\n")
     assert "out of the range" in cli.refusal(f"import {log} --items items.csv --k 2")

@@ -59,9 +59,9 @@ def test_a_resumed_campaign_keeps_what_is_not_given_and_refuses_contradictions(c
     [
         ("start --plugin greedymax", "choose from"),
         ("start --items missing.csv --budget 3", "missing.csv"),
-        ("start --items items.csv", "give --budget or --k"),
+        ("start --items items.csv --plugin greedy", "give --budget or --k"),
         ("start --items items.csv --budget lots", "--budget must be a number"),
-        ("start --items items.csv --budget 3 --k 2", "cannot be combined"),
+        ("start --items items.csv --budget 3 --min-items 3", "--budget 3; and --min-items 3"),
         ("start --items items.csv --budget 3 --horizon 5", "raise --horizon"),
         ("start --name a/b", "cannot name a campaign"),
         ("start --prefix a/#", "cannot be a topic prefix"),

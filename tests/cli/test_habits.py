@@ -21,7 +21,7 @@ def test_help_comes_in_groups(cli):
 
 
 def test_the_shell_can_complete_commands_and_flags(cli):
-    for words, completion in {"cetcd te": "tell", "cetcd ask --min": "--minimize"}.items():
+    for words, completion in {"cetcd te": "tell", "cetcd ask --mini": "--minimize"}.items():
         place = str(words.count(" "))
         shown = cli.run("", _CETCD_COMPLETE="complete_bash", COMP_WORDS=words, COMP_CWORD=place)
         assert shown.stdout.split() == [completion]

@@ -166,9 +166,9 @@ def test_rules_come_from_a_file_flags_and_messages_and_hold_for_a_client(cli, mo
         'budget = 4\nk = 2\ngroup_min = { web = 1 }\nconflict = ["a,b"]\nstrategy = "guided"'
     )
     flags = f"--name shop --items items.csv --broker {mosquitto.url} --allow-changes"
-    cli.run(f"start {flags} --min-items 2 --detach")
+    cli.run(f"start {flags} --min-items 2 --conflict c,d --detach")
     assert cli.status()["plugin"] == "mixed_greedy"
-    problem = user.hear("problem", lambda problem: problem["conflicts"] == [["a", "b"]])
+    problem = user.hear("problem", lambda problem: problem["conflicts"] == [[*"ab"], [*"cd"]])
     assert (problem["min_items"], problem["group_minimums"]) == (2, {"web": 1})
 
     user.publish("change", {"id": "1", "action": "conflict", "value": ["c", "a"]})
@@ -184,6 +184,6 @@ def test_rules_come_from_a_file_flags_and_messages_and_hold_for_a_client(cli, mo
     limits = Limits(msgspec.convert(problem | {"group_minimums": {"tv": 1}}, ProblemMessage))
     assert [ids for ids in ("c", "ab", "ac", "bd") if limits.allow(ids)] == ["ac"]
     assert not Limits(msgspec.convert(problem, ProblemMessage)).allow("ab")
-    for lifted in "budget off", "unconflict a,b":
+    for lifted in "budget off", "unconflict c,d", "unconflict a,b":
         said = cli.run(f"change {lifted}").stdout
     assert "is now greedy_max" in said

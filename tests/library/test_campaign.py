@@ -69,7 +69,7 @@ def test_items_mean_the_same_in_any_form(tmp_path, source):
     ("items", "keywords", "advice"),
     [
         (COSTS, {"budgit": 3}, "did you mean budget"),
-        (COSTS, {}, "give `budget` or `k`"),
+        (COSTS, {"plugin": "greedy"}, "give `budget` or `k`"),
         (COSTS, {"k": 1.5}, "k must be a whole number"),
         (COSTS, {"k": 1, "plugin": "greedymax"}, "for `plugin`, choose from"),
         (COSTS, {"k": 1, "strategy": "etc", "reward_range": "any"}, "etc needs bounds"),

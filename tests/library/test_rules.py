@@ -10,6 +10,7 @@ import pytest
 
 import cetcd
 from cetcd.campaign.changes import Change
+from cetcd.problem.feasibility import Feasibility
 from cetcd.settings.changes import with_value
 from cetcd.store.requests import Request
 
@@ -200,7 +201,7 @@ def test_changed_rules_outlast_a_start_with_the_first_ones(tmp_path):
         change(campaign, "conflict", value=["x1", "x2"])
         assert campaign.status().plugin == "mixed_greedy"
         change(campaign, "plugin", value="exhaustive")
-    for again in first, {"state": tmp_path, "conflict": "x2,x1", "plugin": "exhaustive"}:
+    for again in first, {"state": tmp_path, "conflict": ["x2", "x1"], "plugin": "exhaustive"}:
         with cetcd.Campaign(**again) as campaign:
             settings = campaign._engine._engine._open().settings
             assert (settings.per_group, settings.algorithm) == (2, "exhaustive")
@@ -212,14 +213,25 @@ def test_changed_rules_outlast_a_start_with_the_first_ones(tmp_path):
 @pytest.mark.parametrize(
     ("rules", "cause"),
     [
-        ({"conflict": ["a", "b"]}, "between two or more ids"),
+        ({"conflict": ["a,b", "c"]}, "two or more ids, like a,b, not just 'c'"),
         ({"conflict": ["a,z"]}, "unknown item 'z'"),
         ({"group_min": {"web": 1}}, "the items have no groups"),
         ({"min_items": 4}, "`min_items` 4: there are too few items"),
         ({"min_items": 3, "k": 2}, "`k` 2; and `min_items` 3"),
-        ({"min_items": 2, "incumbent": ["a"]}, "does not fit at least 2 items"),
+        ({"min_items": 2, "incumbent": ["a"]}, "does not fit `min_items` 2"),
     ],
 )
 def test_a_mistaken_rule_is_named(rules, cause):
     with pytest.raises(cetcd.InputError, match=cause):
         cetcd.Campaign([*"abc"], **rules)
+
+
+def test_no_solver_runs_in_a_commit(monkeypatch):
+    with cetcd.Campaign([*"abcdef"], k=3, min_items=3) as campaign:
+        gone = campaign.decision().items[0]
+        change(campaign, "suspend", gone)
+        monkeypatch.delattr(Feasibility, "find")
+        change(campaign, "pause")
+        running = campaign._engine._engine._open()
+        assert gone not in (items := running.shown(running.decision).items)
+        assert len(items) == 3

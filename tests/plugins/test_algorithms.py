@@ -61,7 +61,7 @@ def test_a_walk_from_a_set_counts_gains_from_that_set():
     problem = problem_of([1, 1, 2], budget=3)
     value = cetcd.Oracle(problem, lambda sets: list(map(additive(100, 1, 4), sets)))
     (step,) = density.steps(problem, value, frozenset({0}))
-    assert step.densest == density.Valued(frozenset({0, 2}), 104)
+    assert step.taken == density.Valued(frozenset({0, 2}), 104)
 
 
 def test_guarantees_are_those_of_the_paper():

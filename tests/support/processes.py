@@ -2,25 +2,37 @@
 
 import json
 import os
+import random
 import shlex
 import shutil
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from itertools import cycle
 from pathlib import Path
 
 import msgspec
 import pytest
 
 from cetcd.store.store import open_store
+from tests.support import forked
 
-PATIENCE = 30
+PATIENCE, LONGEST = 30, 150
+SHORT = {"ask", "tell", "undo", "status", "change", "pause", "resume", "add", "remove", "stop"}
+SHORT |= {"import", "export", "backup", "plan", "solve", "report", "simulate"}
+
+
+# Below those that the system hands to connections, and apart for each worker of pytest.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw11").removeprefix("gw")) % 12
+_PORTS = cycle(random.sample(range(20_000 + 1000 * _WORKER, 21_000 + 1000 * _WORKER), 1000))
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        return spare.getsockname()[1]
+    for port in _PORTS:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def eventually(condition, what="the condition", patience=PATIENCE):
@@ -111,14 +123,18 @@ class Cetcd:
             self.run(f"stop --state {lock.parent}")
 
     def run(self, arguments, *, code=0, **variables):
-        result = subprocess.run(
-            self._command(arguments),
-            cwd=self.folder,
-            env=self.environment | variables,
-            capture_output=True,
-            text=True,
-            timeout=150,
-        )
+        words, environment = shlex.split(arguments), self.environment | variables
+        if SHORT.intersection(words[:1]) and not variables and "PYTHONPATH" not in environment:
+            result = forked.run(words, self.folder, environment, LONGEST)
+        else:
+            result = subprocess.run(
+                self._command(arguments),
+                cwd=self.folder,
+                env=environment,
+                capture_output=True,
+                text=True,
+                timeout=LONGEST,
+            )
         assert result.returncode == code, result.stderr
         assert "Traceback" not in result.stderr, result.stderr
         return result

@@ -64,7 +64,7 @@ def compare(
     strategies, options = _split(strategy, STRATEGIES), read("option", option or [], "--option")
     registry = find_plugins()
     settings, world = simulated(config.without({"context"}), registry)
-    usual = usual_algorithm(settings.constraint, "etc" if "etc" in strategies else "guided")
+    usual = usual_algorithm(settings.catalogue, "etc" if "etc" in strategies else "guided")
     plugins = _split(plugin, usual)
     lineup = Lineup(plugins, strategies, horizons, options, seeds)
     entrants = list(lineup.entrants(settings, registry))

@@ -64,7 +64,9 @@ def plan(config: Configuration, json: Json = False) -> None:
     print(
         f"{problem.n:,} items costing {total} in all, under {settings.constraint}, for {length}.\n"
     )
-    if not settings.plugin:
+    if not guided and (doubt := settings.doubt_of(solvers[0])):
+        print(f"Note: {doubt}.\n")
+    elif not settings.plugin:
         print(f"Without --plugin, {settings.strategy} runs {settings.algorithm}.\n")
     if guided:
         print(f"{NOT_GUIDED}\n")

@@ -27,7 +27,7 @@ class _Forward(logging.Handler):
         import structlog
 
         if not structlog.is_configured():
-            start_logging()
+            start_logging(logging.WARNING)
         fields = getattr(record, "fields", {})
         if record.exc_info:
             fields = fields | {"exc_info": record.exc_info}

@@ -41,7 +41,7 @@ class Search:
             return [heard[items] for items in sets]
 
         answer = self._narrowed(promise, leader).solve(values, rng)
-        answer = self._completed(answer, model.worths + luck)
+        answer = self._catalogue.completed(answer, (model.worths + luck).item)
         liked = heapq.nlargest(MOST_RIVALS // 4, heard, key=heard.__getitem__)
         starts = dict.fromkeys([leader, answer])
         moves = [move for items in starts for move in self._moves(items, promise) if move]
@@ -61,16 +61,12 @@ class Search:
         floor = rewards([self._catalogue.pinned])[0]
         solver = self._narrowed(worths, self._catalogue.pinned)
         answer = solver.solve(lambda sets: (rewards(sets) - floor).tolist(), rng)
-        sets = [*filter(self._catalogue.fits, known), self._completed(answer, worths)]
+        sets = [
+            *filter(self._catalogue.fits, known),
+            self._catalogue.completed(answer, worths.item),
+        ]
         sets = list(dict.fromkeys(sets))
         return [sets[place] for place in np.argsort(-rewards(sets), kind="stable")]
-
-    def _completed(self, answer: Items, worths: Floats) -> Items:
-        """The algorithm may know nothing of minimums."""
-        if self._catalogue.fits(answer):
-            return answer
-        wanted = [*_by(worths, answer), *_by(worths, self._catalogue.pickable)]
-        return self._catalogue.filled(wanted, len(answer))
 
     def _reshuffles(self, leader: Items, promise: Floats) -> list[Items]:
         """Where rules combine, an item may get in only if several others make way."""
