@@ -30,8 +30,8 @@ _PORTS = cycle(random.sample(range(20_000 + 1000 * _WORKER, 21_000 + 1000 * _WOR
 
 
 def free_port():
-    for port in _PORTS:
-        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+    while True:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port := next(_PORTS))):
             return port
 
 
