@@ -1,6 +1,5 @@
-"""Two hundred campaigns beside one, and large files beside a tenth of their size."""
+"""Two hundred campaigns beside one, and a large items file beside a tenth of its size."""
 
-import random
 import time
 
 from benchmarks.rig import daemon_pid, ingest, rig, sampled_megabytes
@@ -21,11 +20,12 @@ def serve(count):
         return rates, max(sizes)
 
 
-def seconds(header, row, count, command):
+def seconds_to_plan(count):
     with rig() as (_, cli):
-        (cli.folder / "big.csv").write_text("\n".join([header, *map(row, range(count))]))
+        rows = (f"i{n},{1 + n % 97 / 10}" for n in range(count))
+        (cli.folder / "big.csv").write_text("\n".join(["id,cost", *rows]))
         began = time.perf_counter()
-        cli.run(command)
+        cli.run("plan --items big.csv --budget 6")
         return time.perf_counter() - began
 
 
@@ -34,23 +34,8 @@ def main():
     for shape, one, many in zip(SHAPES, alone, together, strict=True):
         print(f"200 campaigns, {shape}: {many:,.0f}/s, {many / one:.2f} times one campaign's")
     print(f"200 campaigns: {peak:.0f} MB")
-    rng = random.Random(0)
-    for count, header, row, command in [
-        (
-            100_000,
-            "id,cost",
-            lambda n: f"i{n},{1 + n % 97 / 10}",
-            "plan --items big.csv --budget 6",
-        ),
-        (
-            1_000_000,
-            "items,reward",
-            lambda _: f"{rng.choice(['a|b', 'c', 'a|c'])},{rng.random():.4f}",
-            "import big.csv --items items.csv --budget 3",
-        ),
-    ]:
-        small, large = (seconds(header, row, rows, command) for rows in (count // 10, count))
-        print(f"{command.split()[0]}, {count:,} rows: {large:.1f} s, {large / small:.1f}x a tenth")
+    small, large = seconds_to_plan(10_000), seconds_to_plan(100_000)
+    print(f"plan, 100,000 items: {large:.1f} s, {large / small:.1f}x a tenth")
 
 
 if __name__ == "__main__":

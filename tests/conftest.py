@@ -52,7 +52,7 @@ def cli(tmp_path):
     folder = tmp_path / "work"
     folder.mkdir()
     (folder / "items.csv").write_text("id,cost\na,1\nb,1\nc,2\nd,3\n")
-    with Cetcd(folder) as command:
+    with Cetcd(folder, forking=True) as command:
         yield command
 
 

@@ -75,4 +75,4 @@ def test_a_plain_install_needs_only_packages_that_are_known_to_have_wheels():
     project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["project"]
     names = {re.split("[<>=]", each)[0] for each in project["dependencies"]}
     pure = {"aiomqtt", "amqtt", "openpyxl", "paho-mqtt", "pluggy", "rich", "structlog", "typer"}
-    assert names - pure - {"threadpoolctl"} == {"highspy", "msgspec", "numpy"}
+    assert names - pure - {"python-dateutil", "threadpoolctl"} == {"highspy", "msgspec", "numpy"}

@@ -15,11 +15,11 @@ from msgspec.structs import fields, replace
 
 from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
-from cetcd.files.table import title_key
+from cetcd.files.header import title_key
 from cetcd.formatting import from_to
 from cetcd.problem.constraint import Constraint
 from cetcd.problem.features import with_features
-from cetcd.problem.items import Item, Items, check_group, groups_of, valid_id
+from cetcd.problem.items import Item, Items, group_named, groups_of, spelled_as, valid_id
 
 Action: TypeAlias = Literal[
     "add", "retire", "suspend", "restore", "reprice", "pin", "unpin",
@@ -146,7 +146,7 @@ def _limit_changed(settings: Settings, change: Change) -> Settings:
     if change.action == "budget":
         return replace(settings, constraint=replace(rules, budget=change.value))
     if change.action in ON_GROUPS:
-        check_group(change.group, groups, change.action)
+        change = replace(change, group=group_named(change.group, groups, change.action))
     count = None if change.off else _whole(change, least=int(change.action in ("k", "per-group")))
     match change.action:
         case "k":
@@ -210,9 +210,12 @@ def _added(settings: Settings, change: Change) -> Settings:
             there = ", ".join(known.values()) or "none"
             raise InputError(f"no item has the feature {title!r:.80}; there are: {there}")
         features[known[title_key(title)]] = value
-    item, constraint = Item(name, cost, change.label, change.group, features), settings.constraint
-    if item.group and settings.per_group and item.group not in groups_of(settings.items):
-        constraint = _with_limits(constraint, [item.group], settings.per_group)
+    group, constraint = change.group, settings.constraint
+    if alike := spelled_as(group, groups_of(settings.items)):
+        group = alike
+    elif group and settings.per_group:
+        constraint = _with_limits(constraint, [group], settings.per_group)
+    item = Item(name, cost, change.label, group, features)
     return replace(settings, items=(*settings.items, item), constraint=constraint)
 
 

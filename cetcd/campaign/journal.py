@@ -71,6 +71,7 @@ class Rewarded(_Entry, tag=2, frozen=True):
     replaces: str | None = None  # the id that the sender named
     undoes: Stored | None = None
     origin: str | None = None  # what an export called it, if it has no id
+    lift: float = 0.0  # what the level added to each of its plays, if it was imported
 
     @property
     def plays(self) -> int:
@@ -99,9 +100,11 @@ class Rewarded(_Entry, tag=2, frozen=True):
     def tally(self) -> Tally:
         if self.part:
             return NOTHING
-        if self.mean_of > 1:
-            return Tally(self.mean_of, self.values[0], 0.0, 0 if self.default else self.mean_of - 1)
         tally = Tally.of(self.values)
+        if self.mean_of > 1 or self.lift:
+            plays, scatter = tally.plays * self.mean_of, tally.scatter * self.mean_of
+            pooled = 0 if self.default else plays - tally.plays
+            return Tally(plays, tally.mean, scatter, pooled, lift=plays * self.lift)
         return msgspec.structs.replace(tally, failures=tally) if self.failed else tally
 
 

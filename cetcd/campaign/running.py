@@ -230,7 +230,7 @@ class RunningCampaign:
         played = self.ledger.with_unseen({}, others=True)
         best = sorted(
             (items for items, tally in played.items() if tally.earned.plays),
-            key=lambda items: played[items].mean,
+            key=lambda items: played[items].steady_mean,
             reverse=not self.settings.minimize,
         )
         return list(islice(filter(self.catalogue.fits, best), 1))

@@ -12,7 +12,7 @@ from cetcd import defaults
 from cetcd.caching import unlocked_cache
 from cetcd.campaign import columns
 from cetcd.errors import InputError
-from cetcd.files.table import title_key
+from cetcd.files.header import title_key
 from cetcd.formatting import from_to, in_full
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import Solver, Unsuited, choose_solver, usual_algorithm

@@ -18,7 +18,7 @@ from cetcd.campaign.settings import Settings
 from cetcd.daemon.supervisor import Supervisor, serve
 from cetcd.errors import CetcdError, InputError, first_error
 from cetcd.extras import require
-from cetcd.files.text import read_bytes
+from cetcd.files.text import File
 from cetcd.lab.simulator import Conditions, Simulator
 from cetcd.lab.worlds import matched_world
 from cetcd.mqtt.broker import Broker
@@ -64,7 +64,11 @@ class Addresses:
 def broker_at(url: str, config: Configuration) -> Broker:
     values, password = config.values, os.environ.get("CETCD_PASSWORD")
     if "password_file" in values:
-        password = read_bytes(values["password_file"]).decode("utf-8-sig", "replace").strip("\r\n")
+        password = (
+            b"".join(File(values["password_file"]).blocks())
+            .decode("utf-8-sig", "replace")
+            .strip("\r\n")
+        )
     return Broker(
         url,
         username=values.get("username"),

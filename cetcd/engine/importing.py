@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from decimal import Decimal
 
+import numpy as np
 from msgspec.structs import replace
 
 from cetcd.campaign.changes import Change, changed
 from cetcd.campaign.exporting import origin, position_in
-from cetcd.campaign.history import History
+from cetcd.campaign.history import BY_REWARDS, History, Prints
 from cetcd.campaign.journal import Changed, Decided, Rewarded
 from cetcd.campaign.plays import penalty
 from cetcd.campaign.running import Closed, RunningCampaign
 from cetcd.engine.corrections import stored
-from cetcd.store.keys import DROPPED, reward_key, undoing_key
+from cetcd.store.keys import DROPPED, change_key, reward_key, undoing_key
 from cetcd.store.record import Record
+from cetcd.store.rows import ImportedRows
 
 
 def import_piece(record: Record, campaign: RunningCampaign, piece: History, now: float) -> int:
@@ -23,9 +25,10 @@ def import_piece(record: Record, campaign: RunningCampaign, piece: History, now:
     for context in piece.contexts:
         campaign.meet(context, now)
     record.append(campaign)
-    again, count = record.has_changed(piece.id), 0
-    known = record.keys.positions([key for each in piece.rewards if (key := reward_key(each))])
-    for reward in piece.rewards:
+    again, count = piece.counted or _is_known(record, piece), 0
+    rewards = _unseen(record, campaign, piece, piece.prints) if piece.prints else piece.rewards
+    known = record.keys.positions([key for each in rewards if (key := reward_key(each))])
+    for reward in rewards:
         key = reward_key(reward)
         position = known.get(key) if key else DROPPED if again else None
         if position is None and reward.origin:
@@ -44,10 +47,59 @@ def import_piece(record: Record, campaign: RunningCampaign, piece: History, now:
             _withdraw(record, campaign, position, now)
     if piece.last and (total := campaign.ledger.totals.importing):
         change = Change("import", value=Decimal(total))
-        entry = Changed(now, change, None if again else piece.id)
+        entry = Changed(now, change, None if record.has_changed(piece.id) else piece.id)
         campaign.change(entry, changed(campaign.settings, change))
+    if piece.last and piece.by_columns:
+        record.append(campaign)
+        names = filter(None, [piece.id, piece.by_rewards, piece.by_columns])
+        record.keys.add(list(map(change_key, names)))
     campaign.decide(now)
     return count
+
+
+def earlier_logs(record: Record) -> dict[str, int]:
+    """The name and length of the latest logs that are known only by their sets and rewards."""
+    with record.database.transaction(write=False):
+        entries = [entry for _, entry in record.load().ledger.changes]
+    return {
+        entry.id: int(entry.change.value or 0)
+        for entry in entries
+        if entry.change.action == "import" and entry.id and entry.id.startswith(BY_REWARDS)
+    }
+
+
+def _is_known(record: Record, piece: History) -> bool:
+    """A log with the sets and rewards of an earlier one is another only if the columns that they
+    both have show it. Otherwise it is that log, saved with other columns."""
+    if record.has_changed(piece.id):
+        return True
+    if not (piece.by_rewards and record.has_changed(piece.by_rewards)):
+        return False
+    return not record.has_changed(piece.by_columns or "")
+
+
+def _unseen(
+    record: Record, campaign: RunningCampaign, piece: History, prints: Prints
+) -> list[Rewarded]:
+    """The rows that are new, and what has come to those of many plays. Remembers them all."""
+    imported = ImportedRows(record.database, record.number)
+    old = imported.counted(prints)
+    lengths, rows = [len(reward.values) for reward in piece.rewards], old.copy()
+    rows["plays"] = np.repeat([reward.mean_of for reward in piece.rewards], lengths)
+    rows["total"] = rows["plays"] * np.concatenate([reward.values for reward in piece.rewards])
+    imported.add(prints, rows[rows["plays"] > old["plays"]])
+    if not old["plays"].any():
+        return piece.rewards
+    rewards, (low, high) = [], campaign.settings.reward_range
+    for reward, counted in zip(piece.rewards, np.split(old, np.cumsum(lengths)), strict=False):
+        values, plays = np.array(reward.values), counted["plays"]
+        if new := values[plays == 0].tolist():
+            rewards.append(replace(reward, values=new))
+        for place in np.flatnonzero((plays > 0) & (plays < reward.mean_of)):
+            more = reward.mean_of - int(plays[place])
+            mean = float(values[place] * reward.mean_of - counted["total"][place]) / more
+            rewards.append(replace(reward, values=[min(max(mean, low), high)], mean_of=more))
+    return rewards
 
 
 def _own_position(record: Record, campaign: RunningCampaign, name: str) -> int | None:

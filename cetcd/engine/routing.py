@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from cetcd.campaign.history import History
 from cetcd.engine.direct import DirectEngine
@@ -27,12 +27,12 @@ def send(record: Record, requests: Sequence[Request], registry: Registry) -> Ite
     return _through_daemon(record, requests, registry)
 
 
-def send_import(record: Record, history: History, registry: Registry) -> int:
+def send_import(record: Record, pieces: Iterable[History], registry: Registry) -> int:
     """How many of its rewards were new. Its pieces are stored all at once, and then counted one
     after another; if that is cut short, the campaign's next owner does the rest."""
     take_ownership(record)
     table = Requests(record.database)
-    tickets = table.submit(record.number, (Request(history=piece) for piece in history.pieces()))
+    tickets = table.submit(record.number, (Request(history=piece) for piece in pieces))
     try:
         return sum(_reply(record, ticket, registry).counted for ticket in tickets)
     except KeyboardInterrupt:

@@ -1,67 +1,188 @@
-"""Edge lists: two nodes to a line, or a table with a header that names the two ends."""
+"""Edge lists: two nodes to a line, perhaps under a header. Other forms of graph are refused."""
 
 from __future__ import annotations
 
 import csv
 import re
+import warnings
+from itertools import chain
 from pathlib import Path
+from unicodedata import normalize
 
 from cetcd.errors import InputError
-from cetcd.files.table import Row, read_table
-from cetcd.files.text import read_text
+from cetcd.files.formats import content, grids
+from cetcd.files.grid import Line
+from cetcd.files.header import title_key
+from cetcd.files.table import Row, Table, find_table, understood
+from cetcd.files.text import File, Text
+from cetcd.formatting import counted
 
 ENDS = {
-    "source": ["from", "source", "src", "node1", "start", "tail", "id1"],
-    "target": ["to", "target", "dst", "node2", "end", "head", "id2"],
+    name: [form.format(word) for word in words for form in ("{}", "{} id", "{} node", "{} node id")]
+    for name, words in {
+        "source": ["from", "source", "src", "node1", "start", "tail", "id1", "origin", "sender"],
+        "target": ["to", "target", "dst", "node2", "end", "head", "id2", "destination", "receiver"],
+    }.items()
+}
+_NODE_TITLE = re.compile(
+    r"(from|to|source|target|src|dst|dest|node|vertex|user|friend|follow(er|ee|ed|ing|s)|person"
+    r"|member|account|author|cit(ing|ed)|parent|child|left|right|contact|recipient|numeric|name|id"
+    r"|a|b|\d)*"
+)
+_OTHER_TITLE = re.compile(r"(edge|row|link)(id|no)?|id|index|no|unnamed:\d+|weight|time|date|")
+_OTHER_FORMATS = {
+    "Pajek": r"\*(vertices|network)",
+    "GML": r"(creator .*\s+)?graph\s*\[",
+    "DOT": r"(strict )?(di)?graph\b[^\n]*\{",
+    "XML": r"<(\?xml|graphml|gexf)",
+    "a dense matrix": r"%%MatrixMarket matrix array",
 }
 
 
 def read_edges(path: Path, *, encoding: str | None = None) -> list[tuple[str, str]]:
     """The names of each edge's two nodes, in the file's order. Further columns are ignored."""
+    found = content(File(path), encoding)
     try:
-        rows = read_table(path, ENDS, encoding=encoding)
+        table = find_table(str(path), grids(found), ENDS, {})
     except InputError:
-        if path.suffix.lower() in (".xlsx", ".json", ".jsonl"):
+        if not isinstance(found, Text):
             raise
-        return _bare_edges(path, read_text(path, encoding))
-    return [_ends(row) for row in rows]
+        return _untitled_edges(found)
+    if isinstance(found, Text) and not _is_header(table):
+        return _untitled_edges(found)
+    return [_ends(row) for row in table.rows()]
+
+
+def _is_header(table: Table) -> bool:
+    """It may be a comment, or an edge between nodes that are called start and end."""
+    places, titles = table.places.values(), {table.title(name) for name in ENDS}
+    if table.header.titles[0].startswith(("#", "%")):
+        return list(places) != [0, 1]
+    rows = ({cell.strip() for cell in cells} for _, cells in table.grid.lines())
+    return all(titles <= cells or titles.isdisjoint(cells) for cells in rows)
 
 
 def _ends(row: Row) -> tuple[str, str]:
     if not (row.text("source") and row.text("target")):
         raise row.error("an edge needs two nodes")
-    return row.text("source"), row.text("target")
+    return _node(row.text("source")), _node(row.text("target"))
 
 
-def _bare_edges(path: Path, text: str) -> list[tuple[str, str]]:
+def _node(name: str) -> str:
+    """pandas writes 2 as 2.0 in a column that has a gap."""
+    if name.endswith(".0") and name[:-2].isdigit():
+        return name[:-2]
+    return name if name.isascii() else normalize("NFC", name)
+
+
+def _untitled_edges(text: Text) -> list[tuple[str, str]]:
+    lines = _lines(text)
+    if shape := _other_shape(text, [cells for _, cells in lines]):
+        raise InputError(f"{text.path} looks like {shape}; save it with two nodes to a line")
+    first, second, about = 0, 1, "the first two cells of each line"
+    if lines and (text.start.startswith("%%MatrixMarket") or _counts_edges(lines)):
+        del lines[0]
+    elif lines and _has_header(text.path, lines):
+        line, titles = lines.pop(0)
+        first, second = _end_columns(text.path, line, titles, lines)
+        about = f"the columns {titles[first]:.60}, {titles[second]:.60}"
+    for number, cells in lines:
+        if len(cells) <= second or not (cells[first] and cells[second]):
+            raise InputError(f"{text.path}, line {number}: an edge needs two nodes")
+    understood.info(f"{text.path}: {counted(len(lines), 'edge')}, from {about}.")
+    return [(_node(cells[first]), _node(cells[second])) for _, cells in lines]
+
+
+def _lines(text: Text) -> list[Line]:
     lines = [
         (number, cells)
-        for number, line in enumerate(text.split("\n"), 1)
+        for number, line in enumerate(text.lines(), 1)
         if not line.lstrip().startswith(("#", "%", "sep=")) and (cells := _cells(line))
     ]
-    if lines and (text.startswith("%%MatrixMarket") or _heads(lines[0][1], lines[1:])):
-        del lines[0]
-    for number, cells in lines:
-        if len(cells) < 2 or not all(cells[:2]):
-            raise InputError(f"{path}, line {number}: an edge needs two nodes")
-    return [(cells[0], cells[1]) for _, cells in lines]
+    if re.search(r"^p\s+[a-z]+\s+\d+\s+\d+\s*$", text.start, re.MULTILINE):  # DIMACS
+        return [(number, cells[1:]) for number, cells in lines if cells[0] in ("e", "a")]
+    return lines
 
 
 def _cells(line: str) -> list[str]:
-    if not line.strip(",;\t "):
+    if not line.strip(",;\t \n"):
         return []
-    if re.match(r"\s*\d+\s+\d+(\s|$)", line) or not (mark := re.search("[\t;]|,", line)):
+    if re.match(r"\s*\d+\s+\d+(\s|$)", line) or not (mark := re.search("[\t;]|,|\\|", line)):
         return line.split()
     cells = next(csv.reader([line], delimiter=mark[0], skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
 
-def _heads(first: list[str], rest: list[tuple[int, list[str]]]) -> bool:
-    """Whether the first line is no edge: a count of the weighted edges below it, or titles."""
-    if not rest:
+def _other_shape(text: Text, rows: list[list[str]]) -> str | None:
+    for name, start in _OTHER_FORMATS.items():
+        if re.match(start, text.start.lstrip(), re.IGNORECASE):
+            return name
+    # A matrix may have titles above it, and beside it too.
+    if any(_is_matrix(part) for part in (rows, rows[1:], [row[1:] for row in rows[1:]])):
+        return "an adjacency matrix"
+    widths = set(map(len, rows))
+    if len(widths) > 1 and max(widths) > 2:
+        nodes = {cell for row in rows for cell in row[:2]}
+        further = [cell for row in rows for cell in row[2:] if cell]
+        ragged = len({len(list(filter(None, row))) for row in rows[1:]}) > 1 or max(widths) > 3
+        if ragged and further and nodes.issuperset(further):
+            return "an adjacency list"
+    return None
+
+
+def _is_matrix(rows: list[list[str]]) -> bool:
+    if len(rows) < 3 or any(len(row) != len(rows) for row in rows):
         return False
-    if len(first) == 2 and first[1] == str(len(rest)) and len(rest[0][1]) == 3:
+    try:
+        numbers = [list(map(float, row)) for row in rows]
+    except ValueError:
+        return False
+    return set(chain(*numbers)) <= {0, 1} or not any(row[n] for n, row in enumerate(numbers))
+
+
+def _counts_edges(lines: list[Line]) -> bool:
+    """Whether the first line gives the number of nodes, and of the weighted edges below it."""
+    first, rest = lines[0][1], lines[1:]
+    return bool(rest) and len(first) == 2 and first[1] == str(len(rest)) and len(rest[0][1]) == 3
+
+
+def _has_header(path: Path, lines: list[Line]) -> bool:
+    """Titles are of another form than the nodes, and are not among them."""
+    (line, first), *rest = lines
+    nodes = {_node(cell) for _, cells in rest for cell in cells[:2]}
+    if (
+        not rest
+        or nodes & set(first[:2])
+        or {*map(_form, nodes)} & {*map(_form, first[:2])} - {"a"}
+    ):
+        return False
+    keys = [key for key in map(title_key, first) if not _OTHER_TITLE.fullmatch(key)]
+    if all(map(str.isdigit, nodes)):
+        return not any(map(str.isdigit, first[:2]))
+    if keys in (["u", "v"], ["i", "j"]) or (
+        keys[1:] and all(len(key) > 2 and _NODE_TITLE.fullmatch(key) for key in keys[:2])
+    ):
         return True
-    numbered = all(cell.isdigit() for _, cells in rest for cell in cells[:2])
-    titled = first[0].casefold() in ENDS["source"] and first[-1].casefold() in ENDS["target"]
-    return titled or (numbered and not any(cell.isdigit() for cell in first[:2]))
+    doubt = f"{path}, line {line} is taken for an edge; if it is a header, call it source,target"
+    warnings.warn(doubt, stacklevel=1)
+    return False
+
+
+def _form(name: str) -> str:
+    """user7 and user12 are of one form. Plain words are all `a`."""
+    return re.sub(r"\d+", "0", name) if re.search(r"\d", name) else "a"
+
+
+def _end_columns(path: Path, line: int, titles: list[str], rows: list[Line]) -> tuple[int, int]:
+    places = [n for n, title in enumerate(titles) if not _OTHER_TITLE.fullmatch(title_key(title))]
+    if len(places) < 2:
+        return 0, 1
+    column = [cells[0] for _, cells in rows]
+    counts = any(column == [str(n + start) for n in range(len(rows))] for start in (0, 1))
+    is_node = _NODE_TITLE.fullmatch(title_key(titles[0])) or len(titles[0]) == 1
+    if counts and places[0] == 0 and len(places) > 2 and not is_node:
+        raise InputError(
+            f"{path}, line {line}: the header {', '.join(titles)!r:.200} does not show which "
+            "columns are the nodes; call them source and target"
+        )
+    return places[0], places[1]

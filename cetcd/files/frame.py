@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, Protocol, cast, runtime_checkable
 
-from cetcd.files.grid import Grid
-from cetcd.files.numbers import Numeric
+from cetcd.files.grid import Grid, typed
 
 
 @runtime_checkable
@@ -27,14 +26,10 @@ def frame_grid(frame: Any) -> Grid:
             frame = frame.reset_index()
         rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
     lines = enumerate([list(map(_cell, row)) for row in (frame.columns, *rows)], -1)
-    return Grid(list(lines).__iter__, unit="row")
+    return Grid(list(lines).__iter__, unit="row", records=True)
 
 
 def _cell(value: object) -> str:
     if getattr(value, "ndim", 0):
         return "|".join(map(str, cast(Iterable[object], value)))
-    if value is None or value != value:
-        return ""
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))  # One empty cell makes floats of a column of whole numbers.
-    return Numeric(value) if isinstance(value, float) else str(value)
+    return typed(value)

@@ -1,61 +1,68 @@
-"""The cells of a file, row by row, in each way that the file might be meant."""
+"""The cells of a file, row by row, in one of the ways that the file might be meant."""
 
 from __future__ import annotations
 
-import csv
-import io
-import re
+import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
+from datetime import timedelta
+from decimal import Decimal
+from enum import IntEnum
 from typing import TypeAlias
 
 from cetcd.errors import InputError
-from cetcd.files.records import json_rows
-from cetcd.files.text import decode, read_bytes
 
 Line: TypeAlias = tuple[int, list[str]]
 
-_JSON = re.compile(r'\s*(\[\s*[{"]|\{\s*")')
-_DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
+
+class Titles(IntEnum):
+    """Where a grid's titles come from. The higher, the likelier that the grid is meant."""
+
+    OF_ONE_RECORD = 0
+    MADE_UP = 1
+    GIVEN = 2
 
 
 @dataclass(frozen=True)
 class Grid:
-    """`decimal_mark` is the one that files of this kind usually have."""
+    """`decimal_mark` is the one that files of this kind usually have, and `part` names a sheet or
+    a list. A grid of `records` has its header first, and was not laid out for people to read."""
 
     lines: Callable[[], Iterator[Line]]
     decimal_mark: str = "."
     unit: str = "line"
+    part: str = ""
+    records: bool = False
+    titles: Titles = Titles.GIVEN
 
 
-def grids(path: Path, encoding: str | None) -> list[Grid]:
-    if (raw := read_bytes(path)).startswith(b"PK\3\4"):
-        from cetcd.files.workbook import sheets
+class Numeric(str):
+    """A cell that its file holds as a number, so that its point needs no guess."""
 
-        return [Grid(rows.__iter__, unit="row") for rows in sheets(path, raw)]
-    text = decode(raw, path, encoding)
-    if _JSON.match(text) or (
-        path.suffix.lower() == ".json" and text.lstrip().startswith(("[", "{"))
-    ):
-        unit, rows = json_rows(path, text)
-        return [Grid(rows.__iter__, unit=unit)]
-    delimiters = declared[1] if (declared := _DECLARED.match(text)) else ",;\t|"
-    return [
-        Grid(partial(_split, path, text, delimiter), "," if delimiter == ";" else ".")
-        for delimiter in delimiters
-    ]
+    unit = ""  # that it is shown in
 
 
-def _split(path: Path, text: str, delimiter: str) -> Iterator[Line]:
-    # Spaces after a closing quote are harmless, but a strict reader would refuse them.
-    tidy = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
-    reader = csv.reader(io.StringIO(tidy), delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = 1
-    try:
-        for cells in reader:
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line}: a quote is not closed properly ({error})") from None
+class Unreadable(list[str]):
+    """A row without cells. The rows after it can still be read."""
+
+    def __init__(self, cause: str) -> None:
+        self.cause = cause
+
+
+class BrokenQuote(InputError):
+    """No row after it can be trusted. Under the wrong delimiter, good quoting looks like this."""
+
+
+def typed(value: object) -> str:
+    """The cell for a value whose type is known."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, list | tuple | dict):
+        return json.dumps(value, default=str, ensure_ascii=False)
+    if value is None or value != value:
+        return ""
+    if isinstance(value, timedelta):
+        value = value.total_seconds()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))  # One empty cell makes floats of a column of whole numbers.
+    return Numeric(value) if isinstance(value, float | Decimal) else str(value)

@@ -3,19 +3,33 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
+from typing import NamedTuple
+from unicodedata import normalize
 
 from cetcd.errors import InputError
+from cetcd.files.clutter import is_total
+from cetcd.files.formats import content, grids
 from cetcd.files.frame import Frame, frame_grid
-from cetcd.files.grid import grids
-from cetcd.files.numbers import read_feature
-from cetcd.files.table import MissingColumns, Row, feature_in, find_table, title_key
+from cetcd.files.header import title_key
+from cetcd.files.numbers import read_amount, read_feature
+from cetcd.files.table import MissingColumns, MixedUnits, Row, Table, find_table
+from cetcd.files.text import File
+from cetcd.files.totals import Entry, summing_rows
+from cetcd.formatting import counted
 from cetcd.problem.features import check_feature_count
-from cetcd.problem.items import LONGEST_ID, Item, checked_features
+from cetcd.problem.items import LONGEST_ID, Item, checked_features, group_key
 
 MOST_ITEMS = 1_000_000
+PARENTS = ("variable", "grouped", "configurable")  # types of product whose variants have the prices
+
+
+class _Listed(NamedTuple):
+    line: int
+    cells: list[str]
+    entry: Entry
 
 
 def read_items(
@@ -35,41 +49,113 @@ def read_items(
     needed = {"id", *titles, *(["cost"] if need_costs else [])}
     required = {name: columns[name] for name in columns if name in needed}
     required |= {f"feature {title}": [title] for title in features}
-    lines: dict[str, int] = {}
-    items: list[Item] = []
-    path = str(source) if isinstance(source, Path) else "the frame"
-    cells = grids(source, encoding) if isinstance(source, Path) else [frame_grid(source)]
     try:
-        rows = find_table(path, cells, required, columns)
+        if isinstance(source, Path):
+            found = grids(content(File(source), encoding))
+            table = find_table(str(source), found, required, columns)
+        else:
+            table = find_table("the frame", [frame_grid(source)], required, columns)
     except MissingColumns as error:
         raise error.with_flags() from None
-    for row in rows:
-        item = _item(row, need_costs, features)
-        if lines.setdefault(item.id, row.line) != row.line:
-            raise row.error(f"the id {item.id!r} is on line {lines[item.id]} already")
-        if len(lines) > MOST_ITEMS:
+
+    rows = _without_totals(table, list(_listed(table, need_costs, advance)))
+    if not (items := tuple(_items(table, rows, need_costs, features))):
+        raise InputError(f"{table.source} has a header but no items")
+    table.report(counted(len(items), "item"))
+    return items
+
+
+def _listed(table: Table, need_costs: bool, advance: Callable[[int], None]) -> Iterator[_Listed]:
+    """A shop's export also has rows for further pictures, and for products with variants."""
+    types, last, mixed = table.header.places(["type", "product type"]), None, False
+    for count, (line, cells) in enumerate(table.lines(), 1):
+        row = Row(table, line, cells)
+        if count > MOST_ITEMS:
             raise row.error(f"there are more items than the limit of {MOST_ITEMS:,}")
-        items.append(item)
-        if not len(items) % 1000:
+        if not count % 1000:
             advance(1000)
-    if not items:
-        raise InputError(f"{path} has a header but no items")
-    *others, last = items
-    if last.id.casefold() in ("total", "sum") and last.cost == sum(item.cost for item in others):
-        warnings.warn(f"{path}, line {lines[last.id]}: left out the row of totals", stacklevel=1)
-        return tuple(others)
-    return tuple(items)
+        name, cost = row.text("id"), None
+        if row.text("cost"):
+            try:
+                cost = row.number("cost")
+            except MixedUnits as error:
+                if need_costs:
+                    raise
+                if not mixed:
+                    warnings.warn(f"{error}, before you give a budget", stacklevel=1)
+                mixed = True
+                cost, _ = table.read("cost", line, cells, read_amount)
+        elif "cost" in table.places:
+            if name in ("", last) and not (row.text("label") or row.text("group")):
+                table.left_out.add(line, "with no cost and no id of its own")
+                continue
+            if any(cells[place].strip().casefold() in PARENTS for place in types):
+                table.left_out.add(line, "of a parent product, which has no cost", name)
+                continue
+        last = name
+        first = name or next(filter(None, map(table.text, cells)), "")
+        yield _Listed(line, cells, Entry(first, bool(name), cost))
 
 
-def _item(row: Row, need_cost: bool, features: Sequence[str]) -> Item:
-    if not 0 < len(name := row.text("id")) <= LONGEST_ID:
-        raise row.error(f"the id must have 1 to {LONGEST_ID} characters")
-    cost = row.number("cost") if need_cost or row.text("cost") else 1
-    known = {title: feature_in(row, f"feature {title}") for title in features}
-    try:
-        return Item(name, Decimal(cost), row.text("label"), row.text("group"), known)
-    except InputError as error:
-        raise row.error(str(error)) from None
+def _without_totals(table: Table, rows: list[_Listed]) -> list[_Listed]:
+    totals = set(summing_rows([row.entry for row in rows]))
+    for place in sorted(totals):
+        table.left_out.add(rows[place].line, "of totals", rows[place].entry.name)
+    kept = [row for place, row in enumerate(rows) if place not in totals]
+    costs = [row.entry.cost or 0 for row in kept]
+    doubtful = [row for row in kept if row.entry.has_id and is_total(row.entry.name)]
+    if len(kept) > 3 and 0 < costs[-1] == sum(costs[:-1]):
+        doubtful.append(kept[-1])
+    for row in doubtful[:1]:
+        doubt = f"{row.entry.name!r:.60} is taken for an item; if it is a total, delete its row"
+        warnings.warn(str(table.error(row.line, doubt)), stacklevel=1)
+    return kept
+
+
+def _items(
+    table: Table, rows: list[_Listed], need_costs: bool, features: Sequence[str]
+) -> Iterator[Item]:
+    lines: dict[str, int] = {}
+    groups = _Groups()
+    priced, unpriced = any(row.entry.cost is not None for row in rows), []
+    for line, cells, (name, has_id, cost) in rows:
+        row = Row(table, line, cells)
+        if not has_id or len(name) > LONGEST_ID:
+            raise row.error(f"the id must have 1 to {LONGEST_ID} characters")
+        if (first := lines.setdefault(normalize("NFC", name), line)) != line:
+            raise row.error(f"the id {name!r} is on {table.grid.unit} {first} already")
+        if cost is None and need_costs:
+            raise row.error("the cost is missing")
+        if cost is None and priced:
+            unpriced.append(row.error(f"{name!r:.60} has no cost, and is taken for an item"))
+        known = {
+            title: table.read(f"feature {title}", line, cells, read_feature) for title in features
+        }
+        try:
+            cost = Decimal(1) if cost is None else cost
+            yield Item(name, cost, row.text("label"), groups.of(row), known)
+        except InputError as error:
+            raise row.error(str(error)) from None
+    if unpriced:
+        others = f", like {counted(len(unpriced) - 1, 'other')}" * (len(unpriced) > 1)
+        warnings.warn(f"{unpriced[0]}{others}", stacklevel=1)
+
+
+class _Groups:
+    """Each group goes by its first spelling."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, str] = {"": ""}
+        self._met: dict[str, str] = {"": ""}
+
+    def of(self, row: Row) -> str:
+        if (written := row.text("group")) not in self._met:
+            self._met[written] = group = self._first.setdefault(group_key(written), written)
+            if group != written:
+                taken = f"the group {group!r:.60}" if group else "no group"
+                note = row.error(f"the group {written!r:.60} is taken for {taken}")
+                warnings.warn(str(note), stacklevel=1)
+        return self._met[written]
 
 
 def typed_features(given: object) -> dict[str, float | str]:

@@ -1,4 +1,4 @@
-"""Numbers as they are written around the world: 1234.5, 1.234,5, € 1 234,50."""
+"""Numbers as they are written around the world: 1234.5, 1.234,5, € 1 234,50, 500 g, 12%, 3:45."""
 
 from __future__ import annotations
 
@@ -8,29 +8,83 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
+from typing import TypeAlias
+
+# Is asked only about a number like 1,234, and is given its mark. None if it cannot tell.
+DecimalMark: TypeAlias = Callable[[str], str | None]
+
+DURATION = "minutes and seconds"
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _CURRENCY = re.compile(r"^([A-Z]{1,2}\$|[A-Z]{3}|kr\.?)|([A-Z]{3}|kr\.?|zł|Kč)$")
+_WORD = re.compile(r"\s*(%|[^\W\d_]{1,12}\.?|)$")
+_CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d(?:\.\d+)?)", re.ASCII)
 _CODE = re.compile(r"[A-Za-z]+\d+|\d+[A-Za-z]+")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d($|[T ]\d)")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '\u2019]\d{2,3})*[, '\u2019]\d{3}(\.\d*)?", re.ASCII),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '\u2019]\d{3})+(,\d*)?", re.ASCII),
 }
+_MULTIPLES = re.compile(
+    r"k|(?-i:M{1,2})|b|bn|mn|mio|mrd|tsd|thousand|[mb]illion|lakh|[万億亿千]", re.I
+)
+_SHAPES = str.maketrans("23456789", "1" * 8)
+_SIGNS = {"usd": "$", "us$": "$", "eur": "€", "euro": "€", "gbp": "£", "jpy": "¥", "inr": "₹"}
 
 
-class Numeric(str):
-    """A cell that its file holds as a number, so that its point needs no guess."""
-
-    __slots__ = ()
-
-
-def read_number(text: str, decimal_mark: Callable[[str], str | None]) -> Decimal:
-    """`decimal_mark` is asked only about a number like 1,234, and is given its mark."""
+def read_amount(text: str, decimal_mark: DecimalMark) -> tuple[Decimal, str]:
+    """A number and its unit as written, if it has one. A duration is in seconds."""
     if _PLAIN.fullmatch(text) and not _EITHER.fullmatch(text):
-        return Decimal(text)
-    bare, marks = _bare(text), ".,"
+        return Decimal(text), ""
+    if clock := _CLOCK.fullmatch(text):
+        hours, minutes, seconds = map(Decimal, clock.groups("0"))
+        return 3600 * hours + 60 * minutes + seconds, DURATION
+    if any(unicodedata.category(letter) == "No" for letter in text):
+        raise ValueError("has a raised digit or a fraction; write it as a plain number")
+    bare, currency = _without_currency(text)
+    bare, word = _without_word(bare)
+    if any(_MULTIPLES.fullmatch(each.rstrip(".")) for each in (word, currency)):
+        raise ValueError("is not a number; write it in full")
+    return _read(bare, decimal_mark), f"{currency} {word}".strip()
+
+
+def unit_key(unit: str) -> str:
+    """The same for the ways to write one unit."""
+    key = unit.casefold().rstrip(".")
+    key = key.removesuffix("s") if len(key) > 2 else key
+    return _SIGNS.get(key, key)
+
+
+def is_currency(unit: str) -> bool:
+    return not _without_currency(unit)[0]
+
+
+def read_feature(text: str, decimal_mark: DecimalMark) -> float | str:
+    """A number, percentage or date if it reads as one, or else the text. CAT12 is a code."""
+    if _DATE.match(text):
+        with suppress(ValueError):
+            return float(date.fromisoformat(text[:10]).toordinal())
+    bare, _ = _without_currency(text.removesuffix("%").strip())
+    if _CODE.fullmatch(text) or all(_with_mark(bare, mark) is None for mark in ".,"):
+        return text
+    return float(_read(bare, decimal_mark)) / (100 if text.endswith("%") else 1)
+
+
+def shown_mark(column: Iterable[str]) -> str | None:
+    """The decimal mark, if the numbers that can be read only one way agree on it."""
+    shown, met = set[str](), set[str]()
+    for text in column:
+        if (shape := text.translate(_SHAPES)) not in met:
+            met.add(shape)
+            bare, _ = _without_word(_without_currency(text)[0])
+            possible = [mark for mark in ".," if _with_mark(bare, mark) is not None]
+            shown.update(possible if len(possible) == 1 else ())
+    return shown.pop() if len(shown) == 1 else None
+
+
+def _read(bare: str, decimal_mark: DecimalMark) -> Decimal:
+    marks = ".,"
     if _EITHER.fullmatch(bare) and not (marks := decimal_mark(bare[-4]) or ""):
         whole, part = bare[:-4], bare[-3:]
         raise ValueError(f"is ambiguous; write {whole}{part} or {whole}.{part}0")
@@ -40,30 +94,18 @@ def read_number(text: str, decimal_mark: Callable[[str], str | None]) -> Decimal
     raise ValueError("is not a number")
 
 
-def read_feature(text: str, decimal_mark: Callable[[str], str | None]) -> float | str:
-    """A number, percentage or date if it reads as one, or else the text. CAT12 is a code."""
-    if _DATE.match(text):
-        with suppress(ValueError):
-            return float(date.fromisoformat(text[:10]).toordinal())
-    number = text.removesuffix("%").strip()
-    if _CODE.fullmatch(text) or all(_with_mark(_bare(number), mark) is None for mark in ".,"):
-        return text
-    return float(read_number(number, decimal_mark)) / (1 if number == text else 100)
+def _without_currency(text: str) -> tuple[str, str]:
+    text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    code, text = _CURRENCY.search(text), _CURRENCY.sub("", text)
+    signs = [letter for letter in text if unicodedata.category(letter) == "Sc"]
+    bare = "".join(letter for letter in text if letter not in signs).strip()
+    return bare, code[0] if code else "".join(signs)
 
 
-def shown_mark(column: Iterable[str]) -> str | None:
-    """The decimal mark, if the numbers that can be read only one way agree on it."""
-    shown = set()
-    for bare in map(_bare, set(column)):
-        possible = [mark for mark in ".," if _with_mark(bare, mark) is not None]
-        if len(possible) == 1:
-            shown.add(possible[0])
-    return shown.pop() if len(shown) == 1 else None
-
-
-def _bare(text: str) -> str:
-    text = _CURRENCY.sub("", unicodedata.normalize("NFKC", text).replace("−", "-"))
-    return "".join(letter for letter in text if unicodedata.category(letter) != "Sc").strip()
+def _without_word(text: str) -> tuple[str, str]:
+    found = _WORD.search(text)
+    assert found
+    return text[: found.start()], found[1]
 
 
 def _with_mark(text: str, mark: str) -> Decimal | None:

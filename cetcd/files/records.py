@@ -1,13 +1,21 @@
-"""JSON and JSON Lines as a table: a row for each object, under a header of all their keys."""
+"""JSON and JSON Lines as grids: one for each place in a document that could hold a table."""
 
 from __future__ import annotations
 
 import json
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
+import msgspec
+
 from cetcd.errors import InputError
-from cetcd.files.numbers import Numeric
+from cetcd.files.grid import Grid, Line, Numeric, Titles, Unreadable, typed
+from cetcd.files.text import Text
+
+DEEPEST = 4
+NO_DATA = {"meta", "metadata", "pagination", "paging", "links", "errors", "warnings", "schema"}
 
 
 def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -21,38 +29,110 @@ def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 _json = json.JSONDecoder(
     parse_float=Numeric, parse_int=str, parse_constant=str, object_pairs_hook=_once
 )
+_keys = msgspec.json.Decoder(dict[str, msgspec.Raw])
 
 
-def json_rows(path: Path, text: str) -> tuple[str, list[tuple[int, list[str]]]]:
-    """What a row's number counts, and the rows. The header is number 0."""
+def json_grids(text: Text) -> list[Grid]:
+    if _is_json_lines(text):
+        return [Grid(partial(_lines, text, _keys_of_lines(text)), records=True)]
     try:
-        unit, numbered = _objects(text)
+        return list(_tables(_json.decode("".join(text.blocks())), ()))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}") from None
-    rows = [(n, each if isinstance(each, dict) else {"id": each}) for n, each in numbered]
-    keys = list(dict.fromkeys(key for _, row in rows for key in row))
-    return unit, [(0, keys), *((n, [_cell(row.get(key)) for key in keys]) for n, row in rows)]
+        raise InputError(f"{text.path} is not valid JSON: {error}") from None
 
 
-def _objects(text: str) -> tuple[str, list[tuple[int, Any]]]:
-    first, end = _json.raw_decode(text, len(text) - len(text.lstrip()))
-    if text[end:].strip() or (isinstance(first, dict) and {"id", "reward"} & first.keys()):
-        return "line", [
-            (n, _line(n, line)) for n, line in enumerate(text.split("\n"), 1) if line.strip()
-        ]
-    if isinstance(first, dict):
-        lists = [value for value in first.values() if isinstance(value, list)]
-        by_id = [{"id": k} | (v if isinstance(v, dict) else {"cost": v}) for k, v in first.items()]
-        first = lists[0] if len(lists) == 1 else by_id
-    return "entry", list(enumerate(first, 1))
+def _is_json_lines(text: Text) -> bool:
+    lines = filter(str.strip, text.lines())
+    first = next(lines)
+    with suppress(ValueError, RecursionError):
+        return next(lines, None) is not None and isinstance(_json.decode(first), dict)
+    return False
 
 
-def _line(number: int, line: str) -> Any:
-    try:
-        return _json.decode(line)
-    except json.JSONDecodeError as error:
-        raise ValueError(f"{error.msg}: line {number}") from None
+def _keys_of_lines(text: Text) -> list[str]:
+    keys: dict[str, Any] = {}
+    for line in text.lines():
+        try:
+            keys |= _keys.decode(line)
+        except (ValueError, RecursionError):  # Python also writes NaN, which is no JSON.
+            with suppress(ValueError, TypeError, RecursionError):
+                keys |= _json.decode(line)
+    return list(keys)
 
 
-def _cell(value: object) -> str:
-    return "" if value is None else value if isinstance(value, str) else json.dumps(value)
+def _lines(text: Text, keys: list[str]) -> Iterator[Line]:
+    yield 0, keys
+    for number, line in enumerate(text.lines(), 1):
+        if line.strip():
+            try:
+                yield number, [*map(typed, map(_json.decode(line).get, keys))]
+            except (ValueError, AttributeError, RecursionError) as error:
+                yield number, Unreadable(f"this is not a valid JSON object ({error})")
+
+
+def _tables(value: Any, path: tuple[str, ...]) -> Iterator[Grid]:
+    grid = partial(_grid, part=".".join(path))
+    if isinstance(value, list) and value:
+        if all(isinstance(row, list) for row in value):
+            yield grid(value[0], value[1:])
+        else:
+            rows = [row if isinstance(row, dict) else {"id": row} for row in value]
+            named = any(isinstance(row, dict) for row in value)
+            yield grid(*_of_objects(rows), Titles.GIVEN if named else Titles.MADE_UP)
+    if not (isinstance(value, dict) and value):
+        return
+    if apart := _titles_apart(value):
+        yield grid(*apart)
+        return
+    if columns := _by_column(value):
+        yield grid(*columns)
+    if not path:
+        yield grid([*value], [[*value.values()]], Titles.OF_ONE_RECORD)
+    if not any(isinstance(each, list) for each in value.values()) and _is_by_id(value):
+        rows = [{"id": k} | (v if isinstance(v, dict) else {"cost": v}) for k, v in value.items()]
+        yield grid(*_of_objects(rows), Titles.MADE_UP)
+    for key, inner in value.items() if len(path) < DEEPEST and len(value) < 50 else ():
+        if key not in NO_DATA:
+            yield from _tables(inner, (*path, key))
+
+
+def _of_objects(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    return keys, [[*map(row.get, keys)] for row in rows]
+
+
+def _titles_apart(value: dict[str, Any]) -> tuple[list[Any], list[Any]] | None:
+    """Like {"columns": ["id", "cost"], "data": [["a", 1]]}."""
+    titles = value.get("columns") or value.get("headers") or value.get("fields")
+    rows = value.get("data") or value.get("rows") or value.get("values")
+    if isinstance(titles, list) and isinstance(rows, list) and set(map(type, rows)) == {list}:
+        return [t.get("name") if isinstance(t, dict) else t for t in titles], rows
+    return None
+
+
+def _by_column(value: dict[str, Any]) -> tuple[list[str], list[Any]] | None:
+    """Each title has a list of its cells or, as pandas writes it, an object of them by row."""
+    columns = list(value.values())
+    if all(isinstance(c, dict) and c.keys() == columns[0].keys() for c in columns):
+        columns = [[column[row] for row in columns[0]] for column in columns]
+    if not all(isinstance(c, list) and c and len(c) == len(columns[0]) for c in columns):
+        return None
+    if any(isinstance(cell, dict) for column in columns for cell in column):
+        return None
+    return list(value), list(zip(*columns, strict=True))
+
+
+def _is_by_id(value: dict[str, Any]) -> bool:
+    """Like {"a": 1} or {"a": {"cost": 1}}, but neither one item nor a wrapping around others."""
+    is_item = "id" in value and not isinstance(value["id"], dict)
+    wraps = all(isinstance(each, dict) for each in value.values()) and value.keys() <= (
+        NO_DATA | {"data", "items", "result", "results"}
+    )
+    return not (is_item or wraps)
+
+
+def _grid(header: list[Any], rows: list[Any], titles: Titles = Titles.GIVEN, *, part: str) -> Grid:
+    def lines() -> Iterator[Line]:
+        return enumerate([*map(typed, row)] for row in (header, *rows))
+
+    return Grid(lines, unit="entry", part=part, records=True, titles=titles)

@@ -1,30 +1,42 @@
-"""The one reader behind every table. It finds the header, and gives each row's cells by name.
+"""A table's rows, with their cells by name.
 
 What could be read in two ways, or would shift a value into the wrong column, is an error.
 """
 
 from __future__ import annotations
 
+import logging
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
-from itertools import islice
+from functools import partial
 from pathlib import Path
-from typing import TypeAlias, TypeVar
+from typing import NoReturn, TypeVar
 
 from cetcd.errors import InputError
-from cetcd.files.grid import Grid, grids
-from cetcd.files.numbers import Numeric, read_feature, read_number, shown_mark
+from cetcd.files.clutter import BLANKS, LeftOut, data_rows
+from cetcd.files.formats import content, grids
+from cetcd.files.grid import Grid, Line, Numeric, Unreadable
+from cetcd.files.header import Columns, Header, best_headers, title_key
+from cetcd.files.numbers import (
+    DURATION,
+    DecimalMark,
+    is_currency,
+    read_amount,
+    shown_mark,
+    unit_key,
+)
+from cetcd.files.text import File
+from cetcd.formatting import counted
 
-Columns: TypeAlias = Mapping[str, Sequence[str]]
 T = TypeVar("T")
 
-HEADER_WITHIN = 50
-_BLANKS = " \t\n\u200b\u202f\u3000"
+UNIT_TITLES = ("currency", "currency code", "unit", "uom", "währung", "devise", "moneda")
 # How spreadsheets are told that a cell is text: ="007", or an apostrophe before a formula's sign.
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(['=+@-].*)""", re.DOTALL)
+
+understood = logging.getLogger("cetcd.files")
 
 
 class MissingColumns(InputError):
@@ -38,36 +50,151 @@ class MissingColumns(InputError):
         return InputError(f"{self}. Name yours with {flags}")
 
 
-@dataclass
-class _Table:
-    source: str
-    grid: Grid
-    line: int
-    header: list[str]
-    places: dict[str, int]
-    _marks: dict[str, str | None] = field(default_factory=dict)
+class MixedUnits(InputError):
+    """A column's numbers cannot be added up."""
+
+
+def _refuse(line: int, cause: str, table: Table) -> NoReturn:
+    raise table.error(line, cause)
+
+
+class Table:
+    """`places` are those of the columns that have been given a name."""
+
+    def __init__(self, source: str, header: Header) -> None:
+        self.source, self.header, self.grid = source, header, header.grid
+        self.places: dict[str, int] = {}
+        self.left_out = LeftOut()
+        self._needed: list[int] = []
+        self._marks: dict[str, str | None] = {}
+        self._units: dict[str, tuple[str, int]] = {}  # each column's, and the line that showed it
+        self._bare: dict[str, int] = {}  # the first line with a number that has none
+        self.unit_places = header.places(UNIT_TITLES)[:1]
+
+    def name(self, columns: Columns, *, required: bool = False) -> None:
+        """Each column is a name for it, and the titles that it may have, best first."""
+        for name, titles in columns.items():
+            if len(places := self.header.places(titles)) > 1:
+                first, second = (self.header.titles[place] for place in places[:2])
+                both = first if first == second else f"{first} and {second}; name one in full"
+                raise self.error(self.header.line, f"two columns are named {both}")
+            if places:
+                self.places[name] = places[0]
+                self._needed += places * required
+        if required and (missing := [name for name in columns if name not in self.places]):
+            titles = " or ".join(columns[name][0] for name in missing)
+            cause = f"no column {titles}; it has: {', '.join(self.header.titles)!r:.200}"
+            error = self.error(self.header.line, f"the header has {cause}")
+            raise MissingColumns(str(error), missing)
+
+    def title(self, name: str) -> str:
+        return self.header.titles[self.places[name]]
+
+    def lines(self, on_fault: Callable[[int, str, Table], None] = _refuse) -> Iterator[Line]:
+        """The rows of data, each with a cell for every title."""
+        titles, self.left_out = self.header.titles, LeftOut()
+        width = max(place for place, title in enumerate(titles) if title) + 1
+        for row in data_rows(self.header, self._needed, self.left_out):
+            line, cells = row
+            if len(cells) == width:
+                yield row
+            elif isinstance(cells, Unreadable):
+                on_fault(line, cells.cause, self)
+            elif "".join(cells[width:]).strip():
+                advice = "put quotes around a cell that holds a comma"
+                on_fault(line, f"there are more cells than the header has; {advice}", self)
+            else:
+                yield line, cells + [""] * (width - len(cells))
+
+    def column(self, place: int) -> Iterator[str]:
+        """Its cells that are not empty, in a pass of their own."""
+        rows = data_rows(self.header, (), LeftOut())
+        return (cells[place] for _, cells in rows if place < len(cells) and cells[place].strip())
 
     def rows(self) -> Iterator[Row]:
-        width = max(place for place, title in enumerate(self.header) if title.strip()) + 1
-        for line, cells in self.grid.lines():
-            if line <= self.line or not "".join(cells).strip(_BLANKS) or cells == self.header:
-                continue
-            if width > len(cells) == 1 and cells[0].startswith("#"):
-                continue
-            row = Row(self, line, cells)
-            if len(cells) > width and "".join(cells[width:]).strip():
-                raise row.error(
-                    "there are more cells than the header has; "
-                    "put quotes around a cell that holds a comma"
-                )
-            yield row
+        count = 0
+        for line, cells in self.lines():
+            count += 1
+            yield Row(self, line, cells)
+        self.report(counted(count, "row"))
 
-    def decimal_mark(self, name: str, found: str) -> str | None:
+    def report(self, found: str) -> None:
+        """Say what was understood, and warn of what was left out."""
+        self.left_out.warn(self.source, self.grid.unit)
+        left = f" Left out: {counted(count, 'row')}." if (count := self.left_out.total) else ""
+        understood.info(f"{self.source}: {found}, from {self.columns}.{left}")
+
+    @property
+    def columns(self) -> str:
+        """In words: those that have been named, with what each is taken for."""
+        words = []
+        for name in sorted(self.places, key=self.places.__getitem__):
+            title, meaning = self.title(name), name.split()[0]
+            notes = [] if title_key(title) == meaning else [f"the {meaning}"]
+            if unit := self._units.get(name, ("",))[0]:
+                notes.append("in seconds" if unit == DURATION else f"in {unit}")
+            words.append(f"{title:.60}" + f" ({', '.join(notes)})" * bool(notes))
+        return f"the column{'s' * (len(words) > 1)} {', '.join(words)}"
+
+    def error(self, line: int, cause: str) -> InputError:
+        has_place = line > self.header.line or not self.grid.records
+        return InputError(f"{self.source}{f', {self.grid.unit} {line}' * has_place}: {cause}")
+
+    def text(self, cell: str) -> str:
+        text = cell.strip(BLANKS)
+        if text.startswith(("=", "'")) and not self.grid.records:
+            kept = _KEPT_AS_TEXT.fullmatch(text)
+            return kept[1] or kept[2] or "" if kept else text
+        return text
+
+    def read(
+        self, name: str, line: int, cells: list[str], read: Callable[[str, DecimalMark], T]
+    ) -> T:
+        text = self.text(cell := cells[self.places[name]])
+        try:
+            return read(text, _point if type(cell) is Numeric else partial(self._mark, name))
+        except ValueError as fault:
+            raise self.error(line, f"the {name} {text!r:.60} {fault}") from None
+
+    def amount(self, name: str, line: int, cells: list[str]) -> tuple[Decimal, str]:
+        """A number as it is written, and its unit, which must be that of the rest of its column."""
+        cell = cells[self.places[name]] if name in self.places else ""
+        if not cell.strip(BLANKS):
+            raise self.error(line, f"the {name} is missing")
+        number, unit = self.read(name, line, cells, read_amount)
+        if (shown := getattr(cell, "unit", "")) == "%":
+            number *= 100
+        unit = unit or shown
+        if not unit and self.unit_places and name != "count":
+            unit = cells[self.unit_places[0]].strip(BLANKS)
+        if unit:
+            self._units.setdefault(name, (unit, line))
+        elif number and name not in self._bare:
+            self._bare[name] = line
+        if name in self._units:
+            self._check_unit(name, unit, line)
+        return number, unit
+
+    def _check_unit(self, name: str, unit: str, line: int) -> None:
+        first, where = self._units[name]
+        if unit and unit != first and unit_key(unit) != unit_key(first):
+            cause = f"is in {unit:.20}, but that of {self.grid.unit} {where} is in {first:.20}"
+        elif name in self._bare and not is_currency(first):
+            line, cause = self._bare[name], f"has no unit, but another is in {first:.20}"
+        else:
+            return
+        raise MixedUnits(str(self.error(line, f"the {name} {cause}; give them all in one unit")))
+
+    def _mark(self, name: str, found: str) -> str | None:
         """What the rest of the column shows, or else the usual mark if that is the one found."""
         if name not in self._marks:
-            texts = (row.text(name) for row in self.rows() if type(row._cell(name)) is not Numeric)
-            self._marks[name] = shown_mark(texts)
+            cells = (cell for cell in self.column(self.places[name]) if type(cell) is not Numeric)
+            self._marks[name] = shown_mark(map(self.text, cells))
         return self._marks[name] or (found if found == self.grid.decimal_mark else None)
+
+
+def _point(_: str) -> str:
+    return "."
 
 
 class Row:
@@ -75,41 +202,22 @@ class Row:
 
     __slots__ = ("_cells", "_table", "line")
 
-    def __init__(self, table: _Table, line: int, cells: list[str]) -> None:
+    def __init__(self, table: Table, line: int, cells: list[str]) -> None:
         self._table, self.line, self._cells = table, line, cells
-
-    def _cell(self, name: str) -> str:
-        place = self._table.places.get(name, len(self._cells))
-        return self._cells[place] if place < len(self._cells) else ""
 
     def text(self, name: str) -> str:
         """The cell without surrounding space; empty if the column is absent."""
-        text = str(self._cell(name)).strip(_BLANKS)
-        if text.startswith(("=", "'")) and (kept := _KEPT_AS_TEXT.fullmatch(text)):
-            return kept[1] or kept[2] or ""
-        return text
+        place = self._table.places.get(name)
+        return "" if place is None else self._table.text(self._cells[place])
 
     def number(self, name: str) -> Decimal:
-        if not self.text(name):
-            raise self.error(f"the {name} is missing")
-        return self._read(name, read_number)
-
-    def _read(self, name: str, read: Callable[[str, Callable[[str], str | None]], T]) -> T:
-        text = self.text(name)
-        try:
-            if type(self._cell(name)) is Numeric:
-                return read(text, lambda _: ".")
-            return read(text, lambda found: self._table.decimal_mark(name, found))
-        except ValueError as fault:
-            raise self.error(f"the {name} {text!r:.60} {fault}") from None
+        """A percentage is its share of 1, and a duration like 3:45 its seconds."""
+        number, unit = self._table.amount(name, self.line, self._cells)
+        return number / 100 if unit == "%" else number
 
     def error(self, cause: str) -> InputError:
         """An error to raise, which names this row's file and line."""
-        return InputError(f"{self._table.source}, {self._table.grid.unit} {self.line}: {cause}")
-
-
-def feature_in(row: Row, name: str) -> float | str:
-    return row._read(name, read_feature)
+        return self._table.error(self.line, cause)
 
 
 def read_table(
@@ -120,49 +228,33 @@ def read_table(
     Each column is a name for it, and the titles that it may have in the file, best first. Titles
     match whatever their case, spaces, underscores and hyphens, and may end in a unit in brackets.
     """
-    return find_table(str(path), grids(path, encoding), required, optional or {})
+    return find_table(
+        str(path), grids(content(File(path), encoding)), required, optional or {}
+    ).rows()
 
 
-def find_table(
-    source: str, grids: list[Grid], required: Columns, optional: Columns
-) -> Iterator[Row]:
+def find_table(source: str, grids: list[Grid], required: Columns, optional: Columns) -> Table:
     """`source` is how to speak of where the grids came from."""
-    columns = {**required, **optional}
-    tables = [table for grid in grids for table in _readings(source, grid, columns)]
-    if not tables:
-        raise InputError(f"{source} is empty")
-    table = max(tables, key=lambda t: (len(t.places.keys() & required), len(t.places), -t.line))
-    header = f"{source}, line {table.line}" if table.line >= 0 else source
-    if missing := [name for name in required if name not in table.places]:
-        titles = " or ".join(required[name][0] for name in missing)
-        cause = f"the header has no column {titles}; it has: {', '.join(table.header)!r:.200}"
-        raise MissingColumns(f"{header}: {cause}", missing)
-    for place in table.places.values():
-        if [title_key(title) for title in table.header].count(title_key(table.header[place])) > 1:
-            raise InputError(f"{header}: two columns are named {table.header[place]}")
-    return table.rows()
+    best, *others = find_tables(source, grids, required, optional)
+    best.name(required, required=True)
+    best.name({name: titles for name, titles in optional.items() if name not in required})
+    pass_over(others)
+    return best
+
+
+def find_tables(
+    source: str, grids: list[Grid], required: Columns, optional: Columns
+) -> list[Table]:
+    """The best first. Their columns have yet to be named."""
+    headers = best_headers(source, grids, required, optional)
+    return [Table(f"{source} ({h.grid.part})" if headers[1:] else source, h) for h in headers]
+
+
+def pass_over(tables: list[Table]) -> None:
+    for table in tables:
+        warnings.warn(f"{table.source} has the columns too, but was not read", stacklevel=1)
 
 
 def as_text(text: str) -> str:
     """A cell that a spreadsheet will not run as a formula, and that `Row.text` reads back."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "'")) else text
-
-
-def _readings(source: str, grid: Grid, columns: Columns) -> Iterator[_Table]:
-    """The table that each of the first lines would head."""
-    with suppress(InputError):  # Under the wrong delimiter, good quoting looks broken.
-        for line, cells in islice(grid.lines(), HEADER_WITHIN):
-            if "".join(cells).strip():
-                titles = {title_key(title): place for place, title in enumerate(cells)}
-                found = {
-                    name: titles[title_key(title)]
-                    for name, accepted in columns.items()
-                    for title in reversed(accepted)
-                    if title_key(title) in titles
-                }
-                yield _Table(source, grid, line, cells, found)
-
-
-def title_key(title: str) -> str:
-    """Titles with the same key name the same column."""
-    return re.sub(r"[(\[].*[)\]]\s*$|[\s_#\u200b-]", "", title).casefold()

@@ -1,15 +1,23 @@
-"""A file's bytes as text with plain line ends, whatever program saved it."""
+"""A file's bytes as text with plain line ends, whatever program saved it, a block at a time."""
 
 from __future__ import annotations
 
 import codecs
+import gzip
+import io
 import re
 import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
+from typing import IO, cast
 
 from cetcd.errors import InputError
 
 MOST_BYTES = 1 << 30
+BLOCK = 1 << 16
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,60 +30,112 @@ _MARKS = {
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|\ufffd")
 
 
-def read_bytes(path: Path) -> bytes:
-    try:
-        if path.stat().st_size > MOST_BYTES:
-            raise InputError(f"{path} is larger than the limit of 1 GiB; split it")
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+class File:
+    """Bytes that can be read again and again, also if they come from a pipe or are gzipped."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._piped = path, None
+        with self._named_errors():
+            self._check_size(path.stat().st_size)
+            if not path.is_file():
+                self._piped = path.read_bytes()
+        with self.open() as stream:
+            self.start = stream.read(400)
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        with (
+            self._named_errors(),
+            self.path.open("rb") if self._piped is None else io.BytesIO(self._piped) as stream,
+        ):
+            packed = stream.read(2) == b"\x1f\x8b"
+            stream.seek(0)
+            yield cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if packed else stream
+
+    def blocks(self) -> Iterator[bytes]:
+        with self.open() as stream:
+            while block := stream.read(BLOCK):
+                self._check_size(stream.tell())
+                yield block
+
+    def _check_size(self, size: int) -> None:
+        if size > MOST_BYTES:
+            raise InputError(f"{self.path} is larger than the limit of 1 GiB; split it")
+
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, EOFError, zlib.error) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot read {self.path}: {cause}") from None
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    return decode(read_bytes(path), path, encoding)
+class Text:
+    """A byte-order mark, and letters that are valid UTF-8, count for more than `encoding`."""
+
+    def __init__(self, file: File, encoding: str | None) -> None:
+        self.path, self._file = file.path, file
+        is_ascii, bad_line = _as_utf8(file)
+        is_utf8 = bad_line is None and not (is_ascii and encoding)
+        self._encoding = _marked(file.start) or ("utf-8" if is_utf8 else encoding)
+        self._encoding = self._encoding or _western(file, bad_line)
+        self.start = next((block for block in self.blocks() if block.strip()), "")
+
+    def blocks(self) -> Iterator[str]:
+        """Each ends with a whole line."""
+        try:
+            with self._file.open() as stream, io.TextIOWrapper(stream, self._encoding) as text:
+                while block := text.read(BLOCK) + text.readline():
+                    if "\0" in block:
+                        raise InputError(f"{self.path} is not text; save it as CSV")
+                    yield block.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+        except (UnicodeError, LookupError) as error:
+            raise InputError(f"{self.path} cannot be read as {self._encoding}: {error}") from None
+
+    def lines(self) -> Iterator[str]:
+        return chain.from_iterable(map(io.StringIO, self.blocks()))
 
 
-def decode(raw: bytes, path: Path, encoding: str | None) -> str:
-    try:
-        if encoding := _marked(raw) or encoding:
-            text = raw.decode(encoding)
-        else:
-            text = _unmarked(raw, path)
-    except (UnicodeError, LookupError) as error:
-        raise InputError(f"{path} cannot be read as {encoding}: {error}") from None
-    if "\0" in text:
-        raise InputError(f"{path} is not text; save it as CSV")
-    text = text.replace("\ufeff", "").replace("\xa0", " ")
-    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+def read_text(path: Path) -> str:
+    return "".join(Text(File(path), None).blocks())
 
 
-def _marked(raw: bytes) -> str | None:
+def _marked(start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
+        if start.startswith(mark):
             return encoding
-    start = raw[:400]
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if 2 * high_bytes.count(0) > len(high_bytes):
             return encoding
     return None
 
 
-def _unmarked(raw: bytes, path: Path) -> str:
-    try:
-        return raw.decode()
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-    text = raw.decode("cp1252", "replace")
-    if "\0" in text:
-        return text
-    if _NOT_WESTERN.search(text) or re.search(rb"[\xc2\xc3][\x80-\xbf]", raw):
-        raise InputError(
-            f"{path}, line {line}: this is not UTF-8, and its code page cannot be told; "
-            "save it as UTF-8, or name the encoding, as in --encoding cp1251"
-        )
+def _as_utf8(file: File) -> tuple[bool, int | None]:
+    """Whether it is plain ASCII, and the first line that is not UTF-8."""
+    decoder, is_ascii, line = codecs.getincrementaldecoder("utf-8")(), True, 1
+    for block in chain(file.blocks(), [b""]):
+        try:
+            is_ascii &= decoder.decode(block, final=not block).isascii()
+        except UnicodeDecodeError as error:
+            return False, line + block.count(b"\n", 0, error.start)
+        line += block.count(b"\n")
+    return is_ascii, None
+
+
+def _western(file: File, line: int | None) -> str:
+    for block in file.blocks():
+        if b"\0" in block:
+            raise InputError(f"{file.path} is not text; save it as CSV")
+        partly_utf8 = re.search(rb"[\xc2\xc3][\x80-\xbf]", block)
+        if partly_utf8 or _NOT_WESTERN.search(block.decode("cp1252", "replace")):
+            raise InputError(
+                f"{file.path}, line {line}: this is not UTF-8, and its code page cannot be told; "
+                "save it as UTF-8, or name the encoding, as in --encoding cp1251"
+            )
     warnings.warn(
-        f"{path}, line {line}: this is not UTF-8, so it was read as Windows-1252; "
+        f"{file.path}, line {line}: this is not UTF-8, so it was read as Windows-1252; "
         "if its letters come out wrong, save it as UTF-8 or give --encoding",
         stacklevel=1,
     )
-    return text
+    return "cp1252"

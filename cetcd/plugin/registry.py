@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pluggy
 
 from cetcd.errors import InputError
+from cetcd.files.header import title_key
 from cetcd.plugin import specs
 from cetcd.plugin.specs import Algorithm, Environment
 
@@ -65,6 +66,9 @@ class Registry:
     def _find(self, kind: str, known: Mapping[str, Provided], name: str) -> Provided:
         if name in known:
             return known[name]
+        for each, provided in known.items():
+            if title_key(each) == title_key(name):
+                return provided
         broken = "".join(f". Plugin {b.name!r} failed to load: {b.error}" for b in self.broken)
         flag = "--plugin" if kind == "algorithm" else "--environment"
         raise InputError(

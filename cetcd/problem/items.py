@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from decimal import Decimal
 from numbers import Real
 from typing import TypeAlias, TypeGuard
+from unicodedata import normalize
 
 import msgspec
 
@@ -15,6 +16,7 @@ Items: TypeAlias = frozenset[int]
 
 LONGEST_ID = 200
 LONGEST_FEATURE = 2000
+_NO_GROUP = {"null", "(null)", "\\n", "n/a", "#n/a", "<na>", "nan", "(blank)", "-"}
 
 
 class Item(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -39,10 +41,23 @@ def groups_of(items: Iterable[Item]) -> list[str]:
     return sorted({item.group for item in items} - {""})
 
 
-def check_group(group: str, groups: Sequence[str], source: str) -> None:
-    if group not in groups:
-        there = f"there are: {', '.join(groups):.200}" if groups else "the items have no groups"
-        raise InputError(f"{source}: no item is in the group {group!r:.80}; {there}")
+def group_key(group: str) -> str:
+    """The same for the spellings of one group, and empty for the words that mean none."""
+    key = " ".join(normalize("NFKC", group).casefold().split())
+    return "" if key in _NO_GROUP else key
+
+
+def spelled_as(name: str, groups: Sequence[str]) -> str | None:
+    """The one of these groups that the name means."""
+    alike = (group for group in groups if group_key(group) == group_key(name) != "")
+    return name if name in groups else next(alike, None)
+
+
+def group_named(name: str, groups: Sequence[str], source: str) -> str:
+    if group := spelled_as(name, groups):
+        return group
+    there = f"there are: {', '.join(groups):.200}" if groups else "the items have no groups"
+    raise InputError(f"{source}: no item is in the group {name!r:.80}; {there}")
 
 
 def is_text(text: object, longest: int = LONGEST_ID) -> TypeGuard[str]:

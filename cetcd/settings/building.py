@@ -15,7 +15,7 @@ from cetcd.errors import InputError
 from cetcd.formatting import counted
 from cetcd.plugin.registry import Registry
 from cetcd.problem.constraint import Constraint
-from cetcd.problem.items import Item, check_group, groups_of
+from cetcd.problem.items import Item, group_named, groups_of
 from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 from cetcd.settings.items import given_items
@@ -68,6 +68,8 @@ def simulation(config: Configuration, registry: Registry) -> Simulation:
     files = config.of(declared.World).items()
     options = {name: str(path) for name, path in files if isinstance(path, Path)}
     options |= values.get("world_option", {})
+    if options and "encoding" in values and any(o.name == "encoding" for o in environment.options):
+        options.setdefault("encoding", values["encoding"])
     for option in environment.options:
         if option.parse is Path and option.name in options:
             options[option.name] = str(Path(options[option.name]).expanduser().resolve())
@@ -77,6 +79,8 @@ def simulation(config: Configuration, registry: Registry) -> Simulation:
 def given_fields(config: Configuration, registry: Registry) -> dict[str, Any]:
     """The fields of `Settings` that the user gave, but for the constraint."""
     fields = {k: v for k, v in config.values.items() if k in Settings.__struct_fields__}
+    if "plugin" in fields:
+        fields["plugin"] = registry.algorithm(str(fields["plugin"])).name
     if options := config.values.get("option"):
         fields["options"] = options
     if config.of(declared.World):
@@ -93,16 +97,20 @@ def given_rules(config: Configuration, items: Sequence[Item]) -> dict[str, Any]:
     given, groups = config.of(declared.Limits), groups_of(items)
     if "per_group" in given and not groups:
         raise InputError("--per-group needs a column named group in the items, or --group-column")
-    for name in ("group_limit", "group_min"):
-        for group in given.get(name, ()):
-            check_group(group, groups, declared.flag_of(name))
+    by_group = {
+        name: {
+            group_named(group, groups, declared.flag_of(name)): count
+            for group, count in given.get(name, {}).items()
+        }
+        for name in ("group_limit", "group_min")
+    }
     limits = dict.fromkeys(groups, given["per_group"]) if "per_group" in given else {}
     whole = Constraint(
         given.get("budget"),
         given.get("k"),
-        limits | given.get("group_limit", {}),
+        limits | by_group["group_limit"],
         given.get("min_items", 0),
-        given.get("group_min", {}),
+        by_group["group_min"],
         given.get("conflict", ()),
     )
     unset = asdict(Constraint())

@@ -25,7 +25,7 @@ def with_value(change: Change, value: object) -> Change:
     if action in ON_GROUPS and not change.group:
         group, value = _of_group(action, value)
         change = replace(change, group=group)
-    if value == "off" and action in ON_LIMITS:
+    if str(value).lower() == "off" and action in ON_LIMITS:
         return replace(change, off=True)
     return replace(change, value=exact(str(value)[:100], "the value"))
 

@@ -65,7 +65,7 @@ class Items(TypedDict, total=False):
 class Columns(TypedDict, total=False):
     """Items"""
 
-    encoding: Annotated[str, Setting("NAME", "The table's code page, if it is not Unicode.")]
+    encoding: Annotated[str, Setting("NAME", "The code page of the files that are not Unicode.")]
     id_column: Annotated[str, Setting("TITLE", "The column with the ids.", default="id")]
     cost_column: Annotated[str, Setting("TITLE", "The column with the costs.", default="cost")]
     label_column: Annotated[str, Setting("TITLE", "The column with the labels.", default="label")]
@@ -109,7 +109,7 @@ class Learning(TypedDict, total=False):
     """Learning"""
 
     strategy: Annotated[
-        str, Setting("NAME", "How plays are spent: guided or etc.", default=defaults.STRATEGY)
+        str, Setting("NAME", "How plays are spent: guided or etc.", str.lower, defaults.STRATEGY)
     ]
     horizon: Annotated[int, Setting("PLAYS", "How many plays there are.", parsing.count, "no end")]
     context: Annotated[

@@ -20,7 +20,7 @@ class OrOff:
         self._parse = parse
 
     def __call__(self, text: str) -> object:
-        return None if text == "off" else self._parse(text)
+        return None if text.lower() == "off" else self._parse(text)
 
 
 def amount(text: str) -> Decimal:
@@ -80,15 +80,15 @@ def interval(text: str) -> tuple[float, float]:
 
 def baseline(text: str) -> float | Literal["measure"]:
     try:
-        return "measure" if text == "measure" else number(text)
+        return "measure" if text.lower() == "measure" else number(text)
     except ValueError:
         raise ValueError("a number, or the word measure") from None
 
 
 def combination(text: str) -> str:
-    if text not in ("sum", "max", "mean"):
+    if text.lower() not in ("sum", "max", "mean"):
         raise ValueError("sum, max or mean")
-    return text
+    return text.lower()
 
 
 def pair(text: str) -> tuple[str, str]:

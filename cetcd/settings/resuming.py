@@ -14,7 +14,7 @@ from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
 from cetcd.problem.constraint import Constraint
 from cetcd.problem.features import feature_names, with_features
-from cetcd.problem.items import Item, groups_of
+from cetcd.problem.items import Item, group_key, groups_of
 from cetcd.settings.building import given_fields, given_rules
 from cetcd.settings.configuration import Configuration
 from cetcd.settings.declared import SETTINGS, flag_of
@@ -120,6 +120,6 @@ def _item_difference(stored: Sequence[Item], wanted: Sequence[Item]) -> str:
             return f"it has no item {item.id!r}"
         if old.cost != item.cost:
             return f"its item {item.id!r} costs {old.cost}, not {item.cost}"
-        if old.group != item.group:
+        if group_key(old.group) != group_key(item.group):
             return f"its item {item.id!r} is in the group {old.group!r}, not {item.group!r}"
     return f"it also has the item {next(iter(known))!r}" if known else ""

@@ -7,7 +7,7 @@ from cetcd.store.record import Record
 from cetcd.store.schema import migrate, version_of
 from cetcd.store.store import Store
 
-PAGE = 500
+PAGE, BLOCKS = 500, 8  # rows at a time; those of `imported` take megabytes
 # The tables with rows of a campaign: the format that brought each, and what orders those rows.
 TABLES = {
     "checkpoints": (1, ["campaign"]),
@@ -17,6 +17,7 @@ TABLES = {
     "ranges": (2, ["sender", "last"]),
     "clocks": (2, ["campaign"]),
     "sessions": (2, ["prefix"]),
+    "imported": (2, ["number"]),
 }
 
 
@@ -52,7 +53,8 @@ def _copy(record: Record, target: Store, version: int) -> None:
     for table, (since, key) in TABLES.items():
         columns, marks = ", ".join(key), ", ".join("?" * len(key))
         query = f"SELECT {columns}, {table}.* FROM {table} WHERE campaign = ? {{}} "
-        query += f"ORDER BY {', '.join(f'{table}.{column}' for column in key)} LIMIT {PAGE}"
+        query += f"ORDER BY {', '.join(f'{table}.{column}' for column in key)} "
+        query += f"LIMIT {BLOCKS if table == 'imported' else PAGE}"
         page = read(query.format(""), record.number) if since <= version else []
         while page:
             write(table, [row[len(key) :] for row in page])

@@ -71,6 +71,11 @@ class Keys:
     def position(self, key: bytes) -> int | None:
         return self.positions([key]).get(key)
 
+    def add(self, keys: Collection[bytes]) -> None:
+        """Keys that have no entry."""
+        if new := set(keys) - self.positions(keys).keys():
+            self.database.insert("seen", [(self.campaign, key, DROPPED) for key in sorted(new)])
+
     def drop(self, entries: Iterable[Entry]) -> None:
         """These are leaving the journal."""
         keys = [key for entry in entries for key in keys_of(entry)]

@@ -79,6 +79,17 @@ MIGRATIONS: tuple[tuple[str | Callable[[Database], None], ...], ...] = (
             place TEXT NOT NULL,
             PRIMARY KEY (campaign, prefix)
         )""",
+        """CREATE TABLE imported (
+            campaign BIGINT NOT NULL,
+            number BIGINT NOT NULL,
+            first_set BIGINT NOT NULL,
+            last_set BIGINT NOT NULL,
+            earliest DOUBLE PRECISION NOT NULL,
+            latest DOUBLE PRECISION NOT NULL,
+            checksum BIGINT NOT NULL,
+            block {blob} NOT NULL,
+            PRIMARY KEY (campaign, number)
+        )""",
         complete_format_1,
     ),
 )

@@ -23,6 +23,7 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
     A mean of many plays is one report, and shows nothing of their scatter: all but one of them are
     `pooled`. A play that failed is in here at a penalty, and `failures` is that part alone.
+    `lift` is what the level is known to have added to the rewards' sum, as in an imported log.
     """
 
     plays: int = 0
@@ -30,6 +31,7 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
     scatter: float = 0.0
     pooled: int = 0
     failures: Tally | None = None
+    lift: float = 0.0
 
     @staticmethod
     def of(values: Sequence[float] | NDArray[np.float64]) -> Tally:
@@ -47,7 +49,8 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         scatter = self.scatter + other.scatter + gap * gap * self.plays * share
         ours, theirs = self.failures, other.failures
         failures = ours + theirs if ours and theirs else ours or theirs
-        return Tally(plays, self.mean + gap * share, scatter, self.pooled + other.pooled, failures)
+        pooled, lift = self.pooled + other.pooled, self.lift + other.lift
+        return Tally(plays, self.mean + gap * share, scatter, pooled, failures, lift)
 
     def __sub__(self, part: Tally) -> Tally:
         """Nothing, if the part cannot have been in here, or was so vast that rounding has left no
@@ -67,10 +70,12 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         if scatter < (rounding := 1e-13 * self.scatter):
             scatter, pooled = 0.0, plays - 1 if rounding > 1e-6 else pooled
         failures = self.failures and self.failures - (part.failures or NOTHING)
-        return Tally(plays, mean, scatter, pooled, None if failures == NOTHING else failures)
+        failures = None if failures == NOTHING else failures
+        return Tally(plays, mean, scatter, pooled, failures, self.lift - part.lift)
 
     def __neg__(self) -> Tally:
-        return replace(self, mean=0 - self.mean, failures=self.failures and -self.failures)
+        failures = self.failures and -self.failures
+        return replace(self, mean=0 - self.mean, failures=failures, lift=0 - self.lift)
 
     def faded(self, weight: float) -> Tally:
         """As if there had been only this share of the plays."""
@@ -79,11 +84,15 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         reports = max(1, int(weight * self.reports))
         scatter = self.scatter * (reports - 1) / max(1, self.reports - 1)
         failures = self.failures and self.failures.faded(weight)
-        return Tally(plays, self.mean, scatter, plays - reports, failures)
+        return Tally(plays, self.mean, scatter, plays - reports, failures, weight * self.lift)
 
     @property
     def reports(self) -> int:
         return self.plays - self.pooled
+
+    @property
+    def steady_mean(self) -> float:
+        return self.mean - self.lift / max(1, self.plays)
 
     @property
     def variance(self) -> float:

@@ -8,6 +8,7 @@ a user who likes nothing never clicks. `mean` is exact.
 
 from __future__ import annotations
 
+import re
 import statistics
 from dataclasses import dataclass
 from decimal import Decimal
@@ -20,9 +21,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 import cetcd
+from cetcd_environments.encoding import ENCODING
 
 DEFAULT_ITEMS = 20
-ITEM_HEADERS = ["item", "itemId", "item_id", "movieId", "id"]
+THINGS = ("item", "movie", "film", "song", "track", "artist", "book", "product")
+TITLES = {
+    "item": ["item", *(f"{thing} id" for thing in THINGS), "id", *THINGS],
+    "user": ["user", "user id", "customer id", "reviewer id", "customer"],
+    "rating": ["rating", "score", "stars", "weight", "play count", "plays", "count"],
+}
 
 
 @dataclass(frozen=True)
@@ -44,9 +51,10 @@ def build(
     top: int | None = None,
     like: Decimal | None = None,
     audience: int | None = None,
+    encoding: str | None = None,
 ) -> cetcd.World:
     if ratings and rated_items:
-        return _world(_read(ratings, rated_items, top or DEFAULT_ITEMS, like), audience)
+        return _world(_read(ratings, rated_items, top or DEFAULT_ITEMS, like, encoding), audience)
     if ratings or rated_items:
         raise cetcd.InputError("the options ratings and rated_items go together; give both")
     if top is not None or like is not None:
@@ -113,9 +121,11 @@ def _generate(n: int, rng: np.random.Generator) -> Catalogue:
     return Catalogue(items, likes, genres, budget=Decimal(800))
 
 
-def _read(ratings: Path, rated_items: Path, top: int, like: Decimal | None) -> Catalogue:
-    items, genres = _read_items(rated_items, top)
-    likes = _read_likes(ratings, items, like)
+def _read(
+    ratings: Path, rated_items: Path, top: int, like: Decimal | None, encoding: str | None
+) -> Catalogue:
+    items, genres = _read_items(rated_items, top, encoding)
+    likes = _read_likes(ratings, items, like, encoding)
     if not (likes @ genres).any():
         raise cetcd.InputError(
             f"no user in {ratings} likes any of the first {len(items)} items of {rated_items} "
@@ -125,21 +135,26 @@ def _read(ratings: Path, rated_items: Path, top: int, like: Decimal | None) -> C
     return Catalogue(items, likes, genres, budget)
 
 
-def _read_items(path: Path, top: int) -> tuple[list[cetcd.Item], NDArray[np.bool_]]:
+def _read_items(
+    path: Path, top: int, encoding: str | None
+) -> tuple[list[cetcd.Item], NDArray[np.bool_]]:
     table = cetcd.read_table(
         path,
-        required={"item": ITEM_HEADERS, "genres": ["genres", "genre"]},
+        required={"item": TITLES["item"], "genres": ["genres", "genre", "tags"]},
         optional={
             "cost": ["cost", "runtime_min", "length", "duration"],
             "label": ["label", "title"],
         },
+        encoding=encoding,
     )
     rows = list(islice(table, top))
+    # A bar leaves a genre its commas, as in "Folk, World, & Country".
+    between = r"\|" if any("|" in row.text("genres") for row in rows) else "[,;]"
     priced = any(row.text("cost") for row in rows)
     items: dict[str, cetcd.Item] = {}
     genres: list[set[str]] = []
     for row in rows:
-        if not (name := row.text("item")):
+        if not (name := _id(row.text("item"))):
             raise row.error("the item has no id; give it one")
         if name in items:
             raise row.error(f"the item {name!r} is listed twice; keep one of its rows")
@@ -150,32 +165,39 @@ def _read_items(path: Path, top: int) -> tuple[list[cetcd.Item], NDArray[np.bool
             items[name] = cetcd.Item(name, cost, row.text("label"))
         except cetcd.InputError as error:
             raise row.error(str(error)) from None
-        genres.append({genre.strip() for genre in row.text("genres").split("|")} - {""})
+        tags = re.split(between, normalize("NFC", row.text("genres")).casefold())
+        genres.append({" ".join(tag.strip("[]{}'\" ").split()) for tag in tags} - {""})
     if not items:
         raise cetcd.InputError(f"{path} lists no items; add a row for each")
     known = sorted(set().union(*genres))
     return list(items.values()), np.array([[g in own for g in known] for own in genres], bool)
 
 
-def _read_likes(path: Path, items: list[cetcd.Item], like: Decimal | None) -> NDArray[np.bool_]:
+def _read_likes(
+    path: Path, items: list[cetcd.Item], like: Decimal | None, encoding: str | None
+) -> NDArray[np.bool_]:
     """Everyone in the file is a user, whichever items they rated."""
     columns = {item.id: column for column, item in enumerate(items)}
-    required = {"user": ["user", "userId", "user_id"], "item": ITEM_HEADERS, "rating": ["rating"]}
     users: dict[str, int] = {}
     ratings: dict[tuple[int, int], Decimal] = {}
     highest = Decimal("-Infinity")
-    for row in cetcd.read_table(path, required=required):
+    for row in cetcd.read_table(path, TITLES, encoding=encoding):
         user, rating = (
-            users.setdefault(normalize("NFC", row.text("user")), len(users)),
+            users.setdefault(_id(row.text("user")), len(users)),
             row.number("rating"),
         )
         highest = max(highest, rating)
-        if (column := columns.get(row.text("item"))) is not None:
+        if (column := columns.get(_id(row.text("item")))) is not None:
             ratings[user, column] = rating
     likes = np.zeros((len(users), len(items)), bool)
     for cell, rating in ratings.items():
         likes[cell] = rating >= (highest if like is None else like)
     return likes
+
+
+def _id(text: str) -> str:
+    """pandas writes 2 as 2.0 in a column that has a gap."""
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else normalize("NFC", text)
 
 
 def _count(text: str) -> int:
@@ -200,5 +222,6 @@ ENVIRONMENT = cetcd.Environment(
         cetcd.Option("top", _count, help="Use the first so many rated items; 20 by default."),
         cetcd.Option("like", _rating, help="The least rating that is a like; else the highest."),
         cetcd.Option("audience", _count, help="How many random users see a play; else all."),
+        ENCODING,
     ),
 )

@@ -10,17 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 import cetcd
+from cetcd_environments.encoding import ENCODING
 
 DEFAULT_ITEMS = 12
 EDGES_A_PLAY = 50
 
 
-def build(n: int | None, rng: np.random.Generator, *, graph: Path | None = None) -> cetcd.World:
+def build(
+    n: int | None,
+    rng: np.random.Generator,
+    *,
+    graph: Path | None = None,
+    encoding: str | None = None,
+) -> cetcd.World:
     if graph is None:
         names = [str(node) for node in range(n or DEFAULT_ITEMS)]
         pairs = rng.integers(len(names), size=(3 * len(names), 2))
     else:
-        named = cetcd.read_edges(graph)
+        named = cetcd.read_edges(graph, encoding=encoding)
         names = list(dict.fromkeys(name for edge in named for name in edge))
         numbers = {name: number for number, name in enumerate(names)}
         pairs = np.array([[numbers[name] for name in edge] for edge in named], int).reshape(-1, 2)
@@ -43,5 +50,8 @@ ENVIRONMENT = cetcd.Environment(
     "cut",
     build,
     summary="The share of a graph's edges that leave the picked nodes; not monotone.",
-    options=(cetcd.Option("graph", Path, help="An edge list to use in place of a generated one."),),
+    options=(
+        cetcd.Option("graph", Path, help="An edge list to use in place of a generated one."),
+        ENCODING,
+    ),
 )

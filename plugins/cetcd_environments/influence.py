@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 import cetcd
 from cetcd_environments.cascades import compiled, fresh, in_numpy, spans
+from cetcd_environments.encoding import ENCODING
 
 DEFAULT_ITEMS = 18
 DEFAULT_BUDGET = Decimal(6)
@@ -100,12 +101,18 @@ class Panel:
         return (places := np.flatnonzero(words)), words[places]
 
 
-def build(n: int | None, rng: np.random.Generator, *, graph: Path | None = None) -> cetcd.World:
+def build(
+    n: int | None,
+    rng: np.random.Generator,
+    *,
+    graph: Path | None = None,
+    encoding: str | None = None,
+) -> cetcd.World:
     if graph is None:
         n = DEFAULT_ITEMS if n is None else n
         network = _generate(n, rng)
     else:
-        network = _read(graph)
+        network = _read(graph, encoding)
         above = np.count_nonzero(network.degrees > np.percentile(network.degrees, 95))
         # A small or regular graph has too few nodes above the percentile to leave a choice.
         n = max(int(above), FEWEST_CANDIDATES)
@@ -132,9 +139,10 @@ def _world(graph: Graph, candidates: list[int]) -> cetcd.World:
     return cetcd.World(items, sample, mean, cetcd.Constraint(budget=DEFAULT_BUDGET))
 
 
-def _read(path: Path) -> Graph:
+def _read(path: Path, encoding: str | None) -> Graph:
     nodes: dict[str, int] = {}
-    ends = [nodes.setdefault(name, len(nodes)) for edge in cetcd.read_edges(path) for name in edge]
+    edges = cetcd.read_edges(path, encoding=encoding)
+    ends = [nodes.setdefault(name, len(nodes)) for edge in edges for name in edge]
     if len(nodes) > MOST_NODES:
         raise cetcd.InputError(
             f"{path} has {len(nodes):,} nodes, and influence takes at most {MOST_NODES:,}; "
@@ -167,5 +175,8 @@ ENVIRONMENT = cetcd.Environment(
     "influence",
     build,
     summary="The share of a social graph that a cascade from the picked nodes reaches.",
-    options=(cetcd.Option("graph", Path, help="An edge list to use in place of a generated one."),),
+    options=(
+        cetcd.Option("graph", Path, help="An edge list to use in place of a generated one."),
+        ENCODING,
+    ),
 )

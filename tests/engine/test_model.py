@@ -18,12 +18,13 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from cetcd import Constraint, read_table
+from cetcd import Constraint
 from cetcd.campaign.changes import Change
 from cetcd.campaign.exporting import export_lines
-from cetcd.campaign.history import EXPORT_COLUMNS, read_history
 from cetcd.campaign.messages import Ask, ChangeMessage, Listened, Reward
 from cetcd.campaign.settings import Settings
+from cetcd.imports.layout import open_log
+from cetcd.imports.reading import read_log
 from cetcd.plugin.registry import discover
 from cetcd.store.requests import Request
 from cetcd.store.store import store_in_memory
@@ -247,8 +248,8 @@ class Histories(RuleBasedStateMachine):
         record, file = self.rough.record, self.folder / "export.jsonl"
         lines = export_lines(record.entries, self.rough.campaign, record.number)
         file.write_bytes(msgspec.json.Encoder().encode_lines([line for line, _ in lines]))
-        rows = read_table(file, {"items": ["items"], "reward": ["reward"]}, EXPORT_COLUMNS)
-        history = Request(history=read_history(rows, self.rough.campaign.settings, print))
+        [piece] = read_log(open_log(file, {}, None), self.rough.campaign.settings).pieces({})
+        history = Request(history=piece)
         position = self.rough.campaign.ledger.position
         assert self.rough.request(history).counted == 0
         assert self.rough.campaign.ledger.position == position

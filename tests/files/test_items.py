@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from cetcd import InputError, Item
 from cetcd.files.items import read_items
-from cetcd.files.numbers import read_number
+from cetcd.files.numbers import read_amount
 
 CLEAN = "id,cost,label\n007,1.5,Café\nb,1200,Tea\n"
 ITEMS = (Item("007", "1.5", "Café"), Item("b", 1200, "Tea"))
@@ -90,7 +90,7 @@ def test_a_fault_is_named_with_its_line(read, content, message):
 def test_money_reads_the_same_in_any_notation(cents, marks, form):
     amount = Decimal(cents) / 100
     text = f"{amount:,.2f}".translate(str.maketrans(",.", marks))
-    assert read_number(form.format(text), lambda _: None) == amount
+    assert read_amount(form.format(text), lambda _: None)[0] == amount
 
 
 @pytest.mark.parametrize(

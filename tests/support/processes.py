@@ -101,8 +101,9 @@ class Mosquitto:
 
 
 class Cetcd:
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, *, forking=False):
+        """`forking` makes short commands start sooner than a user's would."""
+        self.folder, self._forked = folder, SHORT if forking else set()
         self.log = folder.parent / f"{folder.name}.log"
         self.environment = {k: v for k, v in os.environ.items() if not k.startswith("CETCD_")}
         self.environment["PATH"] = os.pathsep.join(
@@ -124,7 +125,11 @@ class Cetcd:
 
     def run(self, arguments, *, code=0, **variables):
         words, environment = shlex.split(arguments), self.environment | variables
-        if SHORT.intersection(words[:1]) and not variables and "PYTHONPATH" not in environment:
+        if (
+            self._forked.intersection(words[:1])
+            and not variables
+            and "PYTHONPATH" not in environment
+        ):
             result = forked.run(words, self.folder, environment, LONGEST)
         else:
             result = subprocess.run(

@@ -1,7 +1,5 @@
 """`cetcd import`"""
 
-import warnings
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -13,54 +11,76 @@ from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 
 
+def _column(help: str) -> object:
+    return typer.Option(metavar="TITLE", help=help)
+
+
 @takes(declared.State, declared.Name, *declared.LIVE)
 def import_(
     config: Configuration,
     file: Annotated[Path, typer.Argument(help="A table with the columns items and reward.")],
-    items_column: Annotated[str, typer.Option(help="The column that holds the sets.")] = "items",
-    reward_column: Annotated[str, typer.Option(help="The column with the rewards.")] = "reward",
+    items_column: Annotated[str | None, _column("The column with the sets.")] = None,
+    reward_column: Annotated[str | None, _column("The column with the rewards.")] = None,
+    count_column: Annotated[
+        str | None, _column("The plays that a row stands for, or `off`. Its reward is their mean.")
+    ] = None,
+    total_column: Annotated[str | None, _column("The reward summed over a row's plays.")] = None,
+    play_column: Annotated[
+        str | None, _column("Joins the rows of one play; with `off`, each row is a play.")
+    ] = None,
+    time_column: Annotated[str | None, _column("When a row was played, or `off`.")] = None,
+    source: Annotated[
+        str, typer.Option(metavar="NAME", help="Keeps its rows apart from like ones of other logs.")
+    ] = "",
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Take the good rows, and report the others.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what it understands, and change nothing.")
+    ] = False,
 ) -> None:
-    """Learn from old logs: all of the file or none, and only once.
+    """Learn from old logs: all of the file or none, and each row only once.
 
     With the flags of `start`, it creates the campaign first.
 
     Example: cetcd import last-year.csv
     """
-    from cetcd.campaign.history import optional_columns, read_history
+    from cetcd.cli.terminal.logs import printing_what_is_understood
+    from cetcd.engine.importing import earlier_logs
     from cetcd.engine.opening import open_campaigns, wanted_campaigns
     from cetcd.engine.routing import send_import
-    from cetcd.files.table import MissingColumns, read_table
     from cetcd.formatting import counted
+    from cetcd.imports.layout import open_log
+    from cetcd.imports.reading import read_log
     from cetcd.plugin.registry import find_plugins
     from cetcd.progress import progress
 
-    required = {"items": [items_column], "reward": [reward_column]}
-    if reward_column == "reward":
-        required["reward"].append("value")
-    table = partial(read_table, file, required, encoding=config.values.get("encoding"))
-    try:
-        rows = table(optional_columns())
-    except MissingColumns as error:
-        raise error.with_flags() from None
-    registry = find_plugins()
-    if len(wanted := wanted_campaigns(config, registry)) != 1:
-        names = ", ".join(each.settings.name for each in wanted) or "none"
-        raise InputError(f"give the --name of a campaign that can be read; there are: {names:.300}")
-    [settings] = (each.settings for each in wanted)
-    if settings.context:
-        rows = table(optional_columns(settings.context))
-    with progress("Importing", None) as advance:
-        if not (history := read_history(rows, settings, advance)).rewards:
-            raise InputError(f"{file} has a header but no rewards that count")
-        for field in settings.context:
-            if not any(context[field] for context in history.contexts):
-                warnings.warn(
-                    f"{file} gives no {field}, so its rows count as having none", stacklevel=1
-                )
-        with open_campaigns(config.state, wanted, registry) as store:
-            imported = send_import(store.served(settings.name), history, registry)
-    known = sum(reward.plays for reward in history.rewards if not reward.failed) - imported
+    titles = {"items": items_column, "reward": reward_column, "count": count_column}
+    titles |= {"total": total_column, "play": play_column, "time": time_column}
+    named = {name: title for name, title in titles.items() if title}
+    tables, registry = open_log(file, named, config.values.get("encoding")), find_plugins()
+    with printing_what_is_understood(), progress("Reading", None) as advance:
+        if len(wanted := wanted_campaigns(config, registry)) != 1:
+            names = ", ".join(each.settings.name for each in wanted) or "none"
+            raise InputError(
+                f"give the --name of a campaign that can be read; there are: {names:.300}"
+            )
+        [settings] = (each.settings for each in wanted)
+        log = read_log(
+            tables, settings, named, source=source, skip_bad_rows=skip_bad_rows, advance=advance
+        )
+    if dry_run:
+        print("This was a dry run, so nothing was changed.")
+        return
+    with progress("Importing", None), open_campaigns(config.state, wanted, registry) as store:
+        record = store.served(settings.name)
+        imported = send_import(record, log.pieces(earlier_logs(record)), registry)
+    known = log.plays - imported
     print(
         f"Imported {counted(imported, 'reward')}"
-        + (f"; {known:,} were counted before." if known else ".")
+        + (f"; {known:,} {'was' if known == 1 else 'were'} counted before." if known else ".")
     )
+    if known and not log.is_export:
+        print(
+            "If those are other plays that only look the same, give this log a --source of its own."
+        )

@@ -1,5 +1,6 @@
 """`cetcd plan`"""
 
+import sys
 from typing import TYPE_CHECKING
 
 from cetcd.cli.flags import Json, takes
@@ -27,6 +28,7 @@ def plan(config: Configuration, json: Json = False) -> None:
     """
     from msgspec.structs import asdict
 
+    from cetcd.cli.terminal.logs import printing_what_is_understood
     from cetcd.cli.terminal.output import print_json, print_table
     from cetcd.plugin.registry import find_plugins
     from cetcd.plugin.solver import all_that_fit
@@ -37,7 +39,8 @@ def plan(config: Configuration, json: Json = False) -> None:
     registry = find_plugins()
     if name := config.name or next(iter(config.campaigns), None):
         config = config.for_campaign(name)
-    settings = new_settings(config, registry)
+    with printing_what_is_understood(sys.stderr if json else sys.stdout):
+        settings = new_settings(config, registry)
     if "plugin" in config.values:
         solvers = [settings.task(registry).solver]
         if not solvers[0].is_playable:

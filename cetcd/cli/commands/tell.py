@@ -85,9 +85,9 @@ def undo(
 def _send(config: Configuration, request: "Request", played: str | None = None) -> None:
     from msgspec.structs import replace
 
-    from cetcd.campaign.history import ids_in
     from cetcd.campaign.status import status
     from cetcd.engine.routing import send
+    from cetcd.files.lists import ids_in
     from cetcd.formatting import counted, printable
     from cetcd.plugin.registry import find_plugins
     from cetcd.store.store import open_store

@@ -9,8 +9,9 @@ from __future__ import annotations
 import logging
 import sys
 import warnings
-from contextlib import suppress
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
 
 
 class _Lines:
@@ -39,6 +40,21 @@ def forward_warnings() -> None:
     log = logging.getLogger("cetcd")
     log.handlers, log.propagate = [_Forward()], False
     warnings.showwarning = lambda message, *_, **__: log.warning("%s", message)
+
+
+@contextmanager
+def printing_what_is_understood(file: TextIO | None = None) -> Iterator[None]:
+    """Of each file that is read meanwhile, once all have been."""
+    from logging.handlers import BufferingHandler
+
+    from cetcd.formatting import printable
+
+    log, kept = logging.getLogger("cetcd.files"), BufferingHandler(1000)
+    log.handlers, log.propagate = [kept], False
+    log.setLevel(logging.INFO)
+    yield
+    for line in dict.fromkeys(record.getMessage() for record in kept.buffer):
+        print(printable(line), file=file)
 
 
 def start_logging(level: int = logging.INFO) -> None:

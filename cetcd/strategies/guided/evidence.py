@@ -82,7 +82,7 @@ class Evidence(msgspec.Struct):
         self.total += tally
         self.bounds = widened(self.bounds, [tally])
         if moment is None:
-            self.settle(items, tally, tally.plays, tally.mean)
+            self.settle(items, tally, tally.plays, tally.steady_mean)
         elif stint := self._stint(moment, items):
             stint.tally += tally
         elif self.levels and moment < self.levels[-1][0]:

@@ -204,7 +204,9 @@ def _ranking(task: Task, memory: Memory) -> list[Items]:
     if memory.standing.ranking:
         return list(memory.standing.ranking)
     tallies = memory.evidence.tallies()
-    return heapq.nlargest(1, filter(task.catalogue.fits, tallies), key=lambda s: tallies[s].mean)
+    return heapq.nlargest(
+        1, filter(task.catalogue.fits, tallies), key=lambda s: tallies[s].steady_mean
+    )
 
 
 def _plays_to_come(task: Task, memory: Memory) -> int:

@@ -1,0 +1,104 @@
+"""Moments as logs write them, in Unix seconds. One that names no zone is taken for UTC."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Literal, TypeAlias
+
+Style: TypeAlias = Literal["iso", "number", "local", "clock"]
+
+LATEST = 1e11  # A larger number counts thousandths, or less.
+
+_NO_TIME = "is not a time, like 2026-03-02 14:05"
+_EPOCH = datetime(1970, 1, 1)
+_NUMBER = re.compile(r"\d{1,19}(\.\d*)?([eE]\+?\d\d?)?", re.ASCII)
+_CLOCK = re.compile(
+    r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
+    r"(?:([+-])(\d\d):?(\d\d)?|(?-i:[A-Z]{1,5}))?",
+    re.IGNORECASE,
+)
+_DAY = re.compile(r"(\w+,? )?(\w+)[-./ ]+(\w+)[-./, ]+(\d+)\.?")
+_SLASHED = re.compile(r"\s*(\d\d?)([-./])(\d\d?)\2\d")
+
+
+def style_of(text: str) -> Style | None:
+    """None if it is no time. A number is one only if it is a date, or a Unix time since 2001."""
+    try:
+        seconds = read_time(text)
+    except ValueError:
+        return None
+    if _NUMBER.fullmatch(text):
+        return "number" if seconds > 1e9 else None
+    return "iso" if text[4:5] == "-" else "clock" if _CLOCK.fullmatch(text) else "local"
+
+
+def puts_day_first(column: Iterable[str]) -> bool | None:
+    """Of dates like 02/03/2026. None if none of them shows it."""
+    verdict: bool | None = False
+    for found in filter(None, map(_SLASHED.match, column)):
+        if found[2] == "." or max(int(found[1]), int(found[3])) > 12:
+            return int(found[3]) <= 12
+        verdict = verdict if found[1] == found[3] else None
+    return verdict
+
+
+def read_time(text: str, day_first: bool = False) -> float:
+    """A time of day alone is on the first day of 1970."""
+    try:
+        moment = datetime.fromisoformat(text) if text[4:5] == "-" else None
+    except ValueError:  # It may yet be one that ends in UTC, or in pm.
+        moment = None
+    if moment:
+        seconds = moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
+    else:
+        seconds = _of_number(text) if _NUMBER.fullmatch(text) else _of_words(text, day_first)
+    if not 0 <= seconds < LATEST:
+        raise ValueError("is not a time since 1970")
+    return seconds
+
+
+def _of_number(text: str) -> float:
+    if re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", text):
+        return _day(f"{text[:4]}-{text[4:6]}-{text[6:]}", False)
+    seconds = float(text)
+    while seconds >= LATEST:
+        seconds /= 1000
+    return seconds
+
+
+def _of_words(text: str, day_first: bool) -> float:
+    """Days and times of day repeat, so each is worked out once."""
+    head, colon, tail = text.partition(":")
+    if not colon:
+        return _day(text, day_first)
+    if head[-4:].isdigit() and not head[-5:-4].isdigit():  # A web server's 14/May/2026:10:30:00
+        return _day(head, day_first) + _clock(tail)
+    day = head.rstrip("0123456789")
+    since_midnight = _clock(f"{head[len(day) :]}:{tail}")
+    return since_midnight + (_day(day.rstrip(" T,"), day_first) if day else 0)
+
+
+@lru_cache(1 << 17)
+def _clock(text: str) -> float:
+    if not (found := _CLOCK.fullmatch(text)):
+        raise ValueError(_NO_TIME)
+    hours, minutes, seconds, half, sign, zone_hours, zone_minutes = found.groups("")
+    hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
+    zone = int(f"{sign}1") * (60 * int(zone_hours or 0) + int(zone_minutes or 0))
+    return 60 * (60 * hour + int(minutes) - zone) + float(seconds.replace(",", ".") or 0)
+
+
+@lru_cache(4096)
+def _day(text: str, day_first: bool) -> float:
+    from dateutil.parser import parse
+
+    try:
+        if not _DAY.fullmatch(text):  # dateutil would take today's date for what is missing.
+            raise ValueError
+        day = parse(text, dayfirst=day_first and not text[:4].isdigit())
+    except (ValueError, OverflowError):
+        raise ValueError(_NO_TIME) from None
+    return float(day.replace(tzinfo=UTC).timestamp())

@@ -1,0 +1,202 @@
+"""What a log's columns mean, by the user's flags or else by their titles."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cetcd.errors import InputError
+from cetcd.files.formats import content, grids
+from cetcd.files.header import title_key
+from cetcd.files.numbers import read_feature
+from cetcd.files.table import MissingColumns, Table, find_tables, pass_over
+from cetcd.files.text import File
+from cetcd.files.times import Style, puts_day_first, style_of
+
+OFF = "off"
+TITLES = {
+    "items": ["items", "item", "set", "item ids", "item id"],
+    "reward": ["reward", "value"],
+    "count": ["plays", "count", "impressions"],
+    "total": ["clicks", "total"],
+}
+TIME_TITLES = "timestamp datetime played playedat time ts eventtime createdat date day".split()  # noqa: SIM905
+# These may be the plays of a row, but often are something else.
+PERHAPS_COUNTS = ("visits", "views", "sessions", "trials", "n", "weight", "shown", "pageviews")
+
+_PLAY_ID = re.compile(
+    r"(play|order|basket|cart|transaction|invoice|receipt|slate|decision|request|impression)"
+    r"(id|no|number)?"
+)
+_ROW_ID = re.compile(r"(event|message|row|record|log)(id|no|number)|id|uuid")
+_SLOT = re.compile(r"(item|slot|product|pick|position)\d+")
+_INDEX = re.compile(r"|index|unnamed:\d+|indexlevel\d+")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`flags` are the columns that say whether an item was played, with its id, and `slots` those
+    that hold ids. `others` tell rows apart, and `unused` ones are not read at all."""
+
+    flags: Mapping[int, str]
+    slots: Sequence[int]
+    others: Sequence[int]
+    unused: Sequence[int]
+    style: Style | None
+    day_first: bool
+    is_aggregated: bool
+    tells_rows_apart: bool
+
+
+def open_log(path: Path, named: Mapping[str, str], encoding: str | None) -> list[Table]:
+    """One table, or one for each sheet of a workbook whose sheets have the same header."""
+    columns = TITLES | {name: [title] for name, title in named.items() if title != OFF}
+    earned = [*columns["reward"], *columns["total"]]
+    required = {"items": columns["items"], "reward": earned}
+    first, *others = find_tables(str(path), grids(content(File(path), encoding)), required, columns)
+    if not first.header.places(earned):
+        _require(first, required)
+    titles = first.header.titles
+    same = [table for table in others if table.header.titles == titles and not table.grid.records]
+    pass_over([table for table in others if table not in same])
+    return [first, *same]
+
+
+def lay_out(
+    table: Table, named: Mapping[str, str], ids: Sequence[str], context: Sequence[str]
+) -> Layout:
+    """Also names the table's columns."""
+    _require(table, {name: [title] for name, title in named.items() if title != OFF})
+    table.name({f"context {field}": [field] for field in context})
+    _name_rewards(table, named)
+    flags, slots = _item_columns(table, ids)
+    style, day_first = _name_time(table, named)
+    titles = table.header.titles
+
+    def free() -> list[int]:
+        taken = {*table.places.values(), *flags, *slots}
+        return [place for place in range(len(titles)) if place not in taken and titles[place]]
+
+    if "play" not in named:
+        for pattern in _PLAY_ID, _ROW_ID:
+            for place in (place for place in free() if pattern.fullmatch(title_key(titles[place]))):
+                table.places.setdefault("id", place)
+    is_aggregated = "count" in table.places
+    has_id = not {"id", "play"}.isdisjoint(table.places)
+    tells_rows_apart = has_id or style not in (None, "clock")
+    others = [] if has_id else [p for p in free() if not _INDEX.fullmatch(title_key(titles[p]))]
+    if is_aggregated and tells_rows_apart:  # Its other figures may grow along with its count.
+        others = [place for place in others if not _is_figure(table, place)]
+    others.sort(key=lambda place: title_key(titles[place]))
+    return Layout(flags, slots, others, free(), style, day_first, is_aggregated, tells_rows_apart)
+
+
+def may_join_rows(table: Table) -> bool:
+    return "id" in table.places and bool(_PLAY_ID.fullmatch(title_key(table.title("id"))))
+
+
+def _require(table: Table, columns: Mapping[str, Sequence[str]]) -> None:
+    try:
+        table.name(columns, required=True)
+    except MissingColumns as error:
+        raise error.with_flags() from None
+
+
+def _usual(table: Table, name: str, titles: Sequence[str]) -> list[str]:
+    """Those of these titles that a column has which means nothing else."""
+    taken = set(table.places.values())
+    found = [title for title in titles if set(table.header.places([title])) - taken]
+    return [] if name in table.places else found
+
+
+def _name_rewards(table: Table, named: Mapping[str, str]) -> None:
+    if {"reward", "total"} <= table.places.keys():
+        raise InputError("give --reward-column for a row's mean, or --total-column, but not both")
+    if "total" not in table.places:
+        table.name({"reward": _usual(table, "reward", TITLES["reward"])})
+    counts = [] if "count" in named else _usual(table, "count", TITLES["count"])
+    if len(counts) > 1:
+        cause = f"both {counts[0]} and {counts[1]} could be a row's plays; give --count-column"
+        raise table.error(table.header.line, cause)
+    table.name({"count": counts})
+    if "reward" not in table.places:
+        name = "total" if {"count", "total"} & table.places.keys() else "reward"
+        if name not in table.places:
+            _require(table, {name: _usual(table, name, TITLES["total"]) or ["reward"]})
+    elif counts and title_key(table.title("reward")) in TITLES["total"]:
+        raise table.error(
+            table.header.line,
+            f"{table.title('reward')} may be a sum over the {counts[0]}, or their mean; give "
+            f"--total-column in place of --reward-column, or else --count-column {counts[0]}",
+        )
+    if "total" in table.places and "count" not in table.places:
+        raise InputError("--total-column needs the plays that it is summed over: --count-column")
+    for title in [] if "count" in named else _usual(table, "count", PERHAPS_COUNTS)[:1]:
+        warnings.warn(
+            f"{table.source}: each row is taken for one play; if it stands for its {title}, give "
+            f"--count-column {title}, and if not, --count-column off",
+            stacklevel=1,
+        )
+
+
+def _item_columns(table: Table, ids: Sequence[str]) -> tuple[dict[int, str], list[int]]:
+    table.name({"items": _usual(table, "items", TITLES["items"])})
+    if "items" in table.places:
+        return {}, [table.places["items"]]
+    exact, alike = set(ids), {title_key(name): name for name in ids}
+    free = {p: t for p, t in enumerate(table.header.titles) if t and p not in table.places.values()}
+    flags = {}
+    for place, title in free.items():
+        key = title_key(title)
+        loose = alike.get(key) or alike.get(re.sub(r"^(items?|has)", "", key))
+        if name := title if title in exact else loose:
+            flags[place] = name
+    if len(flags) >= min(2, len(ids)):
+        return flags, []
+    if not (slots := [place for place, title in free.items() if _SLOT.fullmatch(title_key(title))]):
+        _require(table, {"items": TITLES["items"]})
+    return {}, slots
+
+
+def _name_time(table: Table, named: Mapping[str, str]) -> tuple[Style | None, bool]:
+    """A date may have its time of day in a column of its own, which is then the `clock`."""
+    if named.get("time") == OFF:
+        return None, False
+    found = [table.header.places([t])[0] for t in _usual(table, "", [*TIME_TITLES, "hour"])]
+    styles = {place: style_of(_first(table, place)) for place in found}
+    if "time" not in table.places:
+        timed = sorted((p for p in found if styles[p]), key=lambda p: styles[p] == "clock")
+        if not timed:
+            return None, False
+        table.places["time"] = timed[0]
+    first = _first(table, place := table.places["time"])
+    style = style_of(first) or "number"
+    if (
+        style != "clock"
+        and ":" not in first.replace("00:00:00", "")
+        and not (first.isdigit() and first[8:])
+    ):
+        hours = table.header.places(["hour"])
+        for other in found:
+            if styles[other] == "clock" or (other in hours and _first(table, other).isdigit()):
+                table.places.setdefault("clock", other)
+    if (day_first := style == "local" and puts_day_first(table.column(place))) is None:
+        warnings.warn(
+            f"{table.source}: dates like {first!r:.30} may have the day or the month first, and "
+            "are read with the month first; if that is wrong, write them like 2026-03-02",
+            stacklevel=1,
+        )
+    return style, bool(day_first)
+
+
+def _first(table: Table, place: int) -> str:
+    return table.text(next(table.column(place), ""))
+
+
+def _is_figure(table: Table, place: int) -> bool:
+    if title_key(table.header.titles[place]).endswith(("id", "no", "number", "hour")):
+        return False
+    return not isinstance(read_feature(_first(table, place), lambda mark: mark), str)

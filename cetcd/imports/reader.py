@@ -1,0 +1,257 @@
+"""Reads a log's rows into columns of numbers: one entry for each play, or row of many plays."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from operator import itemgetter
+from typing import TypeVar
+
+from cetcd.campaign.arguments import checked_mean_of
+from cetcd.campaign.settings import Settings
+from cetcd.errors import InputError
+from cetcd.files.clutter import is_total
+from cetcd.files.grid import Numeric
+from cetcd.files.table import Table
+from cetcd.files.times import read_time
+from cetcd.formatting import in_full
+from cetcd.imports.cells import REMEMBERED, TRUTH, Cells, check_length
+from cetcd.imports.faults import Faults
+from cetcd.imports.identity import digest_of_cells
+from cetcd.imports.layout import Layout
+from cetcd.problem.context import marks
+from cetcd.problem.items import Items
+
+T = TypeVar("T")
+Read = Callable[[int, list[str]], T]  # of a row, from its line and its cells
+
+PLAYED = TRUTH | {"1": 1, "1.0": 1, "x": 1, "✓": 1, "0": 0, "0.0": 0, "": 0, "-": 0}
+NO_REWARD = math.nan  # of a play whose reward is on another of its rows
+SPOILT = -1  # the set of a play that has a bad row
+
+
+class Sets:
+    """Numbers each set. They are kept packed, since a log may have a million."""
+
+    def __init__(self) -> None:
+        self.packed: list[bytes] = []
+        self._numbers: dict[bytes, int] = {}
+
+    def number(self, items: Items) -> int:
+        packed = array("q", sorted(items)).tobytes()
+        if (number := self._numbers.setdefault(packed, len(self.packed))) == len(self.packed):
+            self.packed.append(packed)
+        return number
+
+    def __getitem__(self, number: int) -> Items:
+        return frozenset(array("q", self.packed[number]))
+
+    def __iter__(self) -> Iterator[Items]:
+        return map(self.__getitem__, range(len(self.packed)))
+
+
+class Reader:
+    """`times`, `counts` and `digests` stay empty where the log has no such column. A time of 0 is
+    not known, and a digest is that of a row's id, or else of its other cells."""
+
+    def __init__(
+        self, settings: Settings, faults: Faults, advance: Callable[[int], None], *, strict: bool
+    ) -> None:
+        """If it is `strict`, a row needs its time."""
+        self._settings, self._faults, self._advance = settings, faults, advance
+        self._strict, self.cells, self.known = strict, Cells(settings), Sets()
+        self.sets, self.values = array("i"), array("d")
+        self.times, self.counts, self.digests = array("d"), array("q"), bytearray()
+        self.untimed = 0
+        self._plays: dict[str, int] = {}  # each one's place in the columns
+        self._first_lines = array("i")
+        self._union = lru_cache(REMEMBERED)(self._unite)
+
+    def read(self, table: Table, layout: Layout) -> None:
+        set_of, reward_of = self._set_reader(table, layout), self._reward_reader(table)
+        time_of, telling = self._time_reader(table, layout), _telling(table, layout)
+        joined = table.places.get("play")
+        for row, (line, cells) in enumerate(table.lines(self._faults.add), 1):
+            if not row % 1000:
+                self._advance(1000)
+                check_length(table, line, len(self.sets) + 1)
+            try:
+                number, (value, count) = set_of(line, cells), reward_of(line, cells)
+                time = time_of(line, cells) if time_of else 0.0
+                if joined is not None and self._join(table, line, cells, number, value, count):
+                    continue
+            except InputError as error:
+                self._faults.add_error(table, line, cells, error)
+                if joined is None or not self._spoil(table.text(cells[joined]), line):
+                    continue
+                number, value, count, time = SPOILT, 0.0, 1, 0.0
+            if not count:
+                table.left_out.add(line, "with no plays")
+                if joined is None:
+                    continue
+                number = SPOILT
+            self.sets.append(number)
+            self.values.append(value)
+            if time_of:
+                self.times.append(time)
+            if layout.is_aggregated:
+                self.counts.append(count)
+            if telling:
+                self.digests += digest_of_cells(telling, cells)
+
+    def finish(self, table: Table) -> None:
+        """Only now is it known which plays have no reward on any of their rows."""
+        for name, place in self._plays.items():
+            if math.isnan(self.values[place]) and self.sets[place] != SPOILT:
+                self.sets[place] = SPOILT
+                cause = f"the play {name!r:.60} has no reward"
+                self._faults.add(self._first_lines[place], cause, table)
+        self._plays.clear()
+
+    def _set_reader(self, table: Table, layout: Layout) -> Read[int]:
+        fields = [table.places.get(f"context {field}") for field in self._settings.context]
+
+        def read(line: int, cells: list[str]) -> int:
+            if layout.flags:
+                items = self.cells.numbers(_flagged(table, layout, cells))
+            else:
+                texts = [table.text(cells[place]) for place in layout.slots]
+                items = frozenset().union(*map(self.cells.items, [*filter(None, texts)] or [""]))
+            if fields:
+                values = ("" if place is None else table.text(cells[place]) for place in fields)
+                items |= self.cells.segment(*values)
+            return self.known.number(items)
+
+        places = [*layout.flags, *layout.slots, *(place for place in fields if place is not None)]
+        remembering = _remembering(read, places)
+
+        def unless_total(line: int, cells: list[str]) -> int:
+            """A set's subtotal, or a sum of ones and zeros, could pass for plays."""
+            if any(is_total(cells[place]) for place in labels):
+                raise InputError("this is a total")
+            return remembering(line, cells)
+
+        labels = [*layout.unused, *(table.places[n] for n in ("time", "id") if n in table.places)]
+        return unless_total if layout.flags or layout.is_aggregated else remembering
+
+    def _reward_reader(self, table: Table) -> Read[tuple[float, int]]:
+        """The mean of a row's plays, and how many they are."""
+        name = "total" if "total" in table.places else "reward"
+        place, is_joined = table.places[name], "play" in table.places
+
+        def read(line: int, cells: list[str]) -> tuple[float, int]:
+            is_blank = not cells[place].strip()
+            if is_joined and is_blank:
+                return NO_REWARD, 1
+            count = 1
+            if "count" in table.places:
+                plays, _ = table.amount("count", line, cells)
+                if not plays and (is_blank or name == "reward"):
+                    return 0.0, 0
+                count = checked_mean_of(float(plays) or None) or 0
+            value = self.cells.number(table, name, line, cells)
+            if name == "total" and value and not count:
+                raise InputError(f"there is a total of {in_full(value)}, but no play")
+            value = value / count if name == "total" and count else value
+            if count:
+                self.cells.check_range(table, line, value)
+            return value, count
+
+        places = [table.places[each] for each in (name, "count") if each in table.places]
+        return _remembering(read, places + table.unit_places)
+
+    def _time_reader(self, table: Table, layout: Layout) -> Read[float] | None:
+        if not layout.style:
+            return None
+        place, clock = table.places["time"], table.places.get("clock")
+
+        def read(line: int, cells: list[str]) -> float:
+            try:
+                time = read_time(text := cells[place].strip(), layout.day_first)
+                if clock is not None:
+                    text = cells[clock].strip()
+                    time += 3600 * int(text) if text.isdecimal() else read_time(text)
+            except ValueError as fault:
+                if self._strict or is_total(cells[place]):
+                    raise InputError(f"the time {cells[place]!r:.60} {fault}") from None
+                self.untimed += 1
+                return 0.0
+            return time
+
+        return read
+
+    def _join(
+        self, table: Table, line: int, cells: list[str], number: int, value: float, count: int
+    ) -> bool:
+        """Add this row to its play, unless it is the first."""
+        if not (name := table.text(cells[table.places["play"]])):
+            raise InputError(f"the {table.title('play')} is missing")
+        if (place := self._plays.get(name)) is None:
+            self._begin(name, line)
+            return False
+        if self.sets[place] == SPOILT:
+            return True
+        if (union := self._union(self.sets[place], number)) == SPOILT:
+            raise InputError(f"the rows of the play {name!r:.60} differ in their context")
+        self.sets[place], earlier = union, self.values[place]
+        if math.isnan(earlier):
+            self.values[place] = value
+            if self.counts:
+                self.counts[place] = count
+        elif not math.isnan(value) and earlier != value:
+            raise InputError(
+                f"the play {name!r:.60} has the reward {in_full(value)} here, but "
+                f"{in_full(earlier)} before; give the reward of its whole set on each row, or once"
+            )
+        return True
+
+    def _begin(self, name: str, line: int) -> None:
+        self._plays[name] = len(self.sets)
+        self._first_lines.append(line)
+
+    def _spoil(self, name: str, line: int) -> bool:
+        """Without one of its rows, a play would be another set's. Whether this was its first."""
+        if name in self._plays:
+            self.sets[self._plays[name]] = SPOILT
+            return False
+        self._begin(name, line)
+        return True
+
+    def _unite(self, first: int, second: int) -> int:
+        ours, theirs = self.known[first], self.known[second]
+        return self.known.number(ours | theirs) if marks(ours) == marks(theirs) else SPOILT
+
+
+def _flagged(table: Table, layout: Layout, cells: list[str]) -> Iterator[str]:
+    for place, name in layout.flags.items():
+        if (played := PLAYED.get(text := table.text(cells[place]).lower())) is None:
+            raise InputError(f"under {name!r:.60}, {text!r:.40} is neither 1 nor 0")
+        if played:
+            yield name
+
+
+def _telling(table: Table, layout: Layout) -> list[int]:
+    """The columns of a row's digest. A local date may be read another way in a longer file, so it
+    counts as it is written."""
+    names = ["play", "id", *(["time", "clock"] if layout.style == "local" else [])]
+    return [*(table.places[name] for name in names if name in table.places), *layout.others]
+
+
+def _remembering(read: Read[T], places: list[int]) -> Read[T]:
+    """Reads each different run of these cells once. A typed number is equal to its text, but may
+    mean something else, so its type is part of the key."""
+    key_of, known = itemgetter(*places), dict[object, T]()
+
+    def remembering(line: int, cells: list[str]) -> T:
+        key = key_of(cells)
+        if type(cell := cells[places[0]]) is Numeric:
+            key = key, cell.unit
+        if (result := known.get(key)) is None:
+            result = read(line, cells)
+            if len(known) < REMEMBERED:
+                known[key] = result
+        return result
+
+    return remembering

@@ -1,0 +1,61 @@
+"""The rows of logs that have been imported, so that a log that has grown adds only what is new.
+
+Each piece of an import leaves one block of them, in the order of their fingerprints.
+"""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cetcd.campaign.history import Prints
+from cetcd.store.database import Damaged, Database
+
+Rows: TypeAlias = NDArray[Any]
+
+ROW = np.dtype([("print", "<u8"), ("plays", "<i8"), ("total", "<f8")])
+
+
+@dataclass(frozen=True)
+class ImportedRows:
+    database: Database
+    campaign: int
+
+    def counted(self, prints: Prints) -> Rows:
+        """For each of these rows, the plays that have been counted and what they earned."""
+        wanted = np.frombuffer(prints.rows, "<u8")
+        found, order = np.zeros(len(wanted), ROW), np.argsort(wanted)
+        found["print"] = wanted
+        for (number,) in self.database.run(
+            "SELECT number FROM imported WHERE campaign = ? AND last_set >= ? AND first_set <= ? "
+            "AND latest >= ? AND earliest <= ? ORDER BY number",
+            self.campaign,
+            *prints.sets,
+            *prints.times,
+        ):
+            block = self._block(number)
+            nearest = block[np.searchsorted(block["print"], wanted[order]).clip(max=len(block) - 1)]
+            is_same = nearest["print"] == wanted[order]
+            found[order[is_same]] = nearest[is_same]
+        return found
+
+    def add(self, prints: Prints, rows: Rows) -> None:
+        if len(rows):
+            query = "SELECT count(*) FROM imported WHERE campaign = ?"
+            [(number,)] = self.database.run(query, self.campaign)
+            block = rows[np.argsort(rows["print"])].tobytes()
+            ranges = *prints.sets, *prints.times
+            self.database.insert(
+                "imported", [(self.campaign, number, *ranges, zlib.crc32(block), block)]
+            )
+
+    def _block(self, number: int) -> Rows:
+        query = "SELECT checksum, block FROM imported WHERE campaign = ? AND number = ?"
+        [(checksum, block)] = self.database.run(query, self.campaign, number)
+        if zlib.crc32(block) != checksum:
+            raise Damaged(f"{self.database} is damaged: its list of imported rows cannot be read")
+        return np.frombuffer(block, ROW)
