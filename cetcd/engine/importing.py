@@ -16,17 +16,19 @@ from cetcd.campaign.running import Closed, RunningCampaign
 from cetcd.engine.corrections import stored
 from cetcd.store.keys import DROPPED, change_key, reward_key, undoing_key
 from cetcd.store.record import Record
+from cetcd.store.requests import Reply
 from cetcd.store.rows import ImportedRows
 
 
-def import_piece(record: Record, campaign: RunningCampaign, piece: History, now: float) -> int:
-    """How many of its rewards were new."""
+def import_piece(record: Record, campaign: RunningCampaign, piece: History, now: float) -> Reply:
     campaign.ledger.segments.check_room(piece.contexts)
     for context in piece.contexts:
         campaign.meet(context, now)
     record.append(campaign)
     again, count = piece.counted or _is_known(record, piece), 0
-    rewards = _unseen(record, campaign, piece, piece.prints) if piece.prints else piece.rewards
+    rewards, altered = piece.rewards, 0
+    if piece.prints:
+        rewards, altered = _unseen(record, campaign, piece, piece.prints)
     known = record.keys.positions([key for each in rewards if (key := reward_key(each))])
     for reward in rewards:
         key = reward_key(reward)
@@ -54,7 +56,7 @@ def import_piece(record: Record, campaign: RunningCampaign, piece: History, now:
         names = filter(None, [piece.id, piece.by_rewards, piece.by_columns])
         record.keys.add(list(map(change_key, names)))
     campaign.decide(now)
-    return count
+    return Reply(counted=count, altered=altered)
 
 
 def earlier_logs(record: Record) -> dict[str, int]:
@@ -80,8 +82,9 @@ def _is_known(record: Record, piece: History) -> bool:
 
 def _unseen(
     record: Record, campaign: RunningCampaign, piece: History, prints: Prints
-) -> list[Rewarded]:
-    """The rows that are new, and what has come to those of many plays. Remembers them all."""
+) -> tuple[list[Rewarded], int]:
+    """The rows that are new, with what has come to those of many plays; and how many others have
+    been altered. Remembers them all."""
     imported = ImportedRows(record.database, record.number)
     old = imported.counted(prints)
     lengths, rows = [len(reward.values) for reward in piece.rewards], old.copy()
@@ -89,7 +92,9 @@ def _unseen(
     rows["total"] = rows["plays"] * np.concatenate([reward.values for reward in piece.rewards])
     imported.add(prints, rows[rows["plays"] > old["plays"]])
     if not old["plays"].any():
-        return piece.rewards
+        return piece.rewards, 0
+    same = (rows["plays"] == old["plays"]) & np.isclose(rows["total"], old["total"], atol=0)
+    altered = int(np.count_nonzero((rows["plays"] <= old["plays"]) & ~same))
     rewards, (low, high) = [], campaign.settings.reward_range
     for reward, counted in zip(piece.rewards, np.split(old, np.cumsum(lengths)), strict=False):
         values, plays = np.array(reward.values), counted["plays"]
@@ -99,7 +104,7 @@ def _unseen(
             more = reward.mean_of - int(plays[place])
             mean = float(values[place] * reward.mean_of - counted["total"][place]) / more
             rewards.append(replace(reward, values=[min(max(mean, low), high)], mean_of=more))
-    return rewards
+    return rewards, altered
 
 
 def _own_position(record: Record, campaign: RunningCampaign, name: str) -> int | None:

@@ -37,7 +37,7 @@ def carry_out(
         give_up(campaign, now)
         return Reply()
     if request.history:
-        return Reply(counted=import_piece(record, campaign, request.history, now))
+        return import_piece(record, campaign, request.history, now)
     assert request.change
     make_change(campaign, Changed(now, request.change), verdicts)
     return Reply()

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from cetcd.campaign.history import History
 from cetcd.engine.direct import DirectEngine
 from cetcd.errors import CetcdError, InputError
+from cetcd.formatting import counted
 from cetcd.plugin.registry import Registry
 from cetcd.store.record import Record
 from cetcd.store.requests import Reply, Request, Requests
@@ -34,10 +35,16 @@ def send_import(record: Record, pieces: Iterable[History], registry: Registry) -
     table = Requests(record.database)
     tickets = table.submit(record.number, (Request(history=piece) for piece in pieces))
     try:
-        return sum(_reply(record, ticket, registry).counted for ticket in tickets)
+        replies = [_reply(record, ticket, registry) for ticket in tickets]
     except KeyboardInterrupt:
         log.warning("the file is in the state already; the daemon or the next command counts it")
         raise
+    if altered := sum(reply.altered for reply in replies):
+        log.warning(
+            f"left out {counted(altered, 'row')} with other figures than at the first import, "
+            "which still stand"
+        )
+    return sum(reply.counted for reply in replies)
 
 
 def take_ownership(record: Record) -> bool:

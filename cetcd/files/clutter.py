@@ -26,13 +26,17 @@ _ONLY_TOTAL = re.compile(
 )
 _WITH_TOTAL = re.compile(rf"\b(?:{_TOTAL}|all|overall)\b", re.IGNORECASE)
 _DECORATION = re.compile(
-    r"[-+=:| ]*(--|==|:-|-:)[-+=:| ]*|\(\d+ rows?( affected)?\)|\d+ rows? in set.*"
+    r"[-+=:| ]*(--|==|:-|-:)[-+=:| ]*|\(\d+ rows?( affected)?\)|\d+ rows? in set.*|```\w*"
 )
 _NOTE = re.compile(r"[*†‡¹²³]|(notes?|sources?|generated|exported|printed)\b.* |(\S+ +){3}", re.I)
 
 
 def is_total(text: str) -> bool:
     return bool(_ONLY_TOTAL.fullmatch(text))
+
+
+def is_row_of_sums(cells: list[str]) -> bool:
+    return is_total(cells[0]) and not any(map(str.isalpha, "".join(cells[1:])))
 
 
 def mentions_total(text: str) -> bool:

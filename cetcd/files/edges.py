@@ -20,16 +20,39 @@ from cetcd.formatting import counted
 ENDS = {
     name: [form.format(word) for word in words for form in ("{}", "{} id", "{} node", "{} node id")]
     for name, words in {
-        "source": ["from", "source", "src", "node1", "start", "tail", "id1", "origin", "sender"],
-        "target": ["to", "target", "dst", "node2", "end", "head", "id2", "destination", "receiver"],
+        "source": [
+            "from",
+            "source",
+            "src",
+            "node1",
+            "start",
+            "tail",
+            "id1",
+            "origin",
+            "sender",
+            "caller",
+        ],
+        "target": [
+            "to",
+            "target",
+            "dst",
+            "node2",
+            "end",
+            "head",
+            "id2",
+            "destination",
+            "recipient",
+            "callee",
+        ],
     }.items()
 }
 _NODE_TITLE = re.compile(
     r"(from|to|source|target|src|dst|dest|node|vertex|user|friend|follow(er|ee|ed|ing|s)|person"
     r"|member|account|author|cit(ing|ed)|parent|child|left|right|contact|recipient|numeric|name|id"
-    r"|a|b|\d)*"
+    r"|column|gene|start|end|a|b|:|\d)*"
 )
 _OTHER_TITLE = re.compile(r"(edge|row|link)(id|no)?|id|index|no|unnamed:\d+|weight|time|date|")
+_NO_NODES = re.compile(r"\s\{.*\}$|\s-[->]\s")  # networkx's attributes, and arrows
 _OTHER_FORMATS = {
     "Pajek": r"\*(vertices|network)",
     "GML": r"(creator .*\s+)?graph\s*\[",
@@ -105,10 +128,13 @@ def _lines(text: Text) -> list[Line]:
 
 
 def _cells(line: str) -> list[str]:
-    if not line.strip(",;\t \n"):
+    line = _NO_NODES.sub(" ", line.strip(" \n"))
+    if pair := re.fullmatch(r"\(([^()]*,[^()]*)\),?", line):
+        line = pair[1]
+    if not line.strip(",;\t "):
         return []
     if re.match(r"\s*\d+\s+\d+(\s|$)", line) or not (mark := re.search("[\t;]|,|\\|", line)):
-        return line.split()
+        return next(csv.reader([" ".join(line.split())], delimiter=" "))
     cells = next(csv.reader([line], delimiter=mark[0], skipinitialspace=True))
     return [cell.strip() for cell in cells]
 

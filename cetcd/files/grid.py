@@ -62,7 +62,8 @@ def typed(value: object) -> str:
     if value is None or value != value:
         return ""
     if isinstance(value, timedelta):
-        value = value.total_seconds()
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
     if isinstance(value, float) and value.is_integer():
         return str(int(value))  # One empty cell makes floats of a column of whole numbers.
     return Numeric(value) if isinstance(value, float | Decimal) else str(value)

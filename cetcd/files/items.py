@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 from unicodedata import normalize
@@ -14,7 +16,7 @@ from cetcd.files.clutter import is_total
 from cetcd.files.formats import content, grids
 from cetcd.files.frame import Frame, frame_grid
 from cetcd.files.header import title_key
-from cetcd.files.numbers import read_amount, read_feature
+from cetcd.files.numbers import read_amount, read_feature, unit_key
 from cetcd.files.table import MissingColumns, MixedUnits, Row, Table, find_table
 from cetcd.files.text import File
 from cetcd.files.totals import Entry, summing_rows
@@ -24,6 +26,7 @@ from cetcd.problem.items import LONGEST_ID, Item, checked_features, group_key
 
 MOST_ITEMS = 1_000_000
 PARENTS = ("variable", "grouped", "configurable")  # types of product whose variants have the prices
+_ROUNDED = re.compile(r"\d[.,]\d+E\+\d+")
 
 
 class _Listed(NamedTuple):
@@ -61,6 +64,8 @@ def read_items(
     rows = _without_totals(table, list(_listed(table, need_costs, advance)))
     if not (items := tuple(_items(table, rows, need_costs, features))):
         raise InputError(f"{table.source} has a header but no items")
+    for line, doubt in _doubts(table, rows):
+        warnings.warn(str(table.error(line, doubt)), stacklevel=1)
     table.report(counted(len(items), "item"))
     return items
 
@@ -98,18 +103,39 @@ def _listed(table: Table, need_costs: bool, advance: Callable[[int], None]) -> I
 
 
 def _without_totals(table: Table, rows: list[_Listed]) -> list[_Listed]:
-    totals = set(summing_rows([row.entry for row in rows]))
+    totals = summing_rows([row.entry for row in rows])
     for place in sorted(totals):
         table.left_out.add(rows[place].line, "of totals", rows[place].entry.name)
-    kept = [row for place, row in enumerate(rows) if place not in totals]
-    costs = [row.entry.cost or 0 for row in kept]
-    doubtful = [row for row in kept if row.entry.has_id and is_total(row.entry.name)]
-    if len(kept) > 3 and 0 < costs[-1] == sum(costs[:-1]):
-        doubtful.append(kept[-1])
-    for row in doubtful[:1]:
-        doubt = f"{row.entry.name!r:.60} is taken for an item; if it is a total, delete its row"
-        warnings.warn(str(table.error(row.line, doubt)), stacklevel=1)
-    return kept
+    return [row for place, row in enumerate(rows) if place not in totals]
+
+
+def _doubts(table: Table, rows: list[_Listed]) -> Iterator[tuple[int, str]]:
+    """What is taken as it stands, but may not be meant so: the first line of each kind."""
+
+    def first(is_doubtful: Callable[[_Listed], object], doubt: str) -> Iterator[tuple[int, str]]:
+        for row in islice(filter(is_doubtful, rows), 1):
+            yield row.line, f"{row.entry.name!r:.60} {doubt}"
+
+    *others, cost = [row.entry.cost or 0 for row in rows]
+    like_total = rows[-1] if len(others) > 2 and 0 < cost == sum(others) else None
+    yield from first(
+        lambda row: row is like_total or is_total(row.entry.name),
+        "is taken for an item; if it is a total, delete its row",
+    )
+    if any(row.entry.cost is not None for row in rows):
+        yield from first(
+            lambda row: row.entry.cost is None, "has no cost, and is taken for an item"
+        )
+    if units := table.header.places(["unit", "uom"]):
+        usual = unit_key(rows[0].cells[units[0]].strip())
+        yield from first(
+            lambda row: row.entry.cost and unit_key(row.cells[units[0]].strip()) != usual,
+            "has another unit than the first item, and the costs are added as they stand",
+        )
+    yield from first(
+        lambda row: _ROUNDED.fullmatch(row.entry.name),
+        "looks like an id that a spreadsheet rounded",
+    )
 
 
 def _items(
@@ -117,7 +143,6 @@ def _items(
 ) -> Iterator[Item]:
     lines: dict[str, int] = {}
     groups = _Groups()
-    priced, unpriced = any(row.entry.cost is not None for row in rows), []
     for line, cells, (name, has_id, cost) in rows:
         row = Row(table, line, cells)
         if not has_id or len(name) > LONGEST_ID:
@@ -126,8 +151,6 @@ def _items(
             raise row.error(f"the id {name!r} is on {table.grid.unit} {first} already")
         if cost is None and need_costs:
             raise row.error("the cost is missing")
-        if cost is None and priced:
-            unpriced.append(row.error(f"{name!r:.60} has no cost, and is taken for an item"))
         known = {
             title: table.read(f"feature {title}", line, cells, read_feature) for title in features
         }
@@ -136,9 +159,6 @@ def _items(
             yield Item(name, cost, row.text("label"), groups.of(row), known)
         except InputError as error:
             raise row.error(str(error)) from None
-    if unpriced:
-        others = f", like {counted(len(unpriced) - 1, 'other')}" * (len(unpriced) > 1)
-        warnings.warn(f"{unpriced[0]}{others}", stacklevel=1)
 
 
 class _Groups:
@@ -151,9 +171,9 @@ class _Groups:
     def of(self, row: Row) -> str:
         if (written := row.text("group")) not in self._met:
             self._met[written] = group = self._first.setdefault(group_key(written), written)
-            if group != written:
+            if group != written or group == "NA":  # which may be North America, or R's none
                 taken = f"the group {group!r:.60}" if group else "no group"
-                note = row.error(f"the group {written!r:.60} is taken for {taken}")
+                note = row.error(f"{written!r:.60} is taken for {taken}")
                 warnings.warn(str(note), stacklevel=1)
         return self._met[written]
 

@@ -21,6 +21,8 @@ def ids_in(cell: str, known: Container[str]) -> list[str]:
         raise InputError("the items are missing; write [] for the empty set")
     if cell in known:
         return [cell]
+    if cell == "character(0)":
+        return []
     names = _separated(cell)
     if not all(name in known for name in names):
         listed = _bracketed(cell)

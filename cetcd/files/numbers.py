@@ -49,6 +49,15 @@ def read_amount(text: str, decimal_mark: DecimalMark) -> tuple[Decimal, str]:
     return _read(bare, decimal_mark), f"{currency} {word}".strip()
 
 
+def read_count(text: str, decimal_mark: DecimalMark) -> Decimal:
+    """A count is whole, so 1,200 is no fraction. Only 1,000 could still be 1."""
+
+    def other(found: str) -> str | None:
+        return None if text.endswith("000") and decimal_mark(found) == found else ".,".strip(found)
+
+    return _read(text, other)
+
+
 def unit_key(unit: str) -> str:
     """The same for the ways to write one unit."""
     key = unit.casefold().rstrip(".")

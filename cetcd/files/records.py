@@ -76,7 +76,7 @@ def _tables(value: Any, path: tuple[str, ...]) -> Iterator[Grid]:
         if all(isinstance(row, list) for row in value):
             yield grid(value[0], value[1:])
         else:
-            rows = [row if isinstance(row, dict) else {"id": row} for row in value]
+            rows = list(map(_as_object, value))
             named = any(isinstance(row, dict) for row in value)
             yield grid(*_of_objects(rows), Titles.GIVEN if named else Titles.MADE_UP)
     if not (isinstance(value, dict) and value):
@@ -92,8 +92,16 @@ def _tables(value: Any, path: tuple[str, ...]) -> Iterator[Grid]:
         rows = [{"id": k} | (v if isinstance(v, dict) else {"cost": v}) for k, v in value.items()]
         yield grid(*_of_objects(rows), Titles.MADE_UP)
     for key, inner in value.items() if len(path) < DEEPEST and len(value) < 50 else ():
-        if key not in NO_DATA:
+        is_record = columns and len(value) > 1 and _is_flat(inner)
+        if key not in NO_DATA and not is_record:
             yield from _tables(inner, (*path, key))
+
+
+def _as_object(row: Any) -> dict[str, Any]:
+    """GraphQL puts each under `node`."""
+    if not isinstance(row, dict):
+        return {"id": row}
+    return row["node"] if isinstance(row.get("node"), dict) else row
 
 
 def _of_objects(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
@@ -122,13 +130,18 @@ def _by_column(value: dict[str, Any]) -> tuple[list[str], list[Any]] | None:
     return list(value), list(zip(*columns, strict=True))
 
 
+def _is_flat(value: Any) -> bool:
+    return isinstance(value, dict) and not {list, dict} & set(map(type, value.values()))
+
+
 def _is_by_id(value: dict[str, Any]) -> bool:
     """Like {"a": 1} or {"a": {"cost": 1}}, but neither one item nor a wrapping around others."""
     is_item = "id" in value and not isinstance(value["id"], dict)
     wraps = all(isinstance(each, dict) for each in value.values()) and value.keys() <= (
         NO_DATA | {"data", "items", "result", "results"}
     )
-    return not (is_item or wraps)
+    has_words = any(isinstance(each, str) and each.isalpha() for each in value.values())
+    return not (is_item or wraps or has_words)
 
 
 def _grid(header: list[Any], rows: list[Any], titles: Titles = Titles.GIVEN, *, part: str) -> Grid:

@@ -11,11 +11,12 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from functools import partial
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
 from cetcd.errors import InputError
-from cetcd.files.clutter import BLANKS, LeftOut, data_rows
+from cetcd.files.clutter import BLANKS, LeftOut, data_rows, is_row_of_sums
 from cetcd.files.formats import content, grids
 from cetcd.files.grid import Grid, Line, Numeric, Unreadable
 from cetcd.files.header import Columns, Header, best_headers, title_key
@@ -32,7 +33,17 @@ from cetcd.formatting import counted
 
 T = TypeVar("T")
 
-UNIT_TITLES = ("currency", "currency code", "unit", "uom", "währung", "devise", "moneda")
+UNIT_TITLES = (
+    "currency",
+    "currency code",
+    "ccy",
+    "price currency",
+    "cost currency",
+    "cost unit",
+    "währung",
+    "devise",
+    "moneda",
+)
 # How spreadsheets are told that a cell is text: ="007", or an apostrophe before a formula's sign.
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(['=+@-].*)""", re.DOTALL)
 
@@ -113,9 +124,12 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         count = 0
-        for line, cells in self.lines():
-            count += 1
-            yield Row(self, line, cells)
+        for (line, cells), (_, following) in pairwise(chain(self.lines(), [(0, [])])):
+            if not (following or self.grid.records) and is_row_of_sums(cells):
+                self.left_out.add(line, "of totals", cells[0])
+            else:
+                count += 1
+                yield Row(self, line, cells)
         self.report(counted(count, "row"))
 
     def report(self, found: str) -> None:
@@ -165,7 +179,7 @@ class Table:
         if (shown := getattr(cell, "unit", "")) == "%":
             number *= 100
         unit = unit or shown
-        if not unit and self.unit_places and name != "count":
+        if not unit and self.unit_places:
             unit = cells[self.unit_places[0]].strip(BLANKS)
         if unit:
             self._units.setdefault(name, (unit, line))

@@ -8,13 +8,14 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
-Style: TypeAlias = Literal["iso", "number", "local", "clock"]
+Style: TypeAlias = Literal["iso", "number", "serial", "local", "clock"]
 
 LATEST = 1e11  # A larger number counts thousandths, or less.
 
 _NO_TIME = "is not a time, like 2026-03-02 14:05"
 _EPOCH = datetime(1970, 1, 1)
 _NUMBER = re.compile(r"\d{1,19}(\.\d*)?([eE]\+?\d\d?)?", re.ASCII)
+_SERIAL = re.compile(r"(3[7-9]|[45]\d)\d{3}([.,]\d+)?", re.ASCII)
 _CLOCK = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
     r"(?:([+-])(\d\d):?(\d\d)?|(?-i:[A-Z]{1,5}))?",
@@ -25,7 +26,9 @@ _SLASHED = re.compile(r"\s*(\d\d?)([-./])(\d\d?)\2\d")
 
 
 def style_of(text: str) -> Style | None:
-    """None if it is no time. A number is one only if it is a date, or a Unix time since 2001."""
+    """None if it is no time. A number is one only if it is a date, or a time in this century."""
+    if _SERIAL.fullmatch(text):
+        return "serial"
     try:
         seconds = read_time(text)
     except ValueError:
@@ -60,6 +63,13 @@ def read_time(text: str, day_first: bool = False) -> float:
     return seconds
 
 
+def read_serial(text: str) -> float:
+    """The days since 1900 that a spreadsheet keeps for a date."""
+    if not _SERIAL.fullmatch(text):
+        raise ValueError(_NO_TIME)
+    return float(round((float(text.replace(",", ".")) - 25_569) * 86_400))
+
+
 def _of_number(text: str) -> float:
     if re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", text):
         return _day(f"{text[:4]}-{text[4:6]}-{text[6:]}", False)
@@ -74,7 +84,7 @@ def _of_words(text: str, day_first: bool) -> float:
     head, colon, tail = text.partition(":")
     if not colon:
         return _day(text, day_first)
-    if head[-4:].isdigit() and not head[-5:-4].isdigit():  # A web server's 14/May/2026:10:30:00
+    if head[-5:-4] == "/" and head[-4:].isdigit():  # A web server's 14/May/2026:10:30:00
         return _day(head, day_first) + _clock(tail)
     day = head.rstrip("0123456789")
     since_midnight = _clock(f"{head[len(day) :]}:{tail}")

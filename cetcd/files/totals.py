@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, takewhile
 from typing import NamedTuple
 
 from cetcd.files.clutter import is_total, mentions_total
 
-_AVERAGE = re.compile(r"\W*(average|avg|mean|durchschnitt|mittelwert|moyenne)\W*", re.IGNORECASE)
+_AVERAGE = re.compile(r"\W*(average|avg|mean|all|durchschnitt|mittelwert|moyenne)\W*", re.I)
+_FIGURE = re.compile(r"\W*(min(imum)?|max(imum)?|count|median|std|vat|tax|generated)\b.*", re.I)
 
 
 class Entry(NamedTuple):
@@ -21,48 +22,64 @@ class Entry(NamedTuple):
     cost: Decimal | None
 
 
-def summing_rows(entries: Sequence[Entry]) -> Iterator[int]:
-    """The places of those whose cost is that of all items, or of the run before or after them."""
-    suspects = [place for place, entry in enumerate(entries) if _is_suspect(entry)]
+def summing_rows(entries: Sequence[Entry]) -> set[int]:
+    """The places of those whose cost is that of all items, or of the run before or after them.
+
+    One such row among the last ones takes the other figures there along, like a maximum.
+    """
+    last = set(takewhile(lambda n: _is_figure(entries[n]), reversed(range(len(entries)))))
+    plain = {n for n, entry in enumerate(entries) if _is_plain(entry)}
+    named = plain | last | {n for n, entry in enumerate(entries) if mentions_total(entry.name)}
     # An item that is only named like a total is among what the real ones sum up.
-    for skipped in suspects, [place for place in suspects if _is_plain(entries[place])]:
-        yield from _confirmed(entries, skipped)
+    found = {n for each in (named, plain | last, plain) for n in _confirmed(entries, each, last)}
+    return found | {place for place in last if place > min(found & last, default=place)}
 
 
-def _confirmed(entries: Sequence[Entry], suspects: list[int]) -> Iterator[int]:
+def _confirmed(entries: Sequence[Entry], suspects: set[int], last: set[int]) -> Iterator[int]:
     if not suspects:
         return
-    apart = set(suspects)
-    costs = [None if place in apart else entry.cost for place, entry in enumerate(entries)]
+    costs = [None if place in suspects else entry.cost for place, entry in enumerate(entries)]
     sums = [Decimal(0), *accumulate(cost or Decimal(0) for cost in costs)]
     counts = [0, *accumulate(int(cost is not None) for cost in costs)]
-    runs = [(a + 1, b) for a, b in pairwise([-1, *suspects, len(entries)])]
-    for number, place in enumerate(suspects):
+    runs = [(a + 1, b) for a, b in pairwise([-1, *sorted(suspects), len(entries)])]
+    for place, beside in zip(sorted(suspects), pairwise(runs), strict=True):
         entry = entries[place]
         if entry.cost is None:
-            is_outer = not 0 < place < len(entries) - 1
-            yield from [place] * (is_outer and is_total(entry.name) and entry.name != "sum")
-            continue
-        for start, end in (0, len(entries)), runs[number], runs[number + 1]:
-            if _sums_up(entry, entry.cost, sums[end] - sums[start], counts[end] - counts[start]):
+            if (place == 0 or place in last) and is_total(entry.name) and entry.name != "sum":
                 yield place
-                break
+            continue
+        if place in last and _is_average(entry, entry.cost, sums[-1], counts[-1]):
+            yield place
+        # An item may well cost as much as one other, but a table of subtotals has such runs.
+        is_subtotal = entry.name.casefold().endswith("total") and len(suspects) > 1
+        fewest = 1 if is_subtotal or (is_total(entry.name) and len(entries) == 2) else 2
+        for start, end in (0, len(entries)), *beside:
+            count = counts[end] - counts[start]
+            if count >= fewest and _is_sum(entry, entry.cost, sums[end] - sums[start], count):
+                yield place
 
 
-def _sums_up(entry: Entry, cost: Decimal, total: Decimal, count: int) -> bool:
-    if count < (1 if is_total(entry.name) else 2):
-        return False
-    last_digit = Decimal(1).scaleb(int(cost.as_tuple().exponent))
-    if _AVERAGE.fullmatch(entry.name):
-        return count > 2 and abs(cost - total / count) <= last_digit / 2 * (last_digit < 1)
-    # Each of the costs may have been rounded for show, and the total from what they were.
-    rounding = min(last_digit * (count + 1) / 2, total / 20)
-    return abs(cost - total) <= (rounding if _is_plain(entry) else 0)
+def _is_sum(entry: Entry, cost: Decimal, total: Decimal, count: int) -> bool:
+    """Each of the costs may have been rounded for show, and the total from what they were."""
+    if not _is_plain(entry):
+        return cost == total and mentions_total(entry.name)
+    return abs(cost - total) <= min(_last_digit(cost) * (count + 1) / 2, total / 20)
 
 
-def _is_suspect(entry: Entry) -> bool:
-    return _is_plain(entry) or mentions_total(entry.name)
+def _is_average(entry: Entry, cost: Decimal, total: Decimal, count: int) -> bool:
+    rounding = _last_digit(cost) / 2 if _last_digit(cost) < 1 else 0
+    is_named = bool(_AVERAGE.fullmatch(entry.name))
+    return is_named and count > 2 and abs(cost - total / count) <= rounding
+
+
+def _last_digit(number: Decimal) -> Decimal:
+    return Decimal(1).scaleb(int(number.as_tuple().exponent))
 
 
 def _is_plain(entry: Entry) -> bool:
-    return not entry.has_id or is_total(entry.name) or bool(_AVERAGE.fullmatch(entry.name))
+    return not entry.has_id or is_total(entry.name)
+
+
+def _is_figure(entry: Entry) -> bool:
+    named = _AVERAGE.fullmatch(entry.name) or _FIGURE.fullmatch(entry.name)
+    return bool(named) or _is_plain(entry) or mentions_total(entry.name)

@@ -10,7 +10,7 @@ from unicodedata import normalize
 from cetcd.campaign.segments import Segments
 from cetcd.campaign.settings import Settings, out_of_range
 from cetcd.errors import InputError
-from cetcd.files.header import title_unit
+from cetcd.files.header import title_key, title_unit
 from cetcd.files.lists import ids_in
 from cetcd.files.table import Table
 from cetcd.problem.context import Context, Segment, read_context, segment_of
@@ -84,4 +84,4 @@ class Cells:
 
 @lru_cache(16)
 def _names_percent(title: str) -> bool:
-    return title_unit(title) in ("%", "in%", "pct", "percent")
+    return (title_unit(title) or title_key(title)).endswith(("%", "pct", "percent"))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+import shlex
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from cetcd.errors import InputError
@@ -19,20 +21,23 @@ from cetcd.files.times import Style, puts_day_first, style_of
 OFF = "off"
 TITLES = {
     "items": ["items", "item", "set", "item ids", "item id"],
-    "reward": ["reward", "value"],
+    "reward": ["reward", "mean reward", "value", "mean", "average"],
     "count": ["plays", "count", "impressions"],
     "total": ["clicks", "total"],
 }
 TIME_TITLES = "timestamp datetime played playedat time ts eventtime createdat date day".split()  # noqa: SIM905
 # These may be the plays of a row, but often are something else.
-PERHAPS_COUNTS = ("visits", "views", "sessions", "trials", "n", "weight", "shown", "pageviews")
-
+_PERHAPS_COUNT = re.compile(
+    r"(n|num|numberof)?(plays|visits|(page)?views|sessions|trials|impr(essions|\.)?)(count)?"
+    r"|playcount|n|len|size|freq(uency)?|weight|shown"
+)
+_MEAN = re.compile(r"^reward$|mean|av(era)?ge?|rate|ratio|share|ctr|cvr|per|pct")
 _PLAY_ID = re.compile(
     r"(play|order|basket|cart|transaction|invoice|receipt|slate|decision|request|impression)"
     r"(id|no|number)?"
 )
 _ROW_ID = re.compile(r"(event|message|row|record|log)(id|no|number)|id|uuid")
-_SLOT = re.compile(r"(item|slot|product|pick|position)\d+")
+_SLOT = re.compile(r"(items?|slot|product|pick|position)[./]?\d+")
 _INDEX = re.compile(r"|index|unnamed:\d+|indexlevel\d+")
 
 
@@ -126,39 +131,61 @@ def _name_rewards(table: Table, named: Mapping[str, str]) -> None:
         name = "total" if {"count", "total"} & table.places.keys() else "reward"
         if name not in table.places:
             _require(table, {name: _usual(table, name, TITLES["total"]) or ["reward"]})
-    elif counts and title_key(table.title("reward")) in TITLES["total"]:
+    elif counts and not _is_mean(table, named):
+        title = shlex.quote(table.title("reward"))
         raise table.error(
             table.header.line,
-            f"{table.title('reward')} may be a sum over the {counts[0]}, or their mean; give "
-            f"--total-column in place of --reward-column, or else --count-column {counts[0]}",
+            f"{title} may be a sum over the {counts[0]}, or their mean; give --total-column "
+            f"{title}, or else --reward-column {title} with --count-column {counts[0]}",
         )
     if "total" in table.places and "count" not in table.places:
         raise InputError("--total-column needs the plays that it is summed over: --count-column")
-    for title in [] if "count" in named else _usual(table, "count", PERHAPS_COUNTS)[:1]:
-        warnings.warn(
-            f"{table.source}: each row is taken for one play; if it stands for its {title}, give "
-            f"--count-column {title}, and if not, --count-column off",
-            stacklevel=1,
-        )
+    if "count" not in named and "count" not in table.places:
+        _doubt_count(table)
+
+
+def _is_mean(table: Table, named: Mapping[str, str]) -> bool:
+    title = table.title("reward")
+    if title_key(title) == "value" and "reward" not in named:
+        return not table.header.places(TITLES["total"])
+    return bool(_MEAN.search(title_key(title))) or "%" in title
+
+
+def _doubt_count(table: Table) -> None:
+    for place, title in enumerate(table.header.titles):
+        if place not in table.places.values() and _PERHAPS_COUNT.fullmatch(title_key(title)):
+            warnings.warn(
+                f"{table.source}: each row is taken for one play; if it stands for its {title}, "
+                f"give --count-column {shlex.quote(title)}, and if not, --count-column off",
+                stacklevel=1,
+            )
+            return
 
 
 def _item_columns(table: Table, ids: Sequence[str]) -> tuple[dict[int, str], list[int]]:
     table.name({"items": _usual(table, "items", TITLES["items"])})
-    if "items" in table.places:
-        return {}, [table.places["items"]]
-    exact, alike = set(ids), {title_key(name): name for name in ids}
     free = {p: t for p, t in enumerate(table.header.titles) if t and p not in table.places.values()}
-    flags = {}
+    slots = [place for place, title in free.items() if _SLOT.fullmatch(title_key(title))]
+    if "items" in table.places:  # as in item, item2
+        stem = title_key(table.title("items"))
+        further = (p for p in slots if stem == "item" and title_key(free[p]).startswith(stem))
+        return {}, [table.places["items"], *further]
+    exact, alike, flags = set(ids), {title_key(name): name for name in ids}, {}
     for place, title in free.items():
         key = title_key(title)
         loose = alike.get(key) or alike.get(re.sub(r"^(items?|has)", "", key))
         if name := title if title in exact else loose:
             flags[place] = name
-    if len(flags) >= min(2, len(ids)):
-        return flags, []
-    if not (slots := [place for place, title in free.items() if _SLOT.fullmatch(title_key(title))]):
-        _require(table, {"items": TITLES["items"]})
-    return {}, slots
+    if len(flags) < min(2, len(ids)):
+        if not slots:
+            _require(table, {"items": TITLES["items"]})
+        return {}, slots
+    for place in sorted(free.keys() - flags.keys()):
+        cells = {cell.strip().lower() for cell in islice(table.column(place), 50)}
+        if cells and cells <= {"0", "1", "true", "false"}:
+            doubt = f"the column {free[place]!r:.60} is not used, since no item has that id"
+            warnings.warn(f"{table.source}: {doubt}", stacklevel=1)
+    return flags, []
 
 
 def _name_time(table: Table, named: Mapping[str, str]) -> tuple[Style | None, bool]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
@@ -46,6 +47,8 @@ class Log:
             self.layout = lay_out(table, named, list(settings.catalogue.index), settings.context)
             if may_join_rows(table):
                 faults.advice = f" If a play has a row for each item, {self._joining()}."
+            elif self.layout.is_aggregated and "reward" in table.places:
+                faults.advice = " If a row's reward is a sum, name it with --total-column."
             reader.read(table, self.layout)
         reader.finish(tables[0])
         if reader.untimed:
@@ -98,7 +101,7 @@ class Log:
             )
 
     def _joining(self) -> str:
-        return f"give --play-column {self._table.title('id')}"
+        return f"give --play-column {shlex.quote(self._table.title('id'))}"
 
     def _check_whole(self, named: Mapping[str, str]) -> None:
         """What no single row shows."""
@@ -110,8 +113,29 @@ class Log:
                 f"each row's {table.title('count')} is the number of its items; if those are its "
                 f"plays, name it with --count-column, and if not, give --count-column off",
             )
-        if "id" not in places:
-            return
+        if "id" in places:
+            self._check_ids()
+        elif "play" not in named and not self.layout.is_aggregated and self._seems_long():
+            warnings.warn(
+                f"{table.source}: rows of one item each agree in all else, and each is taken for a "
+                "play; if they belong together, give --play-column, and if not, --play-column off",
+                stacklevel=1,
+            )
+
+    def _seems_long(self) -> bool:
+        """Whether rows that share their time and other cells also share a reward, but no item."""
+        if not (self.layout.style or self.layout.others) or self._sizes().max() > 1:
+            return False
+        plays = identity.mixed(self._digests, self._times)
+        count = len(np.unique(plays))
+        return (
+            count < self.rows
+            and count == len(np.unique(identity.mixed(plays, self._values)))
+            and not identity.repeats(self._alike()).any()
+        )
+
+    def _check_ids(self) -> None:
+        table = self._table
         has_id = self._digests != np.frombuffer(identity.digest_of_cells([0], [""]), np.uint64)
         if not (identity.repeats(self._digests) * has_id).any():
             return
@@ -141,6 +165,10 @@ class Log:
     def _has_exact_times(self) -> bool:
         return self.layout.style not in (None, "local")
 
+    @property
+    def _has_id(self) -> bool:
+        return not {"id", "play"}.isdisjoint(self._table.places)
+
     def _alike(self) -> identity.Prints:
         """What rows have in common that differ only in what they earned."""
         source = np.frombuffer(identity.digest(self._source.encode(errors="replace")), np.uint64)
@@ -148,11 +176,11 @@ class Log:
         return identity.mixed(self._set_prints[self._sets], source, times, self._digests)
 
     def _prints(self) -> identity.Prints:
-        """A row of many plays stays the same row as its count grows."""
+        """A row with an id, or of many plays, stays the same row when its figures change."""
         prints = self._alike()
         if not self.layout.tells_rows_apart:
             return identity.mixed(prints, self._values + 0.0, self._counts)
-        if self.layout.is_aggregated:
+        if self.layout.is_aggregated or self._has_id:
             return identity.mixed(prints, identity.repeats(prints, self._values, self._counts))
         prints = identity.mixed(prints, self._values + 0.0)
         return identity.mixed(prints, identity.repeats(prints))
@@ -160,7 +188,6 @@ class Log:
     def _history(self, prints: identity.Prints) -> History:
         titles, by_rewards = self._table.header.titles, self._name(slice(None))
         columns = [title_key(titles[place]) for place in self.layout.others]
-        has_id = not {"id", "play"}.isdisjoint(self._table.places)
         # A sum does not depend on the rows' order.
         content = int(identity.mixed(prints, self._values + 0.0, self._counts).sum())
         return History(
@@ -168,7 +195,9 @@ class Log:
             [],
             contexts=[*self.cells.contexts.values()],
             by_rewards=None if self._source else by_rewards,
-            by_columns=identity.name_of("columns", by_rewards, columns, has_id, self.layout.style),
+            by_columns=identity.name_of(
+                "columns", by_rewards, columns, self._has_id, self.layout.style
+            ),
         )
 
     def _name(self, part: slice) -> str:

@@ -14,8 +14,9 @@ from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
 from cetcd.files.clutter import is_total
 from cetcd.files.grid import Numeric
+from cetcd.files.numbers import read_count
 from cetcd.files.table import Table
-from cetcd.files.times import read_time
+from cetcd.files.times import read_serial, read_time
 from cetcd.formatting import in_full
 from cetcd.imports.cells import REMEMBERED, TRUTH, Cells, check_length
 from cetcd.imports.faults import Faults
@@ -28,6 +29,7 @@ T = TypeVar("T")
 Read = Callable[[int, list[str]], T]  # of a row, from its line and its cells
 
 PLAYED = TRUTH | {"1": 1, "1.0": 1, "x": 1, "✓": 1, "0": 0, "0.0": 0, "": 0, "-": 0}
+EMPTY_SLOTS = ("NA", "NULL", "nan", "None", "-")
 NO_REWARD = math.nan  # of a play whose reward is on another of its rows
 SPOILT = -1  # the set of a play that has a bad row
 
@@ -118,6 +120,7 @@ class Reader:
                 items = self.cells.numbers(_flagged(table, layout, cells))
             else:
                 texts = [table.text(cells[place]) for place in layout.slots]
+                texts = texts[:1] + [text for text in texts[1:] if text not in EMPTY_SLOTS]
                 items = frozenset().union(*map(self.cells.items, [*filter(None, texts)] or [""]))
             if fields:
                 values = ("" if place is None else table.text(cells[place]) for place in fields)
@@ -147,7 +150,7 @@ class Reader:
                 return NO_REWARD, 1
             count = 1
             if "count" in table.places:
-                plays, _ = table.amount("count", line, cells)
+                plays = table.read("count", line, cells, read_count)
                 if not plays and (is_blank or name == "reward"):
                     return 0.0, 0
                 count = checked_mean_of(float(plays) or None) or 0
@@ -166,10 +169,12 @@ class Reader:
         if not layout.style:
             return None
         place, clock = table.places["time"], table.places.get("clock")
+        is_serial = layout.style == "serial"
 
         def read(line: int, cells: list[str]) -> float:
             try:
-                time = read_time(text := cells[place].strip(), layout.day_first)
+                text = cells[place].strip()
+                time = read_serial(text) if is_serial else read_time(text, layout.day_first)
                 if clock is not None:
                     text = cells[clock].strip()
                     time += 3600 * int(text) if text.isdecimal() else read_time(text)

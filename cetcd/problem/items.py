@@ -16,7 +16,7 @@ Items: TypeAlias = frozenset[int]
 
 LONGEST_ID = 200
 LONGEST_FEATURE = 2000
-_NO_GROUP = {"null", "(null)", "\\n", "n/a", "#n/a", "<na>", "nan", "(blank)", "-"}
+_NO_GROUP = {"null", "(null)", "\\n", "n/a", "#n/a", "<na>", "nan", "none", "(blank)", "-"}
 
 
 class Item(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -44,7 +44,7 @@ def groups_of(items: Iterable[Item]) -> list[str]:
 def group_key(group: str) -> str:
     """The same for the spellings of one group, and empty for the words that mean none."""
     key = " ".join(normalize("NFKC", group).casefold().split())
-    return "" if key in _NO_GROUP else key
+    return "" if key in _NO_GROUP else key.removesuffix(".0")
 
 
 def spelled_as(name: str, groups: Sequence[str]) -> str | None:

@@ -33,15 +33,16 @@ class Request(msgspec.Struct, frozen=True):
 
 
 class Reply(msgspec.Struct, frozen=True):
-    """`counted` is how many of an import's rewards were new. `reward` is the entry that was made,
-    unless its id was known. An `error` is the request's own fault, unless the campaign has
-    `stopped`."""
+    """`counted` is how many of an import's rewards were new, and `altered` how many of its rows
+    had been imported with other figures. `reward` is the entry that was made, unless its id was
+    known. An `error` is the request's own fault, unless the campaign has `stopped`."""
 
     error: str | None = None
     stopped: bool = False
     counted: int = 0
     decision: Decision | None = None
     reward: Rewarded | None = None
+    altered: int = 0
 
 
 @dataclass(frozen=True)

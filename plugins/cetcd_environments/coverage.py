@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import re
 import statistics
+import warnings
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
@@ -182,6 +183,8 @@ def _read_likes(
     ratings: dict[tuple[int, int], Decimal] = {}
     highest = Decimal("-Infinity")
     for row in cetcd.read_table(path, TITLES, encoding=encoding):
+        if not (row.text("user") and row.text("item")):
+            raise row.error("a rating needs a user and an item")
         user, rating = (
             users.setdefault(_id(row.text("user")), len(users)),
             row.number("rating"),
@@ -189,6 +192,13 @@ def _read_likes(
         highest = max(highest, rating)
         if (column := columns.get(_id(row.text("item")))) is not None:
             ratings[user, column] = rating
+    spellings: dict[str, str] = {}
+    for name in users:
+        if (
+            other := spellings.setdefault(normalize("NFKC", name).casefold().strip("."), name)
+        ) != name:
+            warnings.warn(f"{path}: {other!r} and {name!r} are taken for two users", stacklevel=1)
+            break
     likes = np.zeros((len(users), len(items)), bool)
     for cell, rating in ratings.items():
         likes[cell] = rating >= (highest if like is None else like)

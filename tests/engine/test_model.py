@@ -4,6 +4,7 @@ Two engines get the same messages. The `calm` one gets each in a commit of its o
 gets them in any grouping, through failed commits, lost replies and restarts, and must reply alike.
 """
 
+import re
 import statistics
 import tempfile
 from contextlib import ExitStack
@@ -248,6 +249,9 @@ class Histories(RuleBasedStateMachine):
         record, file = self.rough.record, self.folder / "export.jsonl"
         lines = export_lines(record.entries, self.rough.campaign, record.number)
         file.write_bytes(msgspec.json.Encoder().encode_lines([line for line, _ in lines]))
+        if not re.search(rb'"kind":"(reward|failed|replaced|withdrawal)"', file.read_bytes()):
+            assert self.rough.status().rewards == 0
+            return
         [piece] = read_log(open_log(file, {}, None), self.rough.campaign.settings).pieces({})
         history = Request(history=piece)
         position = self.rough.campaign.ledger.position

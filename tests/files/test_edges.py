@@ -12,6 +12,8 @@ from cetcd import InputError, read_edges
         "%%MatrixMarket matrix\n3 3 2\n1 2\n2 3\n",
         "3 2\n1 2 1\n2 3 1\n",
         "follower,followed\n1,2\n2,3\n",
+        "1 2 {'w': 1, 'x': 2}\n2 3 {}\n",
+        "1 -> 2\n(2, 3)\n",
         ",a,b\n0,1,2\n1,2,3\n",
         "link_id,left,right\n1,1,2\n2,2,3\n",
         "from_id,to_id\n1,2.0\n2,3.0\n",

@@ -24,6 +24,8 @@ CLEAN = {
     "columns": {"id": dict(enumerate(COSTS)), "cost": dict(enumerate(COSTS.values()))},
     "lists": {"cost": [*COSTS.values()], "id": [*COSTS]},
     "rows": [["id", "cost"], *COSTS.items()],
+    "by id": {name: {"cost": cost} for name, cost in COSTS.items()},
+    "graphql": {"data": {"trees": {"edges": [{"node": each} for each in LISTED]}}},
     "psql": " id  | cost\n-----+-----\n oak |    2\n elm |    3\n fir |    6\n(3 rows)\n",
     "mysql": "+---+---+\n| id | cost |\n+---+---+\n|oak|2|\n|elm|3|\n|fir|6|\n+---+---+\n",
     "sqlcmd": f"id,cost\n---,----\n{ROWS}\n(3 rows affected)\n",
@@ -44,6 +46,8 @@ WITH_MORE = {  # and the line that is left out
     "total of some": (f"id,cost\n{ROWS}Total for May,11\n", 5),
     "total in the label": ("id,label,cost\noak,,2\nelm,,3\nfir,,6\n,Total,11\n", 5),
     "subtotals": ("id,cost\noak,2\nelm,3\nLeafy subtotal,5\nfir,6\nSubtotal,6\nSum,11\n", 4),
+    "pivot": ("id,cost\noak,2\nelm,3\nLeafy Total,5\nfir,6\nPines Total,6\nTotal,11", 4),
+    "figures": (f"id,cost\n{ROWS}Total,11\nAverage,3.67\nMax,6\nVAT 20%,2.2\n", 5),
     "footnote": (f"id,cost\n{ROWS},\nWithout VAT,\n", 6),
     "footnote after a total": (f"id,cost\n{ROWS}Total,11\nWithout VAT\n", 6),
     "further picture": ("id,cost,image\noak,2,a.png\noak,,b.png\nelm,3,\nfir,6,\n", 3),
@@ -77,10 +81,11 @@ def test_a_row_that_is_no_item_is_left_out_aloud(read, recwarn, kind, need_costs
     assert any(f"line {line}" in str(w.message) and "left out" in str(w.message) for w in recwarn)
 
 
-@pytest.mark.filterwarnings("ignore:.*left out")
+@pytest.mark.filterwarnings("ignore:.*(left out|is taken for)")
 def test_a_total_may_be_rounded_and_an_item_may_be_named_like_one(read):
     assert [*read("id,cost\na,1.67\nb,1.67\nc,1.67\nTotal,5.00")] == ["a", "b", "c"]
     assert len(read(f"id,cost\n{ROWS}Total Shine,12\n")) == 4
+    assert len(read("id,cost\nmin,1\nmax,1\nmean,1\nsum,1\nstd,1")) == 5
     assert len(read(f"id,cost\nTotal Shine,4\n{ROWS}Total,15\n")) == 4
 
 
@@ -174,10 +179,12 @@ def test_settings_are_read_whatever_their_case(cli):
 
 
 def test_ratings_and_graphs_take_other_titles_and_code_pages(cli):
-    (cli.folder / "r.tsv").write_text("userID\ttrackID\tweight\n1\t7.0\t30\n2\t8\t30\n3\t7\t2\n")
+    (cli.folder / "r.tsv").write_text(
+        "userID\ttrackID\tweight\n1\t7.0\t30\n2\t8\t30\n3\t7\t2\nTotal\t22\t62"
+    )
     (cli.folder / "t.csv").write_bytes('id,genres\n7,"поп, рок"\n8,Рок\n'.encode("cp1251"))
     flags = "--ratings r.tsv --rated-items t.csv --world-option like=9 --encoding cp1251 --k 1"
     solved = cli.json(f"solve {flags}")
     assert (solved["items"], solved["mean"]) == (["7"], pytest.approx((0.75 + 0.5) / 3))
-    (cli.folder / "g.csv").write_bytes("from,to\nель,тополь\nтополь,ильм\n".encode("cp1251"))
+    (cli.folder / "g.csv").write_bytes("from,to\nильм,дичь\nдичь,филин\n".encode("cp1251"))
     assert cli.json("solve --environment cut --graph g.csv --encoding cp1251")["mean"] == 1

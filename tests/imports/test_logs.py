@@ -92,6 +92,7 @@ def test_each_layout_gives_the_same_plays(cli, load, kind):
     [
         ("items,reward,plays\ntea,0.5,12\njam,0.25,8", ""),
         ("items,Impressions,Clicks\ntea,12,6\njam,8,2\nbun,0,0", ""),
+        ("date,items,plays,reward\n46146.5,tea,20,0.4", "--time-column date"),
         ("items,count,total\ntea,12,6\njam,8,2\nTotal,20,8", ""),
         ("shop,items,count,total\nA,tea,12,6\nTotal,tea,12,6\nA,jam,8,2", ""),
         ("items,rate,n\ntea,0.5,12\njam,0.25,8", "--reward-column rate --count-column n"),
@@ -115,6 +116,7 @@ def test_a_row_counts_for_its_plays(cli, load, content, flags):
         ("items,reward,count\ntea|jam,1,2\nbun,0,1\ntea,0,1", "", "number --count-column"),
         ("items,plays,impressions,clicks\ntea,2,3,1", "", "plays impressions --count-column"),
         ("items,impressions,clicks\ntea,2,1", "--reward-column clicks", "--total-column"),
+        ("items,impressions,sales\ntea,2,1", "--reward-column sales", "--total-column"),
         ("items,impressions,clicks\ntea,0,1", "", "2: no play"),
         ("items,reward\ntea,$1\njam,€1", "--skip-bad-rows", "$ €"),
         ("when,items,reward\nsoon,tea,1", "--time-column when", "2: 'soon'"),
@@ -212,6 +214,24 @@ def test_a_row_of_many_plays_that_has_grown_adds_the_difference(cli, load):
     cli.run("export --out all.csv")
     cli.run(f"import all.csv {SHOP} --state other")
     assert cli.status("other")["mean"] == pytest.approx(0.15)
+
+
+def test_a_play_whose_reward_has_changed_is_not_counted_again(cli, load):
+    load("order_id,items,reward\n1,tea,0\n2,jam,0")
+    assert "1 row with other figures" in load("order_id,items,reward\n1,tea,1\n2,jam,0\n3,bun,0.6")
+    assert totals(cli) == (3, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("content", "doubt"),
+    [
+        ("session,item,reward\n1,tea,1\n1,jam,1\n2,tea,0", "--play-column"),
+        ("items,reward,n_plays\ntea,0.5,30", "--count-column n_plays"),
+        ("tea,jam,pie,reward\n1,0,1,1", "'pie' is not used"),
+    ],
+)
+def test_a_doubt_is_voiced(load, content, doubt):
+    assert doubt in load(content, "--dry-run")
 
 
 def test_logs_of_the_first_release_are_known_also_once_they_have_grown(cli):

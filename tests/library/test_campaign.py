@@ -71,7 +71,7 @@ def test_items_mean_the_same_in_any_form(tmp_path, source):
         (COSTS, {"budgit": 3}, "did you mean budget"),
         (COSTS, {"plugin": "greedy"}, "give `budget` or `k`"),
         (COSTS, {"k": 1.5}, "k must be a whole number"),
-        (COSTS, {"k": 1, "plugin": "greedymax"}, "for `plugin`, choose from"),
+        (COSTS, {"k": 1, "plugin": "greediest"}, "for `plugin`, choose from"),
         (COSTS, {"k": 1, "strategy": "etc", "reward_range": "any"}, "etc needs bounds"),
         (COSTS, {"k": 1, "reward_range": (1, 0)}, "from low to high"),
         (COSTS, {"k": 1, "incumbent": ["a", "b"]}, "does not fit"),

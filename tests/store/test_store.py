@@ -1,16 +1,19 @@
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cetcd import Constraint, InputError
+from cetcd.campaign.history import Prints
 from cetcd.campaign.journal import Rewarded, decision_position
 from cetcd.campaign.running import Clock, Closed
 from cetcd.campaign.settings import Settings
 from cetcd.store import copying
 from cetcd.store.database import Damaged
+from cetcd.store.rows import ROW, ImportedRows
 from cetcd.store.sqlite import SQLite
 from cetcd.store.store import open_store, store_in_memory
 from cetcd.strategies.rounds import Round, Standing
@@ -106,6 +109,7 @@ def test_a_copy_has_every_table_and_passes_the_check(store, tmp_path, monkeypatc
     record.checkpoint(campaign.ledger)
     record.set_clock(Clock(2.5))
     record.set_session("cetcd", "cetcd1")
+    ImportedRows(store.database, record.number).add(Prints(b"", (1, 2), (3, 4)), np.ones(2, ROW))
     with open_store(tmp_path / "copy", create=True) as copy:
         copying.copy_campaigns(store, copy, None)
         copy.database.claim()

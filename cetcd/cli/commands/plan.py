@@ -30,6 +30,7 @@ def plan(config: Configuration, json: Json = False) -> None:
 
     from cetcd.cli.terminal.logs import printing_what_is_understood
     from cetcd.cli.terminal.output import print_json, print_table
+    from cetcd.formatting import counted
     from cetcd.plugin.registry import find_plugins
     from cetcd.plugin.solver import all_that_fit
     from cetcd.settings.building import new_settings
@@ -64,9 +65,8 @@ def plan(config: Configuration, json: Json = False) -> None:
         print_json(about | asdict(plans[0]) | {"algorithms": plans})
         return
     length = f"{horizon:,} plays" if horizon else "the first epoch of an endless run"
-    print(
-        f"{problem.n:,} items costing {total} in all, under {settings.constraint}, for {length}.\n"
-    )
+    listed = f"{counted(problem.n, 'item')} costing {total} in all"
+    print(f"{listed}, under {settings.constraint}, for {length}.\n")
     if not guided and (doubt := settings.doubt_of(solvers[0])):
         print(f"Note: {doubt}.\n")
     elif not settings.plugin:
