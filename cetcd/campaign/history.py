@@ -18,11 +18,12 @@ ENTRIES_AT_ONCE, VALUES_AT_ONCE = 2000, 100_000
 
 class Prints(msgspec.Struct, frozen=True):
     """The fingerprint of each value's row, in 8 bytes. Rows that may have the same are found by
-    the range of their `sets`' fingerprints, and of their `times`."""
+    the range of their `sets`' fingerprints, and of their `times` if those are `exact`."""
 
     rows: bytes
     sets: tuple[int, int]
     times: tuple[float, float]
+    exact: bool = True
 
 
 class History(msgspec.Struct, frozen=True):
@@ -41,6 +42,7 @@ class History(msgspec.Struct, frozen=True):
     by_columns: str | None = None
     prints: Prints | None = None
     counted: bool = False
+    is_aggregated: bool = False
 
     def piece(self, rewards: list[Rewarded], **fields: Any) -> History:
         return replace(self, rewards=rewards, **fields)

@@ -25,14 +25,38 @@ def import_piece(record: Record, campaign: RunningCampaign, piece: History, now:
     for context in piece.contexts:
         campaign.meet(context, now)
     record.append(campaign)
-    again, count = piece.counted or _is_known(record, piece), 0
     rewards, altered = piece.rewards, 0
     if piece.prints:
         rewards, altered = _unseen(record, campaign, piece, piece.prints)
+    count = _count(record, campaign, _not_by_name(record, piece, rewards), now)
+    if piece.last and (total := campaign.ledger.totals.importing):
+        change = Change("import", value=Decimal(total))
+        entry = Changed(now, change, None if record.has_changed(piece.id) else piece.id)
+        campaign.change(entry, changed(campaign.settings, change))
+    if piece.last and piece.by_columns:
+        record.append(campaign)
+        names = filter(None, [piece.id, piece.by_rewards, piece.by_columns])
+        how = [_as_read(piece, aggregated=piece.is_aggregated)]
+        record.keys.add(list(map(change_key, [*names, *how])))
+    campaign.decide(now)
+    return Reply(counted=count, altered=altered)
+
+
+def earlier_logs(record: Record) -> dict[str, int]:
+    """The name and length of the latest logs that are known only by their sets and rewards."""
+    return {
+        entry.id: int(entry.change.value or 0)
+        for _, entry in record.load().ledger.changes
+        if entry.change.action == "import" and entry.id and entry.id.startswith(BY_REWARDS)
+    }
+
+
+def _count(record: Record, campaign: RunningCampaign, rewards: list[Rewarded], now: float) -> int:
+    """The plays of those that have no name, or a new one."""
     known = record.keys.positions([key for each in rewards if (key := reward_key(each))])
+    count = 0
     for reward in rewards:
-        key = reward_key(reward)
-        position = known.get(key) if key else DROPPED if again else None
+        position = known.get(key) if (key := reward_key(reward)) else None
         if position is None and reward.origin:
             position = _own_position(record, campaign, reward.origin)
         if position is None:
@@ -47,37 +71,27 @@ def import_piece(record: Record, campaign: RunningCampaign, piece: History, now:
                 known[key] = position
         elif reward.is_void:
             _withdraw(record, campaign, position, now)
-    if piece.last and (total := campaign.ledger.totals.importing):
-        change = Change("import", value=Decimal(total))
-        entry = Changed(now, change, None if record.has_changed(piece.id) else piece.id)
-        campaign.change(entry, changed(campaign.settings, change))
-    if piece.last and piece.by_columns:
-        record.append(campaign)
-        names = filter(None, [piece.id, piece.by_rewards, piece.by_columns])
-        record.keys.add(list(map(change_key, names)))
-    campaign.decide(now)
-    return Reply(counted=count, altered=altered)
+    return count
 
 
-def earlier_logs(record: Record) -> dict[str, int]:
-    """The name and length of the latest logs that are known only by their sets and rewards."""
-    with record.database.transaction(write=False):
-        entries = [entry for _, entry in record.load().ledger.changes]
-    return {
-        entry.id: int(entry.change.value or 0)
-        for entry in entries
-        if entry.change.action == "import" and entry.id and entry.id.startswith(BY_REWARDS)
-    }
+def _not_by_name(record: Record, piece: History, rewards: list[Rewarded]) -> list[Rewarded]:
+    """Without what the file's names show to have been counted.
+
+    A log with the sets and rewards of an earlier one is another only if they have the same columns.
+    Otherwise it is that log, saved anew; or read anew, and now with the plays of its rows.
+    """
+    has = record.has_changed
+    if not (piece.counted or has(piece.id)):
+        if not (piece.by_rewards and has(piece.by_rewards)) or has(piece.by_columns or ""):
+            return rewards
+        was_single = has(_as_read(piece, aggregated=False))
+        if piece.is_aggregated and was_single and not has(_as_read(piece, aggregated=True)):
+            return [replace(each, mean_of=each.mean_of - 1) for each in rewards if each.mean_of > 1]
+    return list(filter(reward_key, rewards))
 
 
-def _is_known(record: Record, piece: History) -> bool:
-    """A log with the sets and rewards of an earlier one is another only if the columns that they
-    both have show it. Otherwise it is that log, saved with other columns."""
-    if record.has_changed(piece.id):
-        return True
-    if not (piece.by_rewards and record.has_changed(piece.by_rewards)):
-        return False
-    return not record.has_changed(piece.by_columns or "")
+def _as_read(piece: History, *, aggregated: bool) -> str:
+    return f"{piece.by_rewards} as {'many plays' if aggregated else 'one play'} a row"
 
 
 def _unseen(
@@ -90,21 +104,24 @@ def _unseen(
     lengths, rows = [len(reward.values) for reward in piece.rewards], old.copy()
     rows["plays"] = np.repeat([reward.mean_of for reward in piece.rewards], lengths)
     rows["total"] = rows["plays"] * np.concatenate([reward.values for reward in piece.rewards])
-    imported.add(prints, rows[rows["plays"] > old["plays"]])
+    more = rows["plays"] - old["plays"]
+    means = (rows["total"] - old["total"]) / np.maximum(more, 1)
+    # Late clicks may have added more to a row's total than its new plays can have earned.
+    low, high = campaign.settings.reward_range
+    adds = (more > 0) & ((old["plays"] == 0) | np.isclose(means, means.clip(low, high)))
+    imported.add(prints, rows[adds])
     if not old["plays"].any():
         return piece.rewards, 0
-    same = (rows["plays"] == old["plays"]) & np.isclose(rows["total"], old["total"], atol=0)
-    altered = int(np.count_nonzero((rows["plays"] <= old["plays"]) & ~same))
-    rewards, (low, high) = [], campaign.settings.reward_range
-    for reward, counted in zip(piece.rewards, np.split(old, np.cumsum(lengths)), strict=False):
-        values, plays = np.array(reward.values), counted["plays"]
-        if new := values[plays == 0].tolist():
+    same = (more == 0) & np.isclose(rows["total"], old["total"], atol=0)
+    rewards, ends = [], np.cumsum(lengths)
+    for reward, places in zip(piece.rewards, map(np.arange, ends - lengths, ends), strict=True):
+        is_new = old["plays"][places] == 0
+        if new := np.array(reward.values)[is_new].tolist():
             rewards.append(replace(reward, values=new))
-        for place in np.flatnonzero((plays > 0) & (plays < reward.mean_of)):
-            more = reward.mean_of - int(plays[place])
-            mean = float(values[place] * reward.mean_of - counted["total"][place]) / more
-            rewards.append(replace(reward, values=[min(max(mean, low), high)], mean_of=more))
-    return rewards, altered
+        for place in places[adds[places] & ~is_new]:
+            mean = float(means[place].clip(low, high))
+            rewards.append(replace(reward, values=[mean], mean_of=int(more[place])))
+    return rewards, int(np.count_nonzero(~adds & ~same))
 
 
 def _own_position(record: Record, campaign: RunningCampaign, name: str) -> int | None:

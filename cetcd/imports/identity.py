@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from cetcd.campaign.history import BY_REWARDS
 
-Prints: TypeAlias = NDArray[np.uint64]
+Digests: TypeAlias = NDArray[np.uint64]
 
 _ZEROS = re.compile(r"(?<=\d)(\.\d*[1-9])0+\b|(?<=\d)\.0+\b")
 
@@ -38,15 +38,16 @@ def digest(data: bytes) -> bytes:
 
 
 def digest_of_cells(places: Sequence[int], cells: Sequence[str]) -> bytes:
-    """The same for 1.50 and 1,5, and for TRUE and true."""
+    """The same for 1.50 and 1,5, and for TRUE and true. An empty cell is as none."""
     text = ""
     for place in places:
-        text += f"{cells[place].strip()}\x1f"
+        if cell := cells[place].strip():
+            text += f"{cell}\x1f"
     text = text.replace(",", ".").lower()
     return digest((_ZEROS.sub(r"\1", text) if "." in text else text).encode("utf-8", "replace"))
 
 
-def mixed(first: Prints, *others: NDArray[Any]) -> Prints:
+def mixed(first: Digests, *others: NDArray[Any]) -> Digests:
     """A fingerprint of each row of these columns of 64 bits, by SplitMix64."""
     prints = first.copy()
     for column in others:
@@ -57,11 +58,11 @@ def mixed(first: Prints, *others: NDArray[Any]) -> Prints:
     return prints
 
 
-def repeats(prints: Prints, *ties: NDArray[Any]) -> NDArray[np.int64]:
+def repeats(prints: Digests, *ties: NDArray[Any]) -> NDArray[np.int64]:
     """For each row, how many equal ones come before it, in the order of these `ties`."""
     order = np.lexsort((*ties, prints)) if ties else np.argsort(prints, kind="stable")
     ranked, places = prints[order], np.arange(len(prints))
-    starts = np.where(np.append(True, ranked[1:] != ranked[:-1]), places, 0)
+    starts = np.where(ranked != np.roll(ranked, 1), places, 0)
     counts = np.empty(len(prints), np.int64)
     counts[order] = places - np.maximum.accumulate(starts)
     return counts

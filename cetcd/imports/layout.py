@@ -6,7 +6,7 @@ import re
 import shlex
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -32,13 +32,14 @@ _PERHAPS_COUNT = re.compile(
     r"|playcount|n|len|size|freq(uency)?|weight|shown"
 )
 _MEAN = re.compile(r"^reward$|mean|av(era)?ge?|rate|ratio|share|ctr|cvr|per|pct")
+_FIGURE = re.compile(r"s$|revenue|cost|spend|total|sum|value|amount|count|reach|cp[acm]")
 _PLAY_ID = re.compile(
     r"(play|order|basket|cart|transaction|invoice|receipt|slate|decision|request|impression)"
     r"(id|no|number)?"
 )
 _ROW_ID = re.compile(r"(event|message|row|record|log)(id|no|number)|id|uuid")
 _SLOT = re.compile(r"(items?|slot|product|pick|position)[./]?\d+")
-_INDEX = re.compile(r"|index|unnamed:\d+|indexlevel\d+")
+_INDEX = re.compile(r"|index|row|line|unnamed:\d+|indexlevel\d+")
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,16 @@ class Layout:
     style: Style | None
     day_first: bool
     is_aggregated: bool
-    tells_rows_apart: bool
+    has_id: bool
+
+    @property
+    def tells_rows_apart(self) -> bool:
+        return self.has_id or self.style not in (None, "clock")
+
+    @property
+    def has_exact_times(self) -> bool:
+        """A local date may be read another way in a longer file."""
+        return self.style not in (None, "local")
 
 
 def open_log(path: Path, named: Mapping[str, str], encoding: str | None) -> list[Table]:
@@ -89,14 +99,13 @@ def lay_out(
         for pattern in _PLAY_ID, _ROW_ID:
             for place in (place for place in free() if pattern.fullmatch(title_key(titles[place]))):
                 table.places.setdefault("id", place)
-    is_aggregated = "count" in table.places
     has_id = not {"id", "play"}.isdisjoint(table.places)
-    tells_rows_apart = has_id or style not in (None, "clock")
     others = [] if has_id else [p for p in free() if not _INDEX.fullmatch(title_key(titles[p]))]
-    if is_aggregated and tells_rows_apart:  # Its other figures may grow along with its count.
-        others = [place for place in others if not _is_figure(table, place)]
     others.sort(key=lambda place: title_key(titles[place]))
-    return Layout(flags, slots, others, free(), style, day_first, is_aggregated, tells_rows_apart)
+    layout = Layout(flags, slots, others, free(), style, day_first, "count" in table.places, has_id)
+    if layout.is_aggregated and layout.tells_rows_apart:  # Its figures grow with its count.
+        return replace(layout, others=[place for place in others if not _is_figure(table, place)])
+    return layout
 
 
 def may_join_rows(table: Table) -> bool:
@@ -192,7 +201,8 @@ def _name_time(table: Table, named: Mapping[str, str]) -> tuple[Style | None, bo
     """A date may have its time of day in a column of its own, which is then the `clock`."""
     if named.get("time") == OFF:
         return None, False
-    found = [table.header.places([t])[0] for t in _usual(table, "", [*TIME_TITLES, "hour"])]
+    found = [place for title in (*TIME_TITLES, "hour") for place in table.header.places([title])]
+    found = [place for place in found if place not in table.places.values()]
     styles = {place: style_of(_first(table, place)) for place in found}
     if "time" not in table.places:
         timed = sorted((p for p in found if styles[p]), key=lambda p: styles[p] == "clock")
@@ -224,6 +234,8 @@ def _first(table: Table, place: int) -> str:
 
 
 def _is_figure(table: Table, place: int) -> bool:
-    if title_key(table.header.titles[place]).endswith(("id", "no", "number", "hour")):
+    """A whole number may also name a shop or a region, so for that the title decides."""
+    title, first = title_key(table.header.titles[place]), _first(table, place)
+    if isinstance(read_feature(first, lambda mark: mark), str):
         return False
-    return not isinstance(read_feature(_first(table, place), lambda mark: mark), str)
+    return bool(_FIGURE.search(title) or _MEAN.search(title)) or not first.isdigit()

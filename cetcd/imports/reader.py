@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import lru_cache
 from operator import itemgetter
 from typing import TypeVar
+
+import numpy as np
 
 from cetcd.campaign.arguments import checked_mean_of
 from cetcd.campaign.settings import Settings
@@ -19,11 +22,11 @@ from cetcd.files.table import Table
 from cetcd.files.times import read_serial, read_time
 from cetcd.formatting import in_full
 from cetcd.imports.cells import REMEMBERED, TRUTH, Cells, check_length
+from cetcd.imports.columns import Columns, Sets, column_of
 from cetcd.imports.faults import Faults
 from cetcd.imports.identity import digest_of_cells
 from cetcd.imports.layout import Layout
 from cetcd.problem.context import marks
-from cetcd.problem.items import Items
 
 T = TypeVar("T")
 Read = Callable[[int, list[str]], T]  # of a row, from its line and its cells
@@ -31,32 +34,12 @@ Read = Callable[[int, list[str]], T]  # of a row, from its line and its cells
 PLAYED = TRUTH | {"1": 1, "1.0": 1, "x": 1, "✓": 1, "0": 0, "0.0": 0, "": 0, "-": 0}
 EMPTY_SLOTS = ("NA", "NULL", "nan", "None", "-")
 NO_REWARD = math.nan  # of a play whose reward is on another of its rows
+LONGEST_PLAY = 12 * 3600  # Beyond that, its number has more likely been used again.
 SPOILT = -1  # the set of a play that has a bad row
 
 
-class Sets:
-    """Numbers each set. They are kept packed, since a log may have a million."""
-
-    def __init__(self) -> None:
-        self.packed: list[bytes] = []
-        self._numbers: dict[bytes, int] = {}
-
-    def number(self, items: Items) -> int:
-        packed = array("q", sorted(items)).tobytes()
-        if (number := self._numbers.setdefault(packed, len(self.packed))) == len(self.packed):
-            self.packed.append(packed)
-        return number
-
-    def __getitem__(self, number: int) -> Items:
-        return frozenset(array("q", self.packed[number]))
-
-    def __iter__(self) -> Iterator[Items]:
-        return map(self.__getitem__, range(len(self.packed)))
-
-
 class Reader:
-    """`times`, `counts` and `digests` stay empty where the log has no such column. A time of 0 is
-    not known, and a digest is that of a row's id, or else of its other cells."""
+    """A column that the log lacks stays empty."""
 
     def __init__(
         self, settings: Settings, faults: Faults, advance: Callable[[int], None], *, strict: bool
@@ -64,25 +47,28 @@ class Reader:
         """If it is `strict`, a row needs its time."""
         self._settings, self._faults, self._advance = settings, faults, advance
         self._strict, self.cells, self.known = strict, Cells(settings), Sets()
-        self.sets, self.values = array("i"), array("d")
-        self.times, self.counts, self.digests = array("d"), array("q"), bytearray()
-        self.untimed = 0
+        self._sets, self._values = array("i"), array("d")
+        self._times, self._counts, self._digests = array("d"), array("q"), bytearray()
+        self.untimed, self._has_id = 0, bytearray()
         self._plays: dict[str, int] = {}  # each one's place in the columns
         self._first_lines = array("i")
         self._union = lru_cache(REMEMBERED)(self._unite)
 
-    def read(self, table: Table, layout: Layout) -> None:
+    def read(self, table: Table, layout: Layout) -> int:
+        """Returns how many places the columns now have."""
         set_of, reward_of = self._set_reader(table, layout), self._reward_reader(table)
         time_of, telling = self._time_reader(table, layout), _telling(table, layout)
-        joined = table.places.get("play")
+        joined, own_id = table.places.get("play"), table.places.get("id")
         for row, (line, cells) in enumerate(table.lines(self._faults.add), 1):
             if not row % 1000:
                 self._advance(1000)
-                check_length(table, line, len(self.sets) + 1)
+                check_length(table, line, len(self._sets) + 1)
             try:
                 number, (value, count) = set_of(line, cells), reward_of(line, cells)
                 time = time_of(line, cells) if time_of else 0.0
-                if joined is not None and self._join(table, line, cells, number, value, count):
+                if joined is not None and self._join(
+                    table, line, cells, number, value, count, time
+                ):
                     continue
             except InputError as error:
                 self._faults.add_error(table, line, cells, error)
@@ -91,26 +77,36 @@ class Reader:
                 number, value, count, time = SPOILT, 0.0, 1, 0.0
             if not count:
                 table.left_out.add(line, "with no plays")
-                if joined is None:
-                    continue
-                number = SPOILT
-            self.sets.append(number)
-            self.values.append(value)
+            self._sets.append(number)
+            self._values.append(value)
             if time_of:
-                self.times.append(time)
+                self._times.append(time)
             if layout.is_aggregated:
-                self.counts.append(count)
+                self._counts.append(count)
             if telling:
-                self.digests += digest_of_cells(telling, cells)
+                self._digests += digest_of_cells(telling, cells)
+            if own_id is not None:
+                self._has_id.append(bool(cells[own_id].strip()))
+        return len(self._sets)
 
-    def finish(self, table: Table) -> None:
+    def finish(self, table: Table) -> Columns:
         """Only now is it known which plays have no reward on any of their rows."""
         for name, place in self._plays.items():
-            if math.isnan(self.values[place]) and self.sets[place] != SPOILT:
-                self.sets[place] = SPOILT
+            if math.isnan(self._values[place]) and self._sets[place] != SPOILT:
+                self._sets[place] = SPOILT
                 cause = f"the play {name!r:.60} has no reward"
                 self._faults.add(self._first_lines[place], cause, table)
         self._plays.clear()
+        rows = len(self._sets)
+        return Columns(
+            column_of(self._sets, np.int32, rows, 0),
+            column_of(self._values, np.float64, rows, 0),
+            column_of(self._counts, np.int64, rows, 1),
+            column_of(self._times, np.float64, rows, 0),
+            column_of(self._digests, np.uint64, rows, 0),
+            column_of(self._has_id, np.bool_, rows, "play" in table.places),
+            np.arange(rows, dtype=np.int32),
+        )
 
     def _set_reader(self, table: Table, layout: Layout) -> Read[int]:
         fields = [table.places.get(f"context {field}") for field in self._settings.context]
@@ -151,19 +147,25 @@ class Reader:
             count = 1
             if "count" in table.places:
                 plays = table.read("count", line, cells, read_count)
-                if not plays and (is_blank or name == "reward"):
-                    return 0.0, 0
-                count = checked_mean_of(float(plays) or None) or 0
+                if not plays:
+                    return self._of_no_plays(table, name, line, cells), 0
+                count = checked_mean_of(float(plays)) or 1
             value = self.cells.number(table, name, line, cells)
-            if name == "total" and value and not count:
-                raise InputError(f"there is a total of {in_full(value)}, but no play")
-            value = value / count if name == "total" and count else value
-            if count:
-                self.cells.check_range(table, line, value)
+            value = value / count if name == "total" else value
+            self.cells.check_range(table, line, value)
             return value, count
 
         places = [table.places[each] for each in (name, "count") if each in table.places]
         return _remembering(read, places + table.unit_places)
+
+    def _of_no_plays(self, table: Table, name: str, line: int, cells: list[str]) -> float:
+        """Its mean may be anything, even a spreadsheet's #DIV/0!."""
+        value = 0.0
+        with suppress(InputError):
+            value = self.cells.number(table, name, line, cells)
+        if name == "total" and value:
+            raise InputError(f"there is a total of {in_full(value)}, but no play")
+        return value
 
     def _time_reader(self, table: Table, layout: Layout) -> Read[float] | None:
         if not layout.style:
@@ -188,7 +190,14 @@ class Reader:
         return read
 
     def _join(
-        self, table: Table, line: int, cells: list[str], number: int, value: float, count: int
+        self,
+        table: Table,
+        line: int,
+        cells: list[str],
+        number: int,
+        value: float,
+        count: int,
+        time: float,
     ) -> bool:
         """Add this row to its play, unless it is the first."""
         if not (name := table.text(cells[table.places["play"]])):
@@ -196,15 +205,17 @@ class Reader:
         if (place := self._plays.get(name)) is None:
             self._begin(name, line)
             return False
-        if self.sets[place] == SPOILT:
+        if self._sets[place] == SPOILT:
             return True
-        if (union := self._union(self.sets[place], number)) == SPOILT:
+        if time and self._times[place] and abs(time - self._times[place]) > LONGEST_PLAY:
+            raise InputError(f"the rows of the play {name!r:.60} are over 12 hours apart")
+        if (union := self._union(self._sets[place], number)) == SPOILT:
             raise InputError(f"the rows of the play {name!r:.60} differ in their context")
-        self.sets[place], earlier = union, self.values[place]
+        self._sets[place], earlier = union, self._values[place]
         if math.isnan(earlier):
-            self.values[place] = value
-            if self.counts:
-                self.counts[place] = count
+            self._values[place] = value
+            if self._counts:
+                self._counts[place] = count
         elif not math.isnan(value) and earlier != value:
             raise InputError(
                 f"the play {name!r:.60} has the reward {in_full(value)} here, but "
@@ -213,13 +224,13 @@ class Reader:
         return True
 
     def _begin(self, name: str, line: int) -> None:
-        self._plays[name] = len(self.sets)
+        self._plays[name] = len(self._sets)
         self._first_lines.append(line)
 
     def _spoil(self, name: str, line: int) -> bool:
         """Without one of its rows, a play would be another set's. Whether this was its first."""
         if name in self._plays:
-            self.sets[self._plays[name]] = SPOILT
+            self._sets[self._plays[name]] = SPOILT
             return False
         self._begin(name, line)
         return True
@@ -238,8 +249,7 @@ def _flagged(table: Table, layout: Layout, cells: list[str]) -> Iterator[str]:
 
 
 def _telling(table: Table, layout: Layout) -> list[int]:
-    """The columns of a row's digest. A local date may be read another way in a longer file, so it
-    counts as it is written."""
+    """The columns of a row's digest. A date that is not exact counts as it is written."""
     names = ["play", "id", *(["time", "clock"] if layout.style == "local" else [])]
     return [*(table.places[name] for name in names if name in table.places), *layout.others]
 

@@ -23,6 +23,7 @@ class Reading:
     plays: int
     pieces: Callable[[Mapping[str, int]], Iterator[History]]
     is_export: bool
+    span: tuple[float, float] | None = None  # of its times
 
 
 def read_log(
@@ -37,6 +38,10 @@ def read_log(
     faults, first = Faults(skip=skip_bad_rows), tables[0]
     read: Export | Log
     if is_export(first):
+        if source or named.keys() - {"items", "reward"}:
+            warnings.warn(
+                f"{first.source} is an export, so the flags for logs do not apply", stacklevel=1
+            )
         read = export = Export(settings, faults, advance)
         for table in tables:
             export.read(table)
@@ -44,7 +49,8 @@ def read_log(
         about = f"an export of cetcd, with {counted(export.plays, 'reward')}."
     else:
         read = log = Log(tables, settings, named, source, faults, advance)
-        reading, about = Reading(log.plays, log.pieces, is_export=False), _described(log, first)
+        reading = Reading(log.plays, log.pieces, is_export=False, span=log.span)
+        about = _described(log, first)
     faults.settle()
     if faults.count and isinstance(read, Log) and not read.layout.tells_rows_apart:
         warnings.warn(

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cetcd.campaign.history import Prints
+from cetcd.files.times import LATEST
 from cetcd.store.database import Damaged, Database
 
 Rows: TypeAlias = NDArray[Any]
@@ -29,19 +30,26 @@ class ImportedRows:
         """For each of these rows, the plays that have been counted and what they earned."""
         wanted = np.frombuffer(prints.rows, "<u8")
         found, order = np.zeros(len(wanted), ROW), np.argsort(wanted)
-        found["print"] = wanted
+        found["print"], (earliest, latest) = wanted, prints.times if prints.exact else (0.0, LATEST)
         for (number,) in self.database.run(
             "SELECT number FROM imported WHERE campaign = ? AND last_set >= ? AND first_set <= ? "
             "AND latest >= ? AND earliest <= ? ORDER BY number",
             self.campaign,
             *prints.sets,
-            *prints.times,
+            earliest - 1,
+            latest + 1,
         ):
             block = self._block(number)
             nearest = block[np.searchsorted(block["print"], wanted[order]).clip(max=len(block) - 1)]
             is_same = nearest["print"] == wanted[order]
             found[order[is_same]] = nearest[is_same]
         return found
+
+    def has_within(self, earliest: float, latest: float) -> bool:
+        """Whether an earlier log's times overlap these by more than a moment."""
+        query = "SELECT 1 FROM imported WHERE campaign = ? AND latest > ? AND earliest < ? "
+        query += "AND earliest > 0 LIMIT 1"
+        return bool(self.database.run(query, self.campaign, earliest, latest))
 
     def add(self, prints: Prints, rows: Rows) -> None:
         if len(rows):

@@ -13,7 +13,7 @@ import pytest
 
 import cetcd
 from cetcd.engine.routing import send_import
-from cetcd.imports import log as logs
+from cetcd.imports import pieces as cutting
 from cetcd.imports.layout import open_log
 from cetcd.imports.level import lifts
 from cetcd.imports.reading import read_log
@@ -198,7 +198,7 @@ def test_rows_are_known_across_pieces(cli, load, monkeypatch, registry):
     load("\n".join(["time,items,reward", *rows[:90]]))
     (path := cli.folder / "log").write_text("\n".join(["time,items,reward", *rows]))
     for name, value in {"ENTRIES_AT_ONCE": 7, "BATCH": 5, "MOST_MOMENTS": 20}.items():
-        monkeypatch.setattr(logs, name, value)
+        monkeypatch.setattr(cutting, name, value)
     pieces = list(read_log(open_log(path, {}, None), cli.campaign().settings).pieces({}))
     with cli.store() as store:
         assert send_import(store.record(None), pieces, registry) == 110
@@ -232,6 +232,30 @@ def test_a_play_whose_reward_has_changed_is_not_counted_again(cli, load):
 )
 def test_a_doubt_is_voiced(load, content, doubt):
     assert doubt in load(content, "--dry-run")
+
+
+def test_a_log_that_is_read_again_with_its_counts_adds_their_further_plays(cli, load):
+    log = "date,items,reward,views\n2026-05-04,tea,0.5,10\n2026-05-04,jam,0.25,20"
+    load(log)
+    for flags in "--count-column views", "--count-column views --time-column off", "":
+        load(log, flags)
+        assert totals(cli) == (30, 0.333333)
+
+
+def test_rows_of_many_plays_are_told_apart_by_their_shop_and_late_clicks_wait(cli, load):
+    head = "date,shop,items,impressions,clicks\n2026-05-04"
+    load(f"{head},1,tea,60,5\n2026-05-04,1,tea,40,5")
+    load(f"{head},2,tea,50,10")
+    assert "other figures" in load(f"{head},1,tea,101,40")
+    assert totals(cli)[0] == 150
+    load(f"{head},1,tea,150,40")
+    assert totals(cli) == (200, 0.25)
+
+
+def test_a_log_that_shares_a_time_but_no_row_is_warned_of(load):
+    load("time,items,reward\n2026-05-14 09:00,tea,1\n2026-05-14 11:00,tea,1")
+    assert "twice" in load("time,items,reward\n5/14/2026 9:00,tea,1\n5/14/2026 12:00,tea,0")
+    assert "twice" not in load("time,items,reward\n2026-05-14 12:00,jam,1")
 
 
 def test_logs_of_the_first_release_are_known_also_once_they_have_grown(cli):

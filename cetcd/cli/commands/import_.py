@@ -1,5 +1,6 @@
 """`cetcd import`"""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -54,6 +55,7 @@ def import_(
     from cetcd.imports.reading import read_log
     from cetcd.plugin.registry import find_plugins
     from cetcd.progress import progress
+    from cetcd.store.rows import ImportedRows
 
     titles = {"items": items_column, "reward": reward_column, "count": count_column}
     titles |= {"total": total_column, "play": play_column, "time": time_column}
@@ -74,13 +76,22 @@ def import_(
         return
     with progress("Importing", None), open_campaigns(config.state, wanted, registry) as store:
         record = store.served(settings.name)
-        imported = send_import(record, log.pieces(earlier_logs(record)), registry)
+        with store.database.transaction(write=False):
+            earlier = earlier_logs(record)
+            overlaps = log.span and ImportedRows(store.database, record.number).has_within(
+                *log.span
+            )
+        imported = send_import(record, log.pieces(earlier), registry)
     known = log.plays - imported
     print(
         f"Imported {counted(imported, 'reward')}"
         + (f"; {known:,} {'was' if known == 1 else 'were'} counted before." if known else ".")
     )
     if known and not log.is_export:
-        print(
-            "If those are other plays that only look the same, give this log a --source of its own."
+        print("Only if those are other plays that look the same, give this log a --source.")
+    elif overlaps and not source:
+        warnings.warn(
+            "this log covers the time of an earlier one, but no row is the same; if it is that log "
+            "with other columns or another form of time, those plays have now counted twice",
+            stacklevel=1,
         )
