@@ -43,6 +43,8 @@ def digest_of_cells(places: Sequence[int], cells: Sequence[str]) -> bytes:
     for place in places:
         if cell := cells[place].strip():
             text += f"{cell}\x1f"
+    if not text:
+        return bytes(8)
     text = text.replace(",", ".").lower()
     return digest((_ZEROS.sub(r"\1", text) if "." in text else text).encode("utf-8", "replace"))
 

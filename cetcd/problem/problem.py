@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
 
+from cetcd.caching import unlocked_cache
 from cetcd.problem.constraint import Constraint
 from cetcd.problem.items import Item, Items
 from cetcd.problem.rules import Rules
@@ -30,7 +31,6 @@ class Problem:
         self.items = tuple(items)
         self.constraint = constraint
         self.n = len(self.items)
-        self._rules = Rules(self.items, constraint)
 
         most = self._most_items()
         budget = Fraction(most if constraint.budget is None else constraint.budget)
@@ -59,6 +59,11 @@ class Problem:
             later = [item for item in self.additions(items) if item > last]
             if not self._rules.unmet([*items, *later]):
                 stack.extend(items | {item} for item in reversed(later))
+
+    @unlocked_cache
+    def _rules(self) -> Rules:
+        """Made where they are used, since a problem is sent to its algorithm's process."""
+        return Rules(self.items, self.constraint)
 
     def _most_items(self) -> int:
         sizes = Counter(item.group for item in self.items)
