@@ -46,7 +46,7 @@ class Decided(_Entry, tag=1, frozen=True):
     again: bool = False
 
 
-class Rewarded(_Entry, tag=2, frozen=True):
+class Rewarded(_Entry, tag=2, frozen=True, omit_defaults=True):
     """One message's rewards, or the reward that a closed answer's plays were given.
 
     `id` is the sender's, and `decision` what was played. With no values it only takes back what it

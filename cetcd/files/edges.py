@@ -189,8 +189,9 @@ def _has_header(path: Path, lines: list[Line]) -> bool:
         keys[1:] and all(len(key) > 2 and _NODE_TITLE.fullmatch(key) for key in keys[:2])
     ):
         return True
-    doubt = f"{path}, line {line} is taken for an edge; if it is a header, call it source,target"
-    warnings.warn(doubt, stacklevel=1)
+    if all(len(cell) > 2 for cell in first[:2]):
+        doubt = "is taken for an edge; if it is a header, call it source,target"
+        warnings.warn(f"{path}, line {line} {doubt}", stacklevel=1)
     return False
 
 

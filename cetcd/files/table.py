@@ -33,6 +33,7 @@ from cetcd.formatting import counted
 
 T = TypeVar("T")
 
+MONEY = ("cost", "price", "reward", "total")  # the columns that one of currencies speaks of
 UNIT_TITLES = (
     "currency",
     "currency code",
@@ -179,7 +180,7 @@ class Table:
         if (shown := getattr(cell, "unit", "")) == "%":
             number *= 100
         unit = unit or shown
-        if not unit and self.unit_places:
+        if not unit and self.unit_places and name in MONEY:
             unit = cells[self.unit_places[0]].strip(BLANKS)
         if unit:
             self._units.setdefault(name, (unit, line))

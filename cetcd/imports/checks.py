@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cetcd.files.table import Table
 from cetcd.formatting import counted
-from cetcd.imports.columns import Columns, Sets
+from cetcd.imports.columns import LogColumns, Sets
 from cetcd.imports.identity import mixed, repeats
 from cetcd.imports.layout import Layout, may_join_rows
 from cetcd.problem.context import unmarked
@@ -23,10 +23,10 @@ def how_to_join(table: Table) -> str:
 
 
 class Checks:
-    def __init__(self, table: Table, layout: Layout, columns: Columns, known: Sets) -> None:
+    def __init__(self, table: Table, layout: Layout, columns: LogColumns, known: Sets) -> None:
         self._table, self._layout, self._columns, self._known = table, layout, columns, known
 
-    def run(self, named: Mapping[str, str]) -> Columns:
+    def run(self, named: Mapping[str, str]) -> LogColumns:
         """Refuses, or warns. Returns the rows that count."""
         if self._layout.is_aggregated and "count" not in named:
             self._refuse_sizes_for_counts()
@@ -64,7 +64,7 @@ class Checks:
             and not repeats(mixed(plays, columns.sets.astype(np.int64))).any()
         )
 
-    def _without_copies(self) -> Columns:
+    def _without_copies(self) -> LogColumns:
         table, columns = self._table, self._columns
         if not repeats(columns.digests[columns.has_id]).any():
             return columns

@@ -32,7 +32,7 @@ class Sets:
         return map(self.__getitem__, range(len(self.packed)))
 
 
-class Columns(NamedTuple):
+class LogColumns(NamedTuple):
     """`values` are means as they were written, and a time of 0 is not known. A digest is that of
     a row's id, or else of its other cells. `places` count the rows as they were read."""
 
@@ -48,10 +48,10 @@ class Columns(NamedTuple):
     def rows(self) -> int:
         return len(self.sets)
 
-    def only(self, kept: NDArray[Any]) -> Columns:
+    def only(self, kept: NDArray[Any]) -> LogColumns:
         if kept.dtype == bool and kept.all():
             return self
-        return Columns(*(column[kept] for column in self))
+        return LogColumns(*(column[kept] for column in self))
 
 
 def column_of(buffer: Any, kind: type[np.generic], rows: int, otherwise: int) -> NDArray[Any]:

@@ -14,7 +14,7 @@ from cetcd.files.header import title_key
 from cetcd.files.table import Table
 from cetcd.formatting import counted
 from cetcd.imports.checks import Checks, how_to_join
-from cetcd.imports.columns import Columns
+from cetcd.imports.columns import LogColumns
 from cetcd.imports.faults import Faults
 from cetcd.imports.identity import Digests, digest, mixed, name_by_rewards, name_of, repeats
 from cetcd.imports.layout import OFF, lay_out, may_join_rows
@@ -47,6 +47,8 @@ class Log:
         self._ends = []  # of each table's rows
         for table in tables:
             table.places = first.places
+            if settings.reward_range[1] <= 1:  # Clicks and rates are in no currency.
+                table.unit_places = []
             self._ends.append(reader.read(table, self.layout))
         self.cells, self._known, self._as_read = reader.cells, reader.known, reader.finish(first)
         if reader.untimed:
@@ -102,13 +104,13 @@ class Log:
     def _rows_may_grow(self) -> bool:
         return self.layout.is_aggregated and self.layout.tells_rows_apart
 
-    def _alike(self, columns: Columns) -> Digests:
+    def _alike(self, columns: LogColumns) -> Digests:
         """What rows have in common that differ only in their figures."""
         source = np.frombuffer(digest(self._source.encode(errors="replace")), np.uint64)
         times = columns.times.round(3) if self.layout.has_exact_times else np.zeros(1)
         return mixed(self._set_prints[columns.sets], source, times, columns.digests)
 
-    def _summed(self) -> Columns:
+    def _summed(self) -> LogColumns:
         """Rows that are alike make one, since a later log could not show which of them grew."""
         columns = self._columns
         _, firsts, owners = np.unique(self._alike(columns), return_index=True, return_inverse=True)
@@ -118,7 +120,7 @@ class Log:
         values = np.bincount(owners, columns.counts * columns.values) / counts
         return columns.only(firsts)._replace(counts=counts.astype(np.int64), values=values)
 
-    def _prints(self, columns: Columns) -> Digests:
+    def _prints(self, columns: LogColumns) -> Digests:
         """A row with an id, or of many plays, stays the same row when its figures change."""
         prints, values = self._alike(columns), columns.values + 0.0  # so that -0 is 0
         if not self.layout.tells_rows_apart:
@@ -128,7 +130,7 @@ class Log:
         prints = mixed(prints, np.where(columns.has_id, 0.0, values))
         return mixed(prints, repeats(prints, values) if self.layout.has_id else repeats(prints))
 
-    def _history(self, columns: Columns, prints: Digests) -> History:
+    def _history(self, columns: LogColumns, prints: Digests) -> History:
         layout, by_rewards = self.layout, self._name(self._as_read)
         others = [title_key(self._table.header.titles[place]) for place in layout.others]
         # A sum does not depend on the rows' order.
@@ -143,7 +145,7 @@ class Log:
             is_aggregated=layout.is_aggregated,
         )
 
-    def _name(self, columns: Columns) -> str:
+    def _name(self, columns: LogColumns) -> str:
         order = np.argsort(columns.sets, kind="stable")
         numbers, starts = np.unique(columns.sets[order], return_index=True)
         values = columns.values[order].clip(*self._settings.reward_range)
@@ -170,7 +172,7 @@ class Log:
                         is_old[part.places], order = True, order[length:]
         return is_old
 
-    def _stored(self, columns: Columns, prints: Digests, rows: Places) -> Prints:
+    def _stored(self, columns: LogColumns, prints: Digests, rows: Places) -> Prints:
         first, last = (self._set_prints[columns.sets[rows[[0, -1]]]] >> np.uint64(1)).tolist()
         span = float(columns.times[rows].min()), float(columns.times[rows].max())
         stored = prints[rows].astype("<u8").tobytes()

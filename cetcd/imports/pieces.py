@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 
 from cetcd.campaign.history import BATCH, ENTRIES_AT_ONCE, VALUES_AT_ONCE
 from cetcd.campaign.journal import Rewarded
-from cetcd.imports.columns import Columns, Sets
+from cetcd.imports.columns import LogColumns, Sets
 
 Places: TypeAlias = NDArray[np.intp]
 
 MOST_MOMENTS = 10_000  # of all sets together; beyond that, neighbouring rows share theirs
 
 
-def cut(columns: Columns, set_prints: NDArray[Any], is_old: NDArray[Any]) -> list[list[Places]]:
+def cut(columns: LogColumns, set_prints: NDArray[Any], is_old: NDArray[Any]) -> list[list[Places]]:
     """The rows of each entry of each piece. No piece has both old rows and new ones."""
     keys = _moments(columns, len(set_prints)), columns.counts, set_prints[columns.sets], ~is_old
     order = np.lexsort(keys)
@@ -38,7 +38,7 @@ def cut(columns: Columns, set_prints: NDArray[Any], is_old: NDArray[Any]) -> lis
 
 
 def rewards_of(
-    entries: list[Places], columns: Columns, known: Sets, lifts: NDArray[np.float64]
+    entries: list[Places], columns: LogColumns, known: Sets, lifts: NDArray[np.float64]
 ) -> Iterator[Rewarded]:
     for rows in entries:
         first = rows[0]
@@ -53,7 +53,7 @@ def rewards_of(
         )
 
 
-def _moments(columns: Columns, sets: int) -> NDArray[np.float64]:
+def _moments(columns: LogColumns, sets: int) -> NDArray[np.float64]:
     times = columns.times
     if columns.rows <= MOST_MOMENTS or not (known := times[times > 0]).size:
         return times

@@ -22,7 +22,7 @@ from cetcd.files.table import Table
 from cetcd.files.times import read_serial, read_time
 from cetcd.formatting import in_full
 from cetcd.imports.cells import REMEMBERED, TRUTH, Cells, check_length
-from cetcd.imports.columns import Columns, Sets, column_of
+from cetcd.imports.columns import LogColumns, Sets, column_of
 from cetcd.imports.faults import Faults
 from cetcd.imports.identity import digest_of_cells
 from cetcd.imports.layout import Layout
@@ -59,7 +59,9 @@ class Reader:
         set_of, reward_of = self._set_reader(table, layout), self._reward_reader(table)
         time_of, telling = self._time_reader(table, layout), _telling(table, layout)
         joined, own_id = table.places.get("play"), table.places.get("id")
-        for row, (line, cells) in enumerate(table.lines(self._faults.add), 1):
+        # A row that cannot be split into cells might be of any play, so that cannot be skipped.
+        lines = table.lines(self._faults.add) if joined is None else table.lines()
+        for row, (line, cells) in enumerate(lines, 1):
             if not row % 1000:
                 self._advance(1000)
                 check_length(table, line, len(self._sets) + 1)
@@ -89,7 +91,7 @@ class Reader:
                 self._has_id.append(bool(cells[own_id].strip()))
         return len(self._sets)
 
-    def finish(self, table: Table) -> Columns:
+    def finish(self, table: Table) -> LogColumns:
         """Only now is it known which plays have no reward on any of their rows."""
         for name, place in self._plays.items():
             if math.isnan(self._values[place]) and self._sets[place] != SPOILT:
@@ -98,7 +100,7 @@ class Reader:
                 self._faults.add(self._first_lines[place], cause, table)
         self._plays.clear()
         rows = len(self._sets)
-        return Columns(
+        return LogColumns(
             column_of(self._sets, np.int32, rows, 0),
             column_of(self._values, np.float64, rows, 0),
             column_of(self._counts, np.int64, rows, 1),

@@ -18,7 +18,7 @@ MOST_STRAYS = 10_000
 HOPELESS = 10  # failures, with no play that could be made
 
 
-class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
+class Tally(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
     """`scatter` is the sum of squared distances from the mean, which stays exact at any offset.
 
     A mean of many plays is one report, and shows nothing of their scatter: all but one of them are

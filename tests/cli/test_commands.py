@@ -57,7 +57,7 @@ def test_a_resumed_campaign_keeps_what_is_not_given_and_refuses_contradictions(c
 @pytest.mark.parametrize(
     ("arguments", "advice"),
     [
-        ("start --plugin greedymax", "choose from"),
+        ("start --plugin greediest", "choose from"),
         ("start --items missing.csv --budget 3", "missing.csv"),
         ("start --items items.csv --plugin greedy", "give --budget or --k"),
         ("start --items items.csv --budget lots", "--budget must be a number"),

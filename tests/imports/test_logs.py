@@ -76,6 +76,7 @@ TWO_PLAYS = {  # of {tea, baker's dozen} for 0.9, and of {bun} for 0.3
         "--play-column cart",
     ),
     "a row sent twice": f"event_id,items,reward\ne1,tea|{ODD},0.9\ne2,bun,0.3\ne2,bun,0.3",
+    "rates beside a currency": f"items,reward,currency\ntea|{ODD},0.9,USD\nbun,0.3,EUR",
     "gzip": gzip.compress(pair(f"tea|{ODD}").encode()),
 }
 
@@ -119,6 +120,7 @@ def test_a_row_counts_for_its_plays(cli, load, content, flags):
         ("items,impressions,sales\ntea,2,1", "--reward-column sales", "--total-column"),
         ("items,impressions,clicks\ntea,0,1", "", "2: no play"),
         ("items,reward\ntea,$1\njam,€1", "--skip-bad-rows", "$ €"),
+        ("items,reward,ccy\ntea,1,USD\njam,1,EUR", "--reward-range 0,9", "USD EUR"),
         ("when,items,reward\nsoon,tea,1", "--time-column when", "2: 'soon'"),
         ("tea,jam,reward\n2,0,1", "", "2: 'tea'"),
     ],
@@ -132,9 +134,12 @@ def test_what_is_ambiguous_or_bad_is_named_and_nothing_is_made(cli, load, conten
 def test_bad_rows_can_be_skipped_and_take_their_play_along(cli, load):
     rows = [("1", "tea", 1), ("1", "pie", 1), ("2", "jam", 0.5), ("3", "pie", 0), ("3", "bun", 0)]
     lines = [json.dumps(dict(zip(("cart", "item", "reward"), row, strict=True))) for row in rows]
-    said = load("\n".join([*lines, '{"cart": "4", "it']), "--play-column cart --skip-bad-rows")
+    flags, cut_short = "--play-column cart --skip-bad-rows", '\n{"cart": "2", "it'
+    assert "line 6" in load("\n".join(lines) + cut_short, flags, code=2)
+    said = load("\n".join(lines), flags)
     assert totals(cli) == (1, 0.5)
-    assert "skipped 3 bad rows" in said
+    assert "skipped 2 bad rows" in said
+    assert "skipped 1 bad row" in load(lines[0] + cut_short, "--skip-bad-rows")
     assert "line 2: unknown item 'pie'" in said
 
 
