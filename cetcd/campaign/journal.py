@@ -46,7 +46,7 @@ class Decided(_Entry, tag=1, frozen=True):
     again: bool = False
 
 
-class Rewarded(_Entry, tag=2, frozen=True, omit_defaults=True):
+class Rewarded(_Entry, tag=2, frozen=True):
     """One message's rewards, or the reward that a closed answer's plays were given.
 
     `id` is the sender's, and `decision` what was played. With no values it only takes back what it
@@ -71,7 +71,7 @@ class Rewarded(_Entry, tag=2, frozen=True, omit_defaults=True):
     replaces: str | None = None  # the id that the sender named
     undoes: Stored | None = None
     origin: str | None = None  # what an export called it, if it has no id
-    lift: float = 0.0  # what the level added to each of its plays, if it was imported
+    lift: float | None = None  # what the level added to each of its plays, if it was imported
 
     @property
     def plays(self) -> int:
@@ -104,7 +104,7 @@ class Rewarded(_Entry, tag=2, frozen=True, omit_defaults=True):
         if self.mean_of > 1 or self.lift:
             plays, scatter = tally.plays * self.mean_of, tally.scatter * self.mean_of
             pooled = 0 if self.default else plays - tally.plays
-            return Tally(plays, tally.mean, scatter, pooled, lift=plays * self.lift)
+            return Tally(plays, tally.mean, scatter, pooled, lift=self.lift and plays * self.lift)
         return msgspec.structs.replace(tally, failures=tally) if self.failed else tally
 
 

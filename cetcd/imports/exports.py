@@ -138,5 +138,5 @@ class Export:
         for n, lift in zip(
             timed, lifts(list(numbers), sets, times, plays, means).tolist(), strict=True
         ):
-            rewards[n] = replace(rewards[n], lift=lift)
+            rewards[n] = replace(rewards[n], lift=lift or None)
         return rewards

@@ -49,7 +49,7 @@ def rewards_of(
             imported=True,
             played=float(columns.times[first]) or None,
             mean_of=int(columns.counts[first]),
-            lift=float(lifts[rows].mean() if len(rows) > 1 else lifts[first]),
+            lift=float(lifts[rows].mean() if len(rows) > 1 else lifts[first]) or None,
         )
 
 

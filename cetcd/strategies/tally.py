@@ -18,7 +18,7 @@ MOST_STRAYS = 10_000
 HOPELESS = 10  # failures, with no play that could be made
 
 
-class Tally(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True, gc=False):
+class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """`scatter` is the sum of squared distances from the mean, which stays exact at any offset.
 
     A mean of many plays is one report, and shows nothing of their scatter: all but one of them are
@@ -31,7 +31,7 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True, gc
     scatter: float = 0.0
     pooled: int = 0
     failures: Tally | None = None
-    lift: float = 0.0
+    lift: float | None = None  # not 0, which takes nine bytes to store
 
     @staticmethod
     def of(values: Sequence[float] | NDArray[np.float64]) -> Tally:
@@ -49,8 +49,8 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True, gc
         scatter = self.scatter + other.scatter + gap * gap * self.plays * share
         ours, theirs = self.failures, other.failures
         failures = ours + theirs if ours and theirs else ours or theirs
-        pooled, lift = self.pooled + other.pooled, self.lift + other.lift
-        return Tally(plays, self.mean + gap * share, scatter, pooled, failures, lift)
+        pooled, lift = self.pooled + other.pooled, (self.lift or 0) + (other.lift or 0)
+        return Tally(plays, self.mean + gap * share, scatter, pooled, failures, lift or None)
 
     def __sub__(self, part: Tally) -> Tally:
         """Nothing, if the part cannot have been in here, or was so vast that rounding has left no
@@ -71,11 +71,12 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True, gc
             scatter, pooled = 0.0, plays - 1 if rounding > 1e-6 else pooled
         failures = self.failures and self.failures - (part.failures or NOTHING)
         failures = None if failures == NOTHING else failures
-        return Tally(plays, mean, scatter, pooled, failures, self.lift - part.lift)
+        lift = (self.lift or 0) - (part.lift or 0)
+        return Tally(plays, mean, scatter, pooled, failures, lift or None)
 
     def __neg__(self) -> Tally:
         failures = self.failures and -self.failures
-        return replace(self, mean=0 - self.mean, failures=failures, lift=0 - self.lift)
+        return replace(self, mean=0 - self.mean, failures=failures, lift=self.lift and -self.lift)
 
     def faded(self, weight: float) -> Tally:
         """As if there had been only this share of the plays."""
@@ -84,7 +85,9 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True, gc
         reports = max(1, int(weight * self.reports))
         scatter = self.scatter * (reports - 1) / max(1, self.reports - 1)
         failures = self.failures and self.failures.faded(weight)
-        return Tally(plays, self.mean, scatter, plays - reports, failures, weight * self.lift)
+        return Tally(
+            plays, self.mean, scatter, plays - reports, failures, self.lift and weight * self.lift
+        )
 
     @property
     def reports(self) -> int:
@@ -92,7 +95,7 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True, gc
 
     @property
     def steady_mean(self) -> float:
-        return self.mean - self.lift / max(1, self.plays)
+        return self.mean - self.lift / self.plays if self.lift else self.mean
 
     @property
     def variance(self) -> float:
