@@ -79,6 +79,10 @@ class Process:
             return self._channel.receive(timeout)
         except (EOFError, ConnectionError, pickle.UnpicklingError):
             code = self.end()
+        except (OSError, ValueError):
+            if self.alive:
+                raise
+            code = -signal.SIGKILL  # by another thread, as when the program exits
         raise Ended(f"the signal {-code}" if code < 0 else f"the exit code {code}")
 
     def end(self) -> int:

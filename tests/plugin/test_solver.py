@@ -10,6 +10,7 @@ import pytest
 
 import cetcd
 from cetcd.errors import InputError, PluginError
+from cetcd.plugin.process import Ended, Process, installed
 from cetcd.plugin.solver import choose_solver
 from tests.support.problems import catalogue, solver_of
 from tests.support.processes import children, eventually, running
@@ -165,3 +166,10 @@ def test_a_budget_over_equal_costs_is_a_size_limit(registry):
 def test_an_unknown_option_is_refused(registry):
     with pytest.raises(InputError, match="no option 'depth'"):
         choose_solver(registry, "greedy", catalogue(1, k=1), {"depth": "2"})
+
+
+def test_a_process_that_is_ended_under_its_reader_has_just_ended():
+    process = Process(installed("cetcd_algorithms:"))
+    process.end()
+    with pytest.raises(Ended, match="signal 9"):
+        process.receive(5)
