@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import msgspec
 from msgspec.structs import replace
@@ -44,14 +43,11 @@ class History(msgspec.Struct, frozen=True):
     counted: bool = False
     is_aggregated: bool = False
 
-    def piece(self, rewards: list[Rewarded], **fields: Any) -> History:
-        return replace(self, rewards=rewards, **fields)
-
     def pieces(self) -> Iterator[History]:
         start = values = 0
         for end, reward in enumerate(self.rewards):
             if end - start >= ENTRIES_AT_ONCE or values >= VALUES_AT_ONCE:
-                yield self.piece(self.rewards[start:end], last=False)
+                yield replace(self, rewards=self.rewards[start:end], last=False)
                 start, values = end, 0
             values += len(reward.values)
-        yield self.piece(self.rewards[start:])
+        yield replace(self, rewards=self.rewards[start:])

@@ -13,6 +13,7 @@ from cetcd.errors import InputError
 from cetcd.files.formats import content, grids
 from cetcd.files.grid import Line
 from cetcd.files.header import title_key
+from cetcd.files.numbers import as_whole
 from cetcd.files.table import Row, Table, find_table, understood
 from cetcd.files.text import File, Text
 from cetcd.formatting import counted
@@ -92,10 +93,7 @@ def _ends(row: Row) -> tuple[str, str]:
 
 
 def _node(name: str) -> str:
-    """pandas writes 2 as 2.0 in a column that has a gap."""
-    if name.endswith(".0") and name[:-2].isdigit():
-        return name[:-2]
-    return name if name.isascii() else normalize("NFC", name)
+    return as_whole(normalize("NFC", name))
 
 
 def _untitled_edges(text: Text) -> list[tuple[str, str]]:

@@ -8,6 +8,7 @@ from collections.abc import Container
 from contextlib import suppress
 
 from cetcd.errors import InputError
+from cetcd.files.numbers import as_whole
 
 _BRACKETED = re.compile(r"(?:frozenset|set|list|array|c)?[\[({]+(.*?)[\])}]+", re.DOTALL)
 _NUMPY = re.compile(r"np\.\w+\((.*?)\)(?=\s*[,\])}])|,\s*dtype=[^)]*")
@@ -32,7 +33,7 @@ def ids_in(cell: str, known: Container[str]) -> list[str]:
             f"{cell!r:.60} looks like a bit vector, whose order is not known; "
             "list the ids, or give each item a column with its id for a title"
         )
-    return [name if name in known else re.sub(r"^(\d+)\.0$", r"\1", name) for name in names]
+    return [name if name in known else as_whole(name) for name in names]
 
 
 def _separated(cell: str) -> list[str]:

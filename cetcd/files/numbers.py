@@ -58,6 +58,11 @@ def read_count(text: str, decimal_mark: DecimalMark) -> Decimal:
     return _read(text, other)
 
 
+def as_whole(name: str) -> str:
+    """pandas writes the id 2 as 2.0 in a column that has a gap."""
+    return name[:-2] if name.endswith(".0") and name[:-2].isdecimal() else name
+
+
 def unit_key(unit: str) -> str:
     """The same for the ways to write one unit."""
     key = unit.casefold().rstrip(".")

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from cetcd.campaign.history import History, Prints
@@ -91,8 +92,9 @@ class Log:
             lifted = lifts(self._known, columns.sets, columns.times, columns.counts, columns.values)
         for entries in (pieces := cut(columns, self._set_prints, is_old)):
             rows = np.concatenate(entries)
-            yield whole.piece(
-                list(rewards_of(entries, columns, self._known, lifted)),
+            yield replace(
+                whole,
+                rewards=list(rewards_of(entries, columns, self._known, lifted)),
                 last=entries is pieces[-1],
                 prints=self._stored(columns, prints, rows)
                 if self.layout.tells_rows_apart
@@ -166,7 +168,7 @@ class Log:
         for order in down, down[::-1], np.argsort(read.times, kind="stable"):
             for name, length in earlier.items():
                 is_possible = self.layout.tells_rows_apart or length == self._ends[0]
-                if is_possible and len(order) >= length != read.rows:
+                if is_possible and length <= len(order) and length != read.rows:
                     part = read.only(order[:length])
                     if self._name(part) == name:
                         is_old[part.places], order = True, order[length:]
