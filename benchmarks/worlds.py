@@ -144,14 +144,18 @@ def optimum(name):
 
 
 def best_mean(world):
+    return world.mean(best_set(world))
+
+
+def best_set(world):
     """Where there are too many sets to list, the best that swaps lead to."""
     mean, problem = world.mean, cetcd.Problem(world.items, world.constraint)
     if len(listed := list(islice(problem.feasible_sets(), 20_000))) < 20_000:
-        return max(map(mean, listed))
+        return max(listed, key=mean)
     best = frozenset()
     while True:
         bases = [best, *(best - {item} for item in best)]
         better = max((base | {i} for base in bases for i in problem.additions(base)), key=mean)
         if mean(better) <= mean(best):
-            return mean(best)
+            return best
         best = better

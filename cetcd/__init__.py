@@ -7,8 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from cetcd.campaign.estimates import Estimate
     from cetcd.campaign.messages import Decision
-    from cetcd.campaign.status import Estimate, Status
+    from cetcd.campaign.status import Status
     from cetcd.errors import CetcdError, InputError, PluginError
     from cetcd.files.edges import read_edges
     from cetcd.files.table import Row, read_table
@@ -66,7 +67,8 @@ __all__ = [
 # Each name is loaded on first use, so that help needs no numpy, and only a client MQTT.
 _HOMES = {
     "cetcd.campaign.messages": ("Decision",),
-    "cetcd.campaign.status": ("Estimate", "Status"),
+    "cetcd.campaign.estimates": ("Estimate",),
+    "cetcd.campaign.status": ("Status",),
     "cetcd.errors": ("CetcdError", "InputError", "PluginError"),
     "cetcd.files.edges": ("read_edges",),
     "cetcd.files.table": ("Row", "read_table"),

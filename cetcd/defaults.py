@@ -16,7 +16,6 @@ PLUGIN_TIMEOUT = 60.0
 STRATEGY = "etc"
 REWARD_RANGE = (0.0, 1.0)
 WAIT = 60.0
-INCUMBENT_SHARE = 0.01
 ENVIRONMENT = "coverage"
 
 # A campaign that Python or `cetcd ask` creates has this strategy, and with it no bounds. These ends

@@ -72,6 +72,7 @@ class Rewarded(_Entry, tag=2, frozen=True):
     undoes: Stored | None = None
     origin: str | None = None  # what an export called it, if it has no id
     lift: float | None = None  # what the level added to each of its plays, if it was imported
+    first: int | None = None  # the position of the reward that it corrects, before any correction
 
     @property
     def plays(self) -> int:
@@ -139,7 +140,18 @@ class Met(_Entry, tag=6, frozen=True):
     context: Context
 
 
-Entry: TypeAlias = Decided | Rewarded | Expired | Reopened | Changed | Met
+class Paired(_Entry, tag=7, frozen=True):
+    """A duel begins. With no `leader`, each segment plays its own. Duels that are more plays ago
+    than its `memory` are to be forgotten."""
+
+    leader: Items | None
+    leader_plays: int
+    incumbent_plays: int
+    incumbent_first: bool
+    memory: int | None
+
+
+Entry: TypeAlias = Decided | Rewarded | Expired | Reopened | Changed | Met | Paired
 
 
 def decision_id(token: str, position: int) -> str:

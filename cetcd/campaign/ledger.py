@@ -13,13 +13,25 @@ from collections.abc import Iterator
 import msgspec
 
 from cetcd.campaign.changes import Amendments
-from cetcd.campaign.journal import Changed, Decided, Entry, Expired, Met, Reopened, Rewarded
+from cetcd.campaign.duels import Duels
+from cetcd.campaign.journal import (
+    Changed,
+    Decided,
+    Entry,
+    Expired,
+    Met,
+    Paired,
+    Reopened,
+    Rewarded,
+    decision_position,
+    is_decision_id,
+)
 from cetcd.campaign.leases import Leases
 from cetcd.campaign.moments import NOW, Moments
 from cetcd.campaign.segments import Segments
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.totals import Totals
-from cetcd.problem.context import ANYONE, Segment, cohort_of, marks, unmarked
+from cetcd.problem.context import Segment, cohort_of, marks, unmarked
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase, Revision, Round, Standing
 from cetcd.strategies.tally import (
@@ -37,6 +49,7 @@ from cetcd.strategies.tally import (
 
 MOST_QUEUED = 10_000
 MOST_TOLD = 100
+WIDENING = ("add", "restore", "unpin", "unconflict", "import", "horizon", "reward-range")
 PORTION = MOST_STRAYS // 2  # of sets: guided forgets none, so it learns a flood a portion at a time
 CALM = 16  # under traffic, corrections end a round once in this share of the plays so far
 
@@ -93,9 +106,11 @@ class Ledger(msgspec.Struct):
 
     decision: Decided | None = None  # the latest to be published to all
     awaited: bool = False  # whether that decision is still owed plays
+    cut: int | None = None  # the plays after which it ends even so, to make way for a duel
     leases: Leases = msgspec.field(default_factory=Leases)
     segments: Segments = msgspec.field(default_factory=Segments)
     followed: int | None = None  # with context, the last round with a reward that was not asked for
+    duels: Duels = msgspec.field(default_factory=Duels)
 
     # What the fold needs of the settings. `adopt` sets these.
     defaults: bool = False  # whether an unrewarded play gets a default reward
@@ -104,10 +119,10 @@ class Ledger(msgspec.Struct):
     segmented: bool = False
 
     def adopt(self, settings: Settings) -> None:
-        incumbent = (
-            None if settings.incumbent is None else settings.catalogue.numbers(settings.incumbent)
+        self.defaults, self.incumbent = (
+            settings.default_reward is not None,
+            settings.incumbent_items,
         )
-        self.defaults, self.incumbent = settings.default_reward is not None, incumbent
         self.guided, self.segmented = settings.strategy == "guided", bool(settings.context)
 
     def apply(self, entry: Entry) -> None:
@@ -116,7 +131,7 @@ class Ledger(msgspec.Struct):
             case Rewarded():
                 self._reward(entry)
             case Decided(client=None):
-                self.decision, self.awaited = entry, self.as_owed(entry.items) in self.owed
+                self._publish(entry)
             case Decided():
                 self._lease(entry)
             case Expired():
@@ -127,9 +142,15 @@ class Ledger(msgspec.Struct):
                 self._change(entry)
             case Met():
                 self.segments.meet(entry.context)
+            case Paired():
+                assert self.incumbent is not None
+                self.duels.begin(entry, self.incumbent, self.position, self.plays)
+                self.awaited = False
 
     def begin(self, round: Round, memory: bytes) -> None:
         self.rounds += 1
+        if round.standing.drifts != self.standing.drifts:
+            self.duels.forget()
         self.phase, self.standing, self.strict = round.phase, round.standing, round.strict
         self.owed, self.planned = dict(round.plays), list(round.plays)
         self.memory, self.turn = memory, None
@@ -152,16 +173,14 @@ class Ledger(msgspec.Struct):
         """The round's sets that this segment may play, as it lists them."""
         if not self.segmented:
             return iter(self.owed)
-        theirs = frozenset(cohort_of(segment, self.standing.leaders)), ANYONE
-        return (items for items in self.owed if marks(items) in theirs)
+        theirs = frozenset(cohort_of(segment, self.standing.leaders))
+        return (items for items in self.owed if marks(items) == theirs)
 
     def as_owed(self, played: Items) -> Items:
         """How the round lists a set that was played in some segment: with its cohort's marks."""
         if not self.segmented:
             return played
-        items = unmarked(played)
-        theirs = items.union(cohort_of(played, self.standing.leaders))
-        return items | ANYONE if items == self.incumbent and theirs not in self.owed else theirs
+        return unmarked(played).union(cohort_of(played, self.standing.leaders))
 
     def next_in_turn(self, segment: Segment) -> Items | None:
         """Of its sets with unleased plays, the one that has waited longest for a worker."""
@@ -173,6 +192,29 @@ class Ledger(msgspec.Struct):
         if leaders:
             return leaders[cohort_of(segment, leaders)]
         return next(iter(self.standing.ranking), None)
+
+    @property
+    def sole_leader(self) -> Items | None:
+        """Nothing, where segments have different ones."""
+        leaders = set(self.standing.leaders.values()) or {self.leader(frozenset())}
+        return leaders.pop() if len(leaders) == 1 else None
+
+    @property
+    def plays(self) -> int:
+        """About how many have been made: an open answer counts as one."""
+        return self.totals.rewards.plays + self.totals.failed + len(self.leases)
+
+    @property
+    def missing(self) -> int:
+        """The plays that the published decision still lacks."""
+        if not (decision := self.decision):
+            return 0
+        if side := self.duels.open:
+            return side.left if (decision_position(decision.id) or 0) >= (side.start or 0) else 0
+        if not self.awaited:
+            return 0
+        owed = self.owed[self.as_owed(decision.items)]
+        return owed if self.cut is None else min(owed, self.cut)
 
     @property
     def is_flooded(self) -> bool:
@@ -205,14 +247,31 @@ class Ledger(msgspec.Struct):
         elif not self._gathered(reward):
             if self.segmented and reward.played is None:
                 self.followed = self.rounds
+            if reward.played is None and not reward.undoes:
+                self._make(reward.items, reward.plays, self._place_of(reward))
             if new.plays or old.plays:
-                self._count(reward.items, new, old, reward.moment)
+                self._count(reward.items, new, old, reward.moment, self._place_of(reward))
                 corrected = old if old.plays or reward.late else None
                 moment = self.moments.of(reward.decision, NOW if corrected is None else None)
                 counted = Counted(reward.items, new, corrected, moment)
                 self._learn(counted, asked=reward.played is not None)
             if reward.failed and not reward.values:
                 self._draw_again()
+
+    def _place_of(self, reward: Rewarded) -> int:
+        """Where in the journal its plays were decided on, or else first heard of."""
+        if self.incumbent is None:
+            return 0  # Only duels go by it.
+        name = reward.decision or ""
+        decided = decision_position(name) if is_decision_id(name) else None
+        return decided or reward.first or self.position - 1
+
+    def _make(self, played: Items, plays: int, place: int) -> None:
+        """Plays that are handed out, or reported without having been. They may be a duel's."""
+        if self.cut:
+            self.cut = max(0, self.cut - plays)
+        if self.duels.make(played, plays, place, self.position):
+            self.awaited = False
 
     def _gathered(self, reward: Rewarded) -> bool:
         """Give a reward to its lease, if it has one. Whether that keeps it until it closes."""
@@ -237,7 +296,7 @@ class Ledger(msgspec.Struct):
         if not ((lease := self.leases.close(name)) and lease.gathers):
             return
         for tally in lease.earned:
-            self._count(lease.items, tally, NOTHING, lease.at)
+            self._count(lease.items, tally, NOTHING, lease.at, lease.position - 1)
         if lease.earned:
             self.leases.time(name, self.position, was_open=True, keep_overdue=self.defaults)
             earned = sum(lease.earned, NOTHING)
@@ -257,15 +316,16 @@ class Ledger(msgspec.Struct):
             if self.is_flooded and not self.turn:
                 self._end_round()
 
-    def _count(self, played: Items, new: Tally, old: Tally, moment: float) -> None:
+    def _count(self, played: Items, new: Tally, old: Tally, moment: float, place: int) -> None:
         items = played
         if self.segmented:
             self.segments.count(marks(played), new, old)
             items = unmarked(played)
         if items == self.incumbent:
             self.totals.incumbent = self.totals.incumbent + new - old
-        exploring = self.phase == "explore" and items != self.leader(played)
-        self.totals.count(new, old, moment, exploring=exploring)
+        self.duels.count(played, new, old, place)
+        trying = self.phase == "explore" or items == self.incumbent
+        self.totals.count(new, old, moment, exploring=trying and items != self.leader(played))
 
     def _learn(self, counted: Counted, *, asked: bool = False) -> None:
         """Into the round, or the queue for the next.
@@ -352,14 +412,21 @@ class Ledger(msgspec.Struct):
             self._note(counted)
         self._enqueue(queued[count:])
 
+    def _publish(self, decision: Decided) -> None:
+        owed = self.owed.get(self.as_owed(decision.items), 0)
+        self.decision, self.awaited = decision, owed > 0
+        self.cut = decision.plays if decision.plays < owed else None
+
     def _lease(self, decision: Decided) -> None:
+        duelling = self.duels.open is not None
+        self._make(decision.items, decision.plays, self.position - 1)
         if self.segmented:
             self.segments.visit(marks(decision.items))
         held = self.unleased(owed := self.as_owed(decision.items)) > 0
         self.leases.grant(decision, self.position, owed if held else None)
         if held:
             self.owed[owed] = self.owed.pop(owed)  # to the back of the queue
-        elif not self.strict and not self.turn:
+        elif not (self.strict or self.turn or duelling):
             self._end_round()  # Workers have run out of work, and the strategy can find more.
 
     def _change(self, entry: Changed) -> None:
@@ -367,6 +434,9 @@ class Ledger(msgspec.Struct):
         self.changes.append((self.totals.rewards.plays, entry))
         if entry.change.action in ("pause", "resume"):
             return
+        self.duels.call_off()
+        if entry.change.action not in WIDENING:  # Former leaders may no longer fit.
+            self.duels.periods = []
         if entry.change.action == "import":
             self.totals.importing = 0
         if turn := self.turn:

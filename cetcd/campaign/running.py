@@ -19,11 +19,12 @@ from cetcd.campaign.changes import Amendments, changed
 from cetcd.campaign.journal import LOCAL, TOKEN_BYTES, Changed, Decided, Entry, Met, decision_id
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.messages import Decision
+from cetcd.campaign.pairing import next_duel, plays_until_duel
 from cetcd.campaign.settings import Combine, Settings
 from cetcd.errors import InputError
 from cetcd.formatting import braces
 from cetcd.problem.catalogue import Catalogue
-from cetcd.problem.context import ANYONE, Context, Segment, completed, segment_of, unmarked, worded
+from cetcd.problem.context import Context, Segment, completed, segment_of, unmarked, worded
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase, Round
 
@@ -128,16 +129,21 @@ class RunningCampaign:
             self.replace_ruled_out(entry.at)
 
     def begin(self, round: Round, memory: bytes, now: float) -> None:
-        self.ledger.begin(self._with_incumbent(round), memory)
+        self.ledger.begin(round, memory)
+        self.ledger.totals.note_leader(next(iter(round.standing.ranking), None), now)
         self.decide(now)
 
     def decide(self, now: float) -> None:
         """Publish the round's next set, once the last has had its plays. With context that is only
         for one who plays what is published; otherwise it is the best set for everyone."""
         ledger = self.ledger
-        if not ledger.owed or ledger.awaited or self.settings.paused:
+        if not ledger.owed or ledger.missing or self.settings.paused:
             return
-        items = next(ledger.owed_to(self.settings.no_context), None)
+        if duel := next_duel(self.settings, ledger, now):
+            self.record(duel)
+        items = self._in_duel(self.settings.no_context)
+        if items is None:
+            items = next(ledger.owed_to(self.settings.no_context), None)
         followed = ledger.followed is not None and ledger.rounds - ledger.followed <= 1
         if items is None or (ledger.segmented and not followed):
             so_far = self.decision.items if self.decision else next(iter(ledger.owed))
@@ -149,10 +155,10 @@ class RunningCampaign:
     def unanswered(self) -> str | None:
         """The published decision and the plays that it lacks, if it may be published again."""
         ledger, latest = self.ledger, self.ledger.decision
-        if not (latest and ledger.awaited) or self.settings.paused:
+        if not (latest and (missing := ledger.missing)) or self.settings.paused:
             return None
-        missing = ledger.owed[owed := ledger.as_owed(latest.items)]
-        if (latest.again and missing == latest.plays) or ledger.unleased(owed) <= 0:
+        in_hand = not ledger.duels.open and ledger.unleased(ledger.as_owed(latest.items)) <= 0
+        if (latest.again and missing == latest.plays) or in_hand:
             return None
         return f"{latest.id} {missing}"
 
@@ -191,7 +197,11 @@ class RunningCampaign:
         if self.settings.paused:
             raise InputError(PAUSED)
         segment = self.meet(context, now)
-        if (items := ledger.next_in_turn(segment)) is not None:
+        if ledger.incumbent is not None:
+            self.decide(now)  # A duel may have come due with no reward in between.
+        if (side := ledger.duels.open) and (items := self._in_duel(segment)) is not None:
+            plays = min(plays, side.left)
+        elif (items := ledger.next_in_turn(segment)) is not None:
             # Segments differ in level, so a trial must not fall to just one of them.
             tried = segment and unmarked(items) != ledger.leader(segment)
             plays = min(plays, math.ceil(ledger.unleased(items) / (SPREAD if tried else 1)))
@@ -258,26 +268,19 @@ class RunningCampaign:
         del ledger.changes[:-MOST_CHANGES]
         ledger.earlier_changes = count - len(ledger.changes)
 
-    def _with_incumbent(self, round: Round) -> Round:
-        """Give the set that was used before its share of the plays, up to the horizon."""
-        settings, ledger, incumbent = self.settings, self.ledger, self.ledger.incumbent
-        spent, had = ledger.totals.rewards.plays - settings.imported, ledger.totals.incumbent.plays
-        if incumbent is None or not self.catalogue.fits(incumbent):
-            return round
-        if incumbent in round.plays and not ledger.segmented:
-            return round
-        if settings.horizon and spent >= settings.horizon:
-            return round
-        due = int(settings.incumbent_share * (spent + sum(round.plays.values()))) - had
-        if due < max(2, had // 8):
-            return round
-        listed = incumbent | ANYONE if ledger.segmented else incumbent
-        return replace(round, plays={listed: due} | round.plays)
+    def _in_duel(self, segment: Segment) -> Items | None:
+        if not (side := self.ledger.duels.open):
+            return None
+        return self.ledger.leader(segment) if side.items is None else side.items
 
     def _publish(self, items: Items, now: float, *, usual: int = 1, again: bool = False) -> None:
-        """For the plays that it is owed, or else the `usual`."""
-        items = unmarked(items) | self.settings.no_context
-        plays = self.ledger.owed.get(self.ledger.as_owed(items), usual)
+        """For the plays that it is owed before the next duel, or else the `usual`."""
+        ledger, items = self.ledger, unmarked(items) | self.settings.no_context
+        plays = ledger.owed.get(ledger.as_owed(items), usual)
+        if (side := ledger.duels.open) and side.is_of(items):
+            plays = side.left
+        elif unmarked(items) == ledger.sole_leader:
+            plays = int(min(plays, plays_until_duel(self.settings, ledger) or plays))
         self.record(Decided(now, self._next_id(), items, self._phase_of(items), plays, again=again))
 
     def _phase_of(self, items: Items) -> Phase:

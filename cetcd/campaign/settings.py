@@ -85,7 +85,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     keep: int | None = None
     half_life: int | None = None
     incumbent: tuple[str, ...] | None = None
-    incumbent_share: float = defaults.INCUMBENT_SHARE
+    incumbent_share: float | None = None
     simulation: Simulation | None = None
     combine: Combine | None = None
     per_group: int | None = None  # the limit for a group that a change brings
@@ -126,7 +126,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
             raise InputError("--half-life needs --strategy guided, and at least 100 plays")
         if self.context:
             self._check_context()
-        if not 0 <= self.incumbent_share <= 0.5:
+        if not 0 <= (self.incumbent_share or 0) <= 0.5:
             raise InputError("--incumbent-share must be from 0 to 0.5")
         if not 0 < self.plugin_timeout < 1e9:
             raise InputError("--plugin-timeout must be from 0 to 1e9 seconds")
@@ -143,6 +143,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def feature_names(self) -> list[str]:
         return feature_names(self.items)
 
+    @property
+    def incumbent_items(self) -> Items | None:
+        return None if self.incumbent is None else self.catalogue.numbers(self.incumbent)
+
     @cached_property
     def no_context(self) -> Segment:
         """The segment of a play of which nothing is known."""
@@ -158,7 +162,14 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         )
         end = self.horizon and self.horizon + self.imported  # Old logs use up none of the horizon.
         return Task(
-            solver, end, self.seed, self.reward_range, self.baseline, self.half_life, self.minimize
+            solver,
+            end,
+            self.seed,
+            self.reward_range,
+            self.baseline,
+            self.half_life,
+            self.minimize,
+            self.incumbent_items,
         )
 
     def check(self, registry: Registry) -> None:

@@ -7,7 +7,18 @@ import math
 import msgspec
 
 from cetcd.campaign.timeline import Timeline
+from cetcd.problem.items import Items
 from cetcd.strategies.tally import NOTHING, Tally
+
+MOST_LEADS = 20
+
+
+class Lead(msgspec.Struct, frozen=True, array_like=True):
+    """A set took the lead `at` this time, after so many `rewards`."""
+
+    items: Items
+    at: float
+    rewards: int
 
 
 class Totals(msgspec.Struct):
@@ -20,6 +31,11 @@ class Totals(msgspec.Struct):
     unimported: int = 0  # imported rewards that have been withdrawn since
     timeline: Timeline = msgspec.field(default_factory=Timeline)
     incumbent: Tally = msgspec.field(default=NOTHING, name="incumbent_rewards")  # with failures
+    leads: list[Lead] = []  # the latest
+
+    def note_leader(self, items: Items | None, now: float) -> None:
+        if items is not None and not (self.leads and self.leads[-1].items == items):
+            self.leads = [*self.leads, Lead(items, now, self.rewards.plays)][-MOST_LEADS:]
 
     def count(self, new: Tally, old: Tally, moment: float, *, exploring: bool) -> None:
         """`new` rewards in place of `old` ones, of plays at this moment."""

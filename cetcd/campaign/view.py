@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import heapq
+import math
 
 import msgspec
+from msgspec.structs import replace
 
+from cetcd.campaign.gain import finding
 from cetcd.campaign.running import RunningCampaign
 from cetcd.campaign.status import Status, status
 from cetcd.campaign.timeline import Stretch
@@ -18,7 +21,6 @@ class ItemView(msgspec.Struct, frozen=True):
     label: str
     cost: float
     state: str
-    contribution: float | None
 
 
 class ChangeView(msgspec.Struct, frozen=True):
@@ -27,8 +29,16 @@ class ChangeView(msgspec.Struct, frozen=True):
     text: str
 
 
+class LeadView(msgspec.Struct, frozen=True):
+    at: float
+    rewards: int
+    items: list[str]
+
+
 class View(msgspec.Struct, frozen=True):
-    """`late` counts rewards that came after their decision had been replaced or had expired."""
+    """`late` counts rewards that came after their decision had been replaced or had expired.
+    `gained` is what each stretch of the timeline earned beyond the incumbent, as far as is known.
+    `cost` is the best set's, where there is a budget. `span` is that of the rewards' range."""
 
     status: Status
     constraint: str = ""
@@ -38,37 +48,75 @@ class View(msgspec.Struct, frozen=True):
     late: int = 0
     rejected: int = 0
     changes: list[ChangeView] = []
+    leads: list[LeadView] = []
+    gained: list[float] = []
+    cost: float | None = None
+    span: float = 0.0
 
 
-def view(campaign: RunningCampaign, error: str | None, rejected: int) -> View:
+def view(campaign: RunningCampaign, error: str | None, rejected: int, *, brief: bool) -> View:
+    """A `brief` one is enough for a list of campaigns, and for the metrics."""
     settings, ledger = campaign.settings, campaign.ledger
-    gains = dict(enumerate(ledger.standing.contributions))
-    sign = -1 if settings.minimize else 1
+    shown, totals, (low, high) = status(campaign, error), ledger.totals, settings.reward_range
+    if brief:
+        shown = replace(
+            shown, runners_up=[], contributions={}, contribution_intervals={}, segments=[]
+        )
+        items = _items(campaign, set().union(*campaign.ranking()[:1]), 0)
+        return View(shown, items=items, late=totals.late, rejected=rejected, span=high - low)
     leaders = filter(None, ledger.standing.leaders.values())
-    shown = set().union(
-        *campaign.ranking(), *leaders, ledger.decision.items if ledger.decision else ()
+    playing = ledger.decision.items if ledger.decision else ()
+    former = (lead.items for lead in totals.leads)
+    named = set().union(*campaign.ranking(), *leaders, *former, playing, ledger.incumbent or ())
+    timeline = [replace(stretch) for stretch in totals.timeline.stretches if stretch.plays]
+    costs = [sum(settings.items[n].cost for n in best) for best in campaign.ranking()[:1]]
+    return View(
+        status=shown,
+        constraint=str(settings.constraint),
+        item_count=len(settings.items),
+        items=_items(campaign, named, MOST_ITEMS),
+        timeline=timeline,
+        late=totals.late,
+        rejected=rejected,
+        changes=[ChangeView(c.at, n, str(c.change)) for n, c in ledger.changes],
+        leads=[LeadView(e.at, e.rewards, campaign.catalogue.ids(e.items)) for e in totals.leads],
+        gained=_gained(campaign, shown, timeline),
+        cost=float(costs[0]) if costs and settings.constraint.budget is not None else None,
+        span=high - low,
     )
+
+
+def _items(campaign: RunningCampaign, named: set[int], most: int) -> list[ItemView]:
+    """Those that are named, and then those that add most."""
+    settings, gains = campaign.settings, dict(enumerate(campaign.ledger.standing.contributions))
+    sign = -1 if settings.minimize else 1
     numbers = heapq.nlargest(
-        max(MOST_ITEMS, len(shown)),
+        max(most, len(named)),
         range(len(settings.items)),
-        key=lambda number: (number in shown, sign * (gains.get(number) or 0)),
+        key=lambda number: (number in named, sign * (gains.get(number) or 0)),
     )
-    items = [
-        ItemView(item.id, item.label, float(item.cost), settings.state_of(n), gains.get(n))
+    return [
+        ItemView(item.id, item.label, float(item.cost), settings.state_of(n))
         for n in numbers
         for item in [settings.items[n]]
     ]
-    return View(
-        status=status(campaign, error),
-        constraint=str(settings.constraint),
-        item_count=len(settings.items),
-        items=items,
-        timeline=[
-            msgspec.structs.replace(stretch)
-            for stretch in ledger.totals.timeline.stretches
-            if stretch.plays
-        ],
-        late=ledger.totals.late,
-        rejected=rejected,
-        changes=[ChangeView(c.at, n, str(c.change)) for n, c in ledger.changes],
-    )
+
+
+def _gained(campaign: RunningCampaign, shown: Status, timeline: list[Stretch]) -> list[float]:
+    """Since the duels that show a gain, the incumbent would have earned so much less than the
+    leader did in the same stretch. Before them, it is taken to have earned its mean."""
+    settings, ledger = campaign.settings, campaign.ledger
+    if not (shown.gain and shown.incumbent and shown.incumbent.mean is not None):
+        return []
+    sign, since = -1 if settings.minimize else 1, math.inf
+    if shown.gain.interval == (0, 0):
+        since = ledger.totals.leads[-1].at if ledger.totals.leads else since
+    elif (found := finding(settings, ledger, ledger.sole_leader)) and found.low > 0:
+        since = found.since
+    gained = []
+    for stretch in timeline:
+        before, leading = shown.incumbent.mean, stretch.leader_mean
+        if leading is not None and stretch.until >= since:
+            before = leading - sign * shown.gain.mean
+        gained.append(sign * (stretch.reward - stretch.plays * before))
+    return gained

@@ -86,8 +86,9 @@ class Service:
     def connected(self) -> bool:
         return self.has_connected.is_set() and self._connection.connected.is_set()
 
-    async def view(self) -> View:
-        return await self._resources.committer.commit(self._engine.view, self._engine.forget)
+    async def view(self, *, brief: bool) -> View:
+        look = partial(self._engine.view, brief=brief)
+        return await self._resources.committer.commit(look, self._engine.forget)
 
     def check_requests(self) -> None:
         """Look at the requests that commands have left in the store."""

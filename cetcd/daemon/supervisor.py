@@ -81,9 +81,11 @@ class Supervisor:
         await self._resources.committer.commit(partial(self._store.database.announce, daemon))
 
     async def views(self, name: str | None = None) -> list[View]:
+        """Where there are several, each is brief."""
         wanted = [each for own, each in sorted(self.services.items()) if name in (None, own)]
         failed = [view for own, view in self._failed.items() if name in (None, own)]
-        return [*failed, *await asyncio.gather(*(service.view() for service in wanted))]
+        brief = len(failed) + len(wanted) > 1
+        return [*failed, *await asyncio.gather(*(each.view(brief=brief) for each in wanted))]
 
     def connected(self) -> dict[str, bool]:
         return {name: service.connected for name, service in self.services.items()}

@@ -99,8 +99,8 @@ class Engine:
         """Raise TakenOver unless this process owns the campaign."""
         self._open()
 
-    def view(self) -> View:
-        return self._record.view(self._open())
+    def view(self, *, brief: bool) -> View:
+        return self._record.view(self._open(), brief=brief)
 
     def _was_committed(self, attempt: _Attempt, campaign: RunningCampaign) -> bool:
         if attempt.first is None:

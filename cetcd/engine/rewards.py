@@ -83,7 +83,7 @@ def _count(
         return _withdraw(record, campaign, old, now, reward)
     same = old and _names_same_play(record, campaign, reward, old.entry)
     entry, past = (
-        _as_before(record, campaign, old.entry, now)
+        _as_before(record, campaign, old, now)
         if old and same
         else _find(record, campaign, reward, now)
     )
@@ -108,7 +108,7 @@ def _count(
 def _withdraw(
     record: Record, campaign: RunningCampaign, old: Stored, now: float, asked: Reward | None = None
 ) -> Rewarded:
-    blank, past = _as_before(record, campaign, old.entry, now)
+    blank, past = _as_before(record, campaign, old, now)
     entry = replace(blank, id=asked and asked.id, replaces=asked and asked.replaces, undoes=old)
     plays.count(campaign, entry, past)
     return entry
@@ -123,10 +123,13 @@ def _names_same_play(
 
 
 def _as_before(
-    record: Record, campaign: RunningCampaign, old: Rewarded, now: float
+    record: Record, campaign: RunningCampaign, stored: Stored, now: float
 ) -> tuple[Rewarded, Past | None]:
     """An entry with no reward yet for the play of an old one."""
-    blank = Rewarded(now, old.items, [], None, old.decision, old.imported, played=old.moment)
+    old, first = stored.entry, stored.entry.first or stored.position
+    blank = Rewarded(
+        now, old.items, [], None, old.decision, old.imported, played=old.moment, first=first
+    )
     if not old.decision or campaign.ledger.leases.get(old.decision):
         return blank, None
     past = _look_up(record, campaign, old.decision)[1]

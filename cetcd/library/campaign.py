@@ -11,8 +11,9 @@ from decimal import Decimal
 from typing import Self, SupportsFloat, TypeAlias, Unpack
 
 from cetcd.campaign.arguments import checked_plays, checked_reward
+from cetcd.campaign.estimates import Estimate
 from cetcd.campaign.messages import Decision
-from cetcd.campaign.status import Estimate, Status, best_in
+from cetcd.campaign.status import Status, best_in
 from cetcd.engine.direct import DirectEngine
 from cetcd.engine.opening import new_direct, open_campaign, wanted_campaign
 from cetcd.errors import InputError

@@ -8,7 +8,7 @@ from typing import SupportsFloat, Unpack
 
 from cetcd.campaign.arguments import checked_values
 from cetcd.campaign.changes import Change
-from cetcd.campaign.status import Estimate
+from cetcd.campaign.estimates import Estimate
 from cetcd.errors import InputError
 from cetcd.formatting import braces
 from cetcd.library.campaign import Campaign, ItemSource

@@ -8,8 +8,9 @@ from collections.abc import Coroutine, Iterable, Mapping
 from typing import Any, Self, TypeVar
 
 from cetcd import defaults
+from cetcd.campaign.estimates import Estimate
 from cetcd.campaign.messages import Decision
-from cetcd.campaign.status import Estimate, Status
+from cetcd.campaign.status import Status
 from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.client import AsyncClient
 

@@ -17,10 +17,11 @@ from msgspec.structs import replace
 
 from cetcd import defaults
 from cetcd.campaign.arguments import checked_plays, checked_reward, checked_values
+from cetcd.campaign.estimates import Estimate
 from cetcd.campaign.messages import MOST_VALUES, Answer, Decision, ProblemMessage, Receipt, Reward
 from cetcd.campaign.segments import TOO_MANY
 from cetcd.campaign.settings import out_of_range
-from cetcd.campaign.status import Estimate, Status, best_in
+from cetcd.campaign.status import Status, best_in
 from cetcd.errors import CetcdError, InputError
 from cetcd.formatting import counted
 from cetcd.mqtt.broker import Broker

@@ -28,8 +28,6 @@ Cohort: TypeAlias = tuple[int, ...]
 MOST_FIELDS = 8
 MOST_SEGMENTS = 2000
 
-ANYONE: Segment = frozenset({-1})  # marks plays of a round that any cohort may make
-
 _FIELDS = 1 << 14
 
 

@@ -224,7 +224,7 @@ class Incumbent(TypedDict, total=False):
             "SHARE",
             "The share of the plays that it gets.",
             parsing.number,
-            defaults.INCUMBENT_SHARE,
+            "as many as the question needs",
             adjustable=True,
         ),
     ]

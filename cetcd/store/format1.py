@@ -13,6 +13,7 @@ from cetcd.store.database import Damaged, Database
 from cetcd.store.record import Record
 
 ROWS_AT_ONCE = 1000
+UNSET_SHARE = 0.01  # of the incumbent
 
 
 def complete_format_1(database: Database) -> None:
@@ -20,6 +21,8 @@ def complete_format_1(database: Database) -> None:
         with suppress(Damaged):  # It is reported when it is opened, and must not hold up the rest.
             _infer_per_group(record := Record(database, number, name))
             _find_defaults(record)
+            if (settings := record.settings()).incumbent_share == UNSET_SHARE:
+                record.adjust(replace(settings, incumbent_share=None))
 
 
 def _infer_per_group(record: Record) -> None:

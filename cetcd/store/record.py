@@ -117,9 +117,10 @@ class Record:
         row = self.number, clock.listened, clock.silent, clock.unanswered
         self._upsert("clocks", "campaign", ("listened", "silent", "unanswered"), [row])
 
-    def view(self, campaign: RunningCampaign) -> View:
+    def view(self, campaign: RunningCampaign, *, brief: bool = False) -> View:
         query = "SELECT error, rejected FROM campaigns WHERE id = ?"
-        return view(campaign, *self.database.run(query, self.number)[0])
+        [(error, rejected)] = self.database.run(query, self.number)
+        return view(campaign, error, rejected, brief=brief)
 
     def count_rejected(self, count: int) -> None:
         """Kept apart from the journal, since a rejected message changes nothing."""

@@ -125,16 +125,22 @@ def _standing(task: Task, memory: Memory) -> Standing:
     if memory.leader is not None:
         best.insert(0, memory.leader)
     ranking = {items: memory.tallies.get(items, NOTHING) for items in best[:RANKED]}
-    return Standing(ranking, _contributions(task, memory.answers))
+    gains, errors = _contributions(task, memory)
+    items = range(max(gains, default=-1) + 1)
+    return Standing(ranking, [*map(gains.get, items)], errors=[errors.get(i, 0.0) for i in items])
 
 
-def _contributions(task: Task, answers: dict[Items, float]) -> list[float | None]:
-    """What each item was last seen to add, among the latest answers."""
+def _contributions(task: Task, memory: Memory) -> tuple[dict[int, float], dict[int, float]]:
+    """What each item was last seen to add among the latest answers, and the standard errors."""
+    answers = memory.answers
     empty = {} if task.baseline == "measure" else {frozenset[int](): task.scale({}).zero}
     known = empty | answers
     gains: dict[int, float] = {}
+    errors: dict[int, float] = {}
     for items in islice(reversed(answers), MOST_COMPARED):
         for item in items.difference(gains):
-            if (without := known.get(items - {item})) is not None:
+            if (without := known.get(rest := items - {item})) is not None:
                 gains[item] = answers[items] - without
-    return [gains.get(item) for item in range(max(gains, default=-1) + 1)]
+                heard = (memory.tallies.get(s, NOTHING) for s in (items, rest) if s in answers)
+                errors[item] = math.hypot(*(tally.standard_error or math.inf for tally in heard))
+    return gains, errors

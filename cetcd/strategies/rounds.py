@@ -21,7 +21,7 @@ from cetcd.plugin.solver import Solver
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.context import Cohort
 from cetcd.problem.items import Items
-from cetcd.strategies.tally import Correction, Dated, Tallies, negated, negated_by_moment
+from cetcd.strategies.tally import Correction, Dated, Tallies, Tally, negated, negated_by_moment
 
 Phase: TypeAlias = Literal["explore", "commit"]
 Baseline: TypeAlias = float | Literal["measure"] | None
@@ -53,6 +53,7 @@ class Task:
     baseline: Baseline = None
     half_life: int | None = None
     minimize: bool = False
+    incumbent: Items | None = None  # It is rated beside the best sets.
 
     @property
     def catalogue(self) -> Catalogue:
@@ -83,10 +84,19 @@ def is_bounded(reward_range: tuple[float, float]) -> bool:
     return ANY_REWARD[0] < reward_range[0] and reward_range[1] < ANY_REWARD[1]
 
 
+class Rating(msgspec.Struct, frozen=True, array_like=True):
+    """What a model made of a set when it had `seen` these rewards, whose lift it has filled in: the
+    standard `error` of its gap to the leader, and its `chance` of being the best that is ranked."""
+
+    seen: Tally
+    error: float
+    chance: float | None
+
+
 class Standing(msgspec.Struct, frozen=True):
     """A strategy's opinion: its best few sets, the leader first, with the rewards of each.
 
-    `contributions` is what each item adds, or would add, as far as it knows.
+    `contributions` is what each item adds, or would add, and `errors` their standard errors.
     `drifts` are the plays at which it found that the rewards had changed.
     `features` are how much of the differences between items each feature explains.
     With context, `leaders` has each cohort's, and `segments` each one's rewards for its leader.
@@ -98,11 +108,18 @@ class Standing(msgspec.Struct, frozen=True):
     features: list[float] = []
     leaders: dict[Cohort, Items | None] = {}
     segments: Tallies = {}
+    ratings: dict[Items, Rating] = {}
+    errors: list[float] = []
+    hope: float | None = None  # by how much a runner-up may yet prove better
+    searching: float = 0.0  # the share of the latest plays that went to trials
 
     def __neg__(self) -> Standing:
         gains = [gain and -gain for gain in self.contributions]
         ranking, segments = negated(self.ranking), negated(self.segments)
-        return replace(self, ranking=ranking, contributions=gains, segments=segments)
+        ratings = {items: replace(each, seen=-each.seen) for items, each in self.ratings.items()}
+        return replace(
+            self, ranking=ranking, contributions=gains, segments=segments, ratings=ratings
+        )
 
 
 class Revision(msgspec.Struct):

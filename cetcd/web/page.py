@@ -19,7 +19,8 @@ def assets() -> dict[str, Path]:
     assert plotly
     assert plotly.origin
     charts = Path(plotly.origin).parent / "package_data" / "plotly.min.js"
-    return {file.name: file for file in (STATIC / "page.css", charts, STATIC / "page.js")}
+    own = ("page.css", "parts.js", "charts.js", "page.js")
+    return {file.name: file for file in (charts, *(STATIC / name for name in own))}
 
 
 def report(views: Sequence[View]) -> str:

@@ -65,6 +65,19 @@ def play(user, count, after_sending=lambda: None):
     return asked
 
 
+def play_to(cli, user, plays, spent=0):
+    """Answer decisions in full until there have been so many plays, and return the status."""
+    rng = np.random.default_rng(0)
+    while spent < plays:
+        decision = user.decision()
+        values = rewards(decision["items"], decision["plays"], rng)
+        user.reward(id=f"from-{spent}", decision=decision["id"], values=values)
+        spent += len(values)
+    status = cli.status()
+    assert status["rewards"] == spent
+    return status
+
+
 def test_it_explores_commits_and_goes_on_past_the_horizon(cli, shop, user):
     cli.start(shop)
     asked = play(user, 8)

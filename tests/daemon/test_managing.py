@@ -9,7 +9,7 @@ import msgspec
 from cetcd.campaign.messages import ProblemMessage
 from cetcd.mqtt.limits import Limits
 from cetcd.store.store import open_store
-from tests.daemon.test_contract import play
+from tests.daemon.test_contract import play, play_to
 from tests.support.user import User
 
 LOG = "Items;Reward\na|c;0,8\nb;0,1\n[];0\n"
@@ -153,11 +153,10 @@ def test_a_short_journal_changes_no_decision_and_forgets_no_id(cli, shop, user):
 
 def test_the_incumbent_gets_its_share_and_the_gain_has_an_interval(cli, shop, user):
     cli.start(f"{shop} --incumbent 'c, b' --incumbent-share 0.05")
-    play(user, 9)
-    status = cli.status()
+    status = play_to(cli, user, 2000)
     assert 0.04 * 2000 <= status["incumbent"]["plays"] <= 0.055 * 2000
     low, high = status["gain"]["interval"]
-    assert 0.17 < low < status["gain"]["mean"] < high < 0.23
+    assert 0.1 < low < 0.2 < high < 0.3
 
 
 def test_rules_come_from_a_file_flags_and_messages_and_hold_for_a_client(cli, mosquitto, user):

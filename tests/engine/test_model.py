@@ -72,8 +72,9 @@ class Histories(RuleBasedStateMachine):
     @initialize(
         default=st.sampled_from([None, 0.5, 0.5]),
         combine=st.sampled_from([None, None, *COMBINATIONS]),
+        incumbent=st.sampled_from([None, ("a",)]),
     )
-    def begin(self, default, combine):
+    def begin(self, default, combine, incumbent):
         self.stack.enter_context(mock.patch("secrets.token_hex", return_value="same"))
         self.folder = Path(self.stack.enter_context(tempfile.TemporaryDirectory()))
         self.clock, self.model = Clock(), Model(WAIT, default, COMBINATIONS[combine])
@@ -85,6 +86,8 @@ class Histories(RuleBasedStateMachine):
             wait=WAIT,
             default_reward=default,
             combine=combine,
+            incumbent=incumbent,
+            incumbent_share=0.5,
         )
         self.calm, self.rough, self.mirror = (
             Driver(self.stack.enter_context(store_in_memory()).create(made), REGISTRY, self.clock)

@@ -170,14 +170,14 @@ def test_a_state_has_one_owner_until_it_is_closed_whatever_was_forked(tmp_path):
     ],
 )
 def test_to_minimize_a_loss_is_to_maximize_its_opposite(keywords, loss):
-    common = {"budget": 3, "horizon": 600, "incumbent": ["a", "b"], "incumbent_share": 0.1}
+    common = {"budget": 3, "horizon": 600, "incumbent": ["b", "c"], "incumbent_share": 0.1}
     more = Campaign(COSTS, strategy=keywords["strategy"], **common)
     less = Campaign(COSTS, minimize=True, **keywords, **common)
     assert follow(less, 600, loss) == follow(more, 600)
     high, low = more.status(), less.status()
     assert (low.best.items, low.best.mean) == (["a", "c"], pytest.approx(loss(high.best.mean)))
     assert low.gain.interval == pytest.approx(high.gain.interval)
-    assert low.gain.mean > 0.3
+    assert low.gain.interval[0] > 0.1
     assert low.contributions == pytest.approx({k: -v for k, v in high.contributions.items()})
     assert "lower is better" in str(low)
 

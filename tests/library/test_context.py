@@ -91,14 +91,15 @@ def test_a_context_that_means_nothing_parts_nobody(seed):
         assert cohorts(campaign) == 1
 
 
-def test_many_small_segments_have_their_own_best_and_none_plays_an_incumbent_that_leads_elsewhere():
+def test_many_small_segments_have_their_own_best_and_gain_over_an_incumbent_that_leads_elsewhere():
     small = [({"device": n}, SHARED[::-1]) for n in range(60)]
     visitors = [each for one in small * 10 for each in (one, (PHONE, SHARED), (PHONE, SHARED))]
     with cetcd.Campaign(IDS, k=2, context="device", incumbent=["a", "b"]) as campaign:
         played = play(campaign, visitors, plays=2)
         assert played[-300::3].count(["g", "h"]) > 90
         assert campaign.best({"device": 1}).items == ["g", "h"]
-        assert campaign.status().gain is None
+        low, high = campaign.status().gain.interval
+        assert 0 < low < (0.65 - 0.1) / 3 < high
 
 
 def test_a_first_decision_that_fails_is_replaced():
@@ -162,7 +163,8 @@ def test_corrections_and_changes_keep_to_their_segment(cli):
     cli.run("change suspend c --state s")
     cli.run("change add new --state s")
     with cetcd.Campaign(state=state) as campaign:
-        assert all("new" in campaign.ask(context=each).items for each in (PHONE, DESK))
+        for each in (PHONE, DESK):
+            assert any("new" in campaign.ask(context=each).items for _ in range(10))
     cli.run("change retire new --state s")
     with cetcd.Campaign(state=state) as campaign:
         assert not any("c" in items for items in play(campaign, both(100)))

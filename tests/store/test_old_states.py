@@ -4,13 +4,12 @@ import json
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import cetcd
 from cetcd.store.database import Daemon
 from cetcd.store.schema import VERSION, version_of
-from tests.support.problems import rewards
+from tests.daemon.test_contract import play_to
 
 FOLDER = Path(__file__).with_name("states")
 STATES = sorted(status.parent for status in FOLDER.glob("*/status.json"))
@@ -34,13 +33,8 @@ def test_it_opens_whole_and_carries_on(cli, mosquitto, user, old):
 
     cli.start(f"--broker {mosquitto.url}")
     assert "m0" in user.reward(id="m0", items=["a"], value=1)["duplicate"]
-    rng, spent = np.random.default_rng(0), then["rewards"]
-    while spent < then["horizon"]:
-        decision = user.decision()
-        values = rewards(decision["items"], decision["plays"], rng)
-        user.reward(id=f"new-{spent}", decision=decision["id"], values=values)
-        spent += len(values)
-    assert (user.decision()["items"], cli.status()["rewards"]) == (["a", "c"], spent)
+    play_to(cli, user, then["horizon"], spent=then["rewards"])
+    assert user.decision()["items"] == ["a", "c"]
 
 
 def test_plays_that_were_open_or_had_their_default_get_one_reward_each(cli, mosquitto, user, state):

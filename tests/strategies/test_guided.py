@@ -6,8 +6,8 @@ import pytest
 
 import cetcd
 from benchmarks import drift, live, worlds
+from cetcd.campaign.estimates import interval
 from cetcd.campaign.settings import Settings
-from cetcd.campaign.status import interval
 from cetcd.defaults import ANY_REWARD
 from cetcd.lab.simulation import SIMULATED, simulate
 from cetcd.lab.worlds import without_best_item

@@ -3,11 +3,13 @@ import re
 import urllib.request
 from urllib.error import HTTPError
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import cetcd
-from tests.daemon.test_contract import play
+from tests.daemon.test_contract import play_to
+from tests.support.problems import rewards
 from tests.support.processes import eventually, free_port, program
 from tests.test_deploy import DEPLOY
 
@@ -52,8 +54,12 @@ def test_the_page_follows_a_live_run_and_shows_html_as_text_in_the_report_too(
     page.on("request", lambda request: requested.append(request.url))
     page.goto(url)
     expect(page.locator("#summary")).to_contain_text("0 of 2,000 plays")
-    play(user, 9)
-    expect(page.locator("#summary")).to_contain_text("a play, better")
+    play_to(cli, user, 2000)
+    expect(page.locator(".answer")).to_contain_text("better than the set used before (")
+    expect(page.locator("#summary .figure.good")).to_have_text(re.compile(r"^\+\d+%$"))
+    expect(page.locator("#total-title")).to_contain_text("Reward gained so far: about")
+    for text in ("took the lead", "used before", "chance"):
+        expect(page.locator("#details")).to_contain_text(text)
     cli.run("change reprice b 1.5")
     expect(page.locator("#details")).to_contain_text("reprice b 1.5")
     cli.run("stop")
@@ -62,14 +68,21 @@ def test_the_page_follows_a_live_run_and_shows_html_as_text_in_the_report_too(
     for _ in ("dashboard", "report"):
         expect(page.locator("#details")).to_contain_text(LABEL)
         expect(page.locator("#chart .scatterlayer path").first).to_be_attached()
+        expect(page.locator("#total .xtick").first).to_contain_text(re.compile(r"[A-Z]\w\w \d"))
         assert page.locator("main img, main b").count() == 0
         page.goto((cli.folder / "report.html").as_uri())
     assert all(each.startswith((url, "file:")) for each in requested)
 
 
-def test_several_campaigns_are_listed_and_each_opens(cli, shop, page):
+def test_several_campaigns_are_listed_briefly_and_each_opens(cli, shop, user, page):
     cli.run("add --name other --items items.csv --k 1")
-    page.goto(serve(cli, shop))
+    page.goto(url := serve(cli, f"{shop} --incumbent a,b"))
+    for number in range(40):
+        decision = user.decision()
+        values = rewards(decision["items"], decision["plays"], np.random.default_rng(number))
+        user.reward(id=str(number), decision=decision["id"], values=values)
+    expect(page.locator("#list tr").last).to_contain_text(re.compile(r"shop.*plays.*ac.*\+\d+%"))
+    assert not any(view["timeline"] for view in json.loads(get(f"{url}/data")[1]))
     page.get_by_role("link", name="other").click()
     expect(page.locator("h1")).to_have_text("other")
 
@@ -131,6 +144,11 @@ def test_a_loss_without_bounds_is_shown_in_its_own_units(cli, page):
             assert not re.search(r"[\d,]{12}|e\+", page.locator("main").inner_text())
     expect(page.locator("#summary .figure")).to_have_text("41,250")
     expect(page.locator(".items td").first).to_have_text("a")
+    expect(page.locator("#chart .scatterlayer .trace").first.locator(".point")).to_have_count(31)
+    assert "cost" not in page.locator(".items").inner_text()
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.reload()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
 def test_the_page_shows_the_simulated_shops_segments_and_features_and_a_context_as_text(

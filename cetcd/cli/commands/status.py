@@ -90,18 +90,19 @@ def _daemons(store: "Store") -> str:
 
 
 def _in_full(store: "Store", campaigns: list[_Campaign]) -> str:
-    from cetcd.campaign.status import summary
+    from cetcd.campaign.wording import summary
     from cetcd.cli.terminal.output import table
 
-    tables = [_daemons(store)]
+    tables = []
     for status, waiting in campaigns:
         # Whoever asks plays the open decisions, and not the one that is published.
         rows = [row for row in summary(status) if not (waiting and row[0] == "playing")]
         rows += [("open", decision) for decision in waiting[-MOST_OPEN:]]
         if len(waiting) > MOST_OPEN:
             rows.append(("", f"and {len(waiting) - MOST_OPEN:,} older ones"))
+        tables += [table([[status.answer]])] if status.answer else []
         tables.append(table(rows))
-    return "\n".join(tables)
+    return "\n".join([*tables, _daemons(store)])
 
 
 def _screen(store: "Store", campaigns: list[_Campaign], second: int) -> str:

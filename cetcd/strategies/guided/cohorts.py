@@ -148,6 +148,9 @@ class Cohorts(msgspec.Struct):
             member.round = None
             member.memory.note_change()
 
+    def tally(self, items: Items) -> Tally:
+        return sum((each.memory.evidence.tally(items) for each in self.members.values()), NOTHING)
+
     def shares(self) -> dict[Cohort, float]:
         """Of the latest plays."""
         whole = sum(member.traffic + 1 for member in self.members.values())

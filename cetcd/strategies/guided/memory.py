@@ -39,6 +39,7 @@ class Memory(msgspec.Struct):
     plan: list[dict[Items, int]] = []  # the rounds that are to follow without a second thought
     rest_until: int = 0  # and after those, the leader is played up to here
     lost: float = 0.0  # what trials were expected to give up
+    searching: float = 1.0  # the share of the latest plays that went to them
     audit: Audit = msgspec.field(default_factory=Audit)
     # Whether the leader for after the horizon has been chosen.
     final: bool = msgspec.field(default=False, name="settled")
@@ -73,6 +74,12 @@ class Memory(msgspec.Struct):
         if revision.urgent:
             self.reconsider()
             self.shape, self.repeats = None, NO_REPEATS
+
+    def note_round(self, plays: dict[Items, int]) -> None:
+        """The latest plays are about the last quarter."""
+        whole, leader = sum(plays.values()), next(iter(self.standing.ranking), None)
+        tried = sum(count for items, count in plays.items() if items != leader)
+        self.searching += (tried - whole * self.searching) / (whole + self.age / 4)
 
     def note_change(self) -> None:
         self.reconsider()

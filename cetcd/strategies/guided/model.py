@@ -132,6 +132,17 @@ class Model:
         gaps: Floats = np.maximum(own + own[0] - 2 * shared, 1e-12 * self.scale)
         return gaps
 
+    def worth_errors(self, leader: Items) -> Floats:
+        """The standard error of the reward that each item adds to a set like this one."""
+        costs = self.played @ self._costs - self._usual_cost
+        told = self.scale * self.inverse @ costs
+        of_cost = self.scale * max(0, 1 - costs @ told)
+        with_cost = -self._prior_variances[:-2] * (told @ self.played)
+        variances = self.doubts + self._costs * (2 * with_cost + self._costs * of_cost)
+        variances += 2 * (self._bends[0] - self._bends[1])
+        errors: Floats = np.sqrt(variances) * self.curve.slope(self.rewards([leader]))
+        return errors
+
     def without_level(self, count: int) -> tuple[Floats, Floats]:
         """For each of the oldest stints, the plays and the mean that say as much of its set as it
         does. Plays of one set alone say little, since the level may have been anywhere."""

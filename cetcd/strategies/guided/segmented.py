@@ -26,7 +26,8 @@ from cetcd.strategies.guided.hints import UNEXPLAINED
 from cetcd.strategies.guided.memory import MOST_DRIFTS
 from cetcd.strategies.guided.model import Model
 from cetcd.strategies.guided.search import Search
-from cetcd.strategies.guided.strategy import FORESIGHT, gains, guided
+from cetcd.strategies.guided.standing import beside, gains, prospects, rated
+from cetcd.strategies.guided.strategy import FORESIGHT, guided
 from cetcd.strategies.rounds import RANKED, Round, Standing, Task, play
 from cetcd.strategies.tally import NOTHING
 
@@ -82,10 +83,7 @@ def _standing(cohorts: Cohorts) -> Standing:
     own = {cohort: m.round.standing if m.round else Standing() for cohort, m in members.items()}
     if not everyone.ranking:
         everyone = own[()]
-    ranking = {
-        items: sum((member.memory.evidence.tally(items) for member in members.values()), NOTHING)
-        for items in everyone.ranking
-    }
+    ranking = {items: cohorts.tally(items) for items in everyone.ranking}
     leaders = {cohort: next(iter(own[cohort].ranking or ranking), None) for cohort in members}
     segments = {
         leader | segment: tally
@@ -93,8 +91,15 @@ def _standing(cohorts: Cohorts) -> Standing:
         if leader is not None
         for segment, tally in members[cohort].cells.get(leader, {}).items()
     }
+    shares = cohorts.shares()
     return replace(
-        everyone, ranking=ranking, drifts=cohorts.drifts, leaders=leaders, segments=segments
+        everyone,
+        ranking=ranking,
+        drifts=cohorts.drifts,
+        leaders=leaders,
+        segments=segments,
+        hope=sum(shares[cohort] * (each.hope or 0) for cohort, each in own.items()),
+        searching=sum(shares[cohort] * each.memory.searching for cohort, each in members.items()),
     )
 
 
@@ -175,6 +180,24 @@ def _for_everyone(
     sets = search.contenders(
         rewards, worths, [*cohorts.standing.ranking, *known], task.rng(cohorts.spent, 3)
     )
-    ranking = dict.fromkeys(sets[:RANKED], NOTHING)
-    features = mean([model.shares for model in models.values()]).tolist()
-    return Standing(ranking, gains(rewards, worths, sets[0]), features=features)
+    ranked = sets[:RANKED]
+    sets, weights = beside(ranked, task.incumbent), np.square(shares) / sum(shares) ** 2
+    each_cohorts = [
+        prospects(model, cohorts.members[c].memory, sets) for c, model in models.items()
+    ]
+    means = mean([each[0] for each in each_cohorts])
+    doubt = np.tensordot(weights, [each[1] for each in each_cohorts], 1)
+    # A set's own rewards are of the segments that happened to play it, which is a level too.
+    tallies = {
+        items: replace(tally, lift=tally.plays * (tally.mean - for_all))
+        for items, for_all in zip(sets, means.tolist(), strict=True)
+        for tally in [cohorts.tally(items)]
+    }
+    errors = np.sqrt(weights @ [model.worth_errors(ranked[0]) ** 2 for model in models.values()])
+    return Standing(
+        dict.fromkeys(ranked, NOTHING),
+        gains(rewards, worths, ranked[0]),
+        features=mean([model.shares for model in models.values()]).tolist(),
+        ratings=rated(tallies, len(ranked), means, doubt),
+        errors=errors.tolist(),
+    )

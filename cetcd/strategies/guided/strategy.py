@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable
 from itertools import islice
 from typing import NoReturn
 
@@ -22,14 +21,13 @@ from msgspec.structs import replace
 from cetcd.problem.items import Items
 from cetcd.strategies.guided import fitting, trials
 from cetcd.strategies.guided.cores import one_core
-from cetcd.strategies.guided.curve import Floats
 from cetcd.strategies.guided.drift import inquire
 from cetcd.strategies.guided.level import turn_length
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model import Model
 from cetcd.strategies.guided.search import MOST_RIVALS, Search
+from cetcd.strategies.guided.standing import standing_of
 from cetcd.strategies.rounds import RANKED, Standing, Task, play
-from cetcd.strategies.tally import NOTHING
 
 MOST_ITEMS = 5000
 WARM_UP = 20  # plays for each item, before which too little is known of any for it to change
@@ -49,6 +47,7 @@ async def guided(task: Task, memory: Memory, search: Search | None = None) -> No
         elif plays := _next_round(task, memory, search):
             alone = [*plays] == [*memory.standing.ranking][:1] and not memory.plan
             plays = _within(plays, min(left, memory.audit.patience(memory.spent)))
+            memory.note_round(plays)
             await play(
                 plays, "commit" if alone else "explore", _wrap_up(task, memory), strict=False
             )
@@ -160,23 +159,8 @@ def _fit(task: Task, memory: Memory) -> tuple[Model, list[Items]] | None:
     ranked = list(islice(feasible, MOST_RIVALS))
     if not ranked:
         return None
-    ranking, added = (
-        dict.fromkeys(ranked[:RANKED], NOTHING),
-        gains(model.rewards, model.worths, ranked[0]),
-    )
-    memory.standing = Standing(ranking, added, features=model.shares)
+    memory.standing = standing_of(model, memory, ranked[:RANKED], task.incumbent)
     return model, ranked
-
-
-def gains(
-    rewards_of: Callable[[list[Items]], Floats], worths: Floats, leader: Items
-) -> list[float | None]:
-    """What each item adds to the leader, or would add in place of its weakest."""
-    rest = leader - set(heapq.nsmallest(1, sorted(leader), key=worths.__getitem__))
-    bases = [leader - {item} if item in leader else rest for item in range(len(worths))]
-    sets = [*dict.fromkeys([*bases, *(base | {item} for item, base in enumerate(bases))])]
-    rewards = dict(zip(sets, rewards_of(sets).tolist(), strict=True))
-    return [rewards[base | {item}] - rewards[base] for item, base in enumerate(bases)]
 
 
 @one_core()
@@ -196,7 +180,9 @@ def _wrap_up(task: Task, memory: Memory) -> Standing:
             if model := fitting.fit(task.catalogue, memory):
                 fitting.tidy(memory, model)
     ranking = {items: memory.evidence.tally(items) for items in _ranking(task, memory)}
-    return replace(memory.standing, ranking=ranking, drifts=memory.drifts)
+    return replace(
+        memory.standing, ranking=ranking, drifts=memory.drifts, searching=memory.searching
+    )
 
 
 def _ranking(task: Task, memory: Memory) -> list[Items]:

@@ -1,0 +1,63 @@
+"""An interval for a mean gap that holds however often it is looked at: a confidence sequence.
+
+It is Lai's for a mean of unknown variance (1976; see Wang and Ramdas, "Anytime-valid t-tests").
+The variance is that between the gaps themselves, so it takes in what a moving level adds to them.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from cetcd.strategies.tally import Tally
+
+PRIOR = 3.0  # the variance of the true gap, over that of one measurement of it
+
+
+class Gaps(NamedTuple):
+    """Sums over pairs of tallies. A gap's `weight` is the plays that it is worth."""
+
+    weight: float = 0.0
+    gap: float = 0.0
+    base: float = 0.0
+    # The squared weights: alone, times the gaps, and times their squares.
+    squares: float = 0.0
+    square_gap: float = 0.0
+    square_gap2: float = 0.0
+    # Within the tallies.
+    scatter: float = 0.0
+    repeats: float = 0.0
+
+    @staticmethod
+    def of(ours: Tally, base: Tally) -> Gaps:
+        if not (ours.plays and base.plays):
+            return Gaps()
+        weight = ours.plays * base.plays / (ours.plays + base.plays)
+        gap = weight * (ours.mean - base.mean)
+        within = ours.scatter + base.scatter, ours.reports + base.reports - 2
+        return Gaps(weight, gap, weight * base.mean, weight**2, weight * gap, gap**2, *within)
+
+    @staticmethod
+    def total(*parts: Gaps) -> Gaps:
+        return Gaps(*map(sum, zip(*parts, strict=True)))
+
+    @property
+    def mean(self) -> float:
+        return self.gap / self.weight
+
+    def reach(self, risk: float, span: float) -> float:
+        """How far the true gap may be from the mean. But for this `risk`, it never is further.
+
+        `span` is how far apart two rewards can be.
+        """
+        mean, count = self.mean, self.weight**2 / self.squares
+        narrowing = 1 / (1 + PRIOR * count)
+        odds = (risk**2 * narrowing) ** (-1 / count)
+        if odds * narrowing >= 1:
+            return math.inf
+        between = self.square_gap2 - 2 * mean * self.square_gap + mean**2 * self.squares
+        # Where clicks are rare, most gaps are alike by chance.
+        variance = max(between / self.weight, self.scatter / max(1, self.repeats)) / self.weight
+        if variance <= 0 and not mean:  # The rule of three: no reward has differed yet.
+            return 3 * span / self.weight
+        return math.sqrt(max(0, variance) * count * (odds - 1) / (1 - odds * narrowing))

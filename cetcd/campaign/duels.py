@@ -1,0 +1,175 @@
+"""The leader against the incumbent, in *duels*: a few plays of each, back to back.
+
+A coin decides which goes first, so the hour favours neither. Each leader has a *series* of its own,
+and only plays made after it took the lead are in that, so the luck that made it the leader is not.
+A duel is also in the series of its *period*, whoever led; each period is as long as all before it.
+A reward finds its side by the place of its decision in the journal, however late it comes.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections import defaultdict
+
+import msgspec
+
+from cetcd.campaign.confidence import Gaps
+from cetcd.campaign.journal import Paired
+from cetcd.problem.context import unmarked
+from cetcd.problem.items import Items
+from cetcd.strategies.tally import NOTHING, Tally
+
+MOST_DUELS = 200  # Older ones are summed up, and take no more rewards or corrections.
+MOST_LEADERS = 32
+MOST_PERIODS = 8
+
+
+class Side(msgspec.Struct, array_like=True, gc=False):
+    """The plays from the position `start` up to `end`, of which some are `left` to be made.
+    With no `items`, each segment plays its own leader."""
+
+    items: Items | None
+    left: int
+    start: int | None = None
+    end: int | None = None
+    rewards: Tally = NOTHING
+
+    def is_of(self, played: Items) -> bool:
+        return self.items is None or self.items == unmarked(played)
+
+
+class Duel(msgspec.Struct, array_like=True):
+    series: tuple[int, ...]  # their keys
+    start: int
+    leader: Side
+    incumbent: Side
+
+    @property
+    def gap(self) -> Gaps:
+        if self.leader.left or self.incumbent.left:
+            return Gaps()
+        return Gaps.of(self.leader.rewards, self.incumbent.rewards)
+
+
+class Series(msgspec.Struct, array_like=True):
+    """The duels of a `leader`, or of a period. It is the `number`th of its kind, began `at` that
+    time and `since` so many plays, and has given the incumbent `plays`."""
+
+    number: int
+    leader: Items | None
+    at: float
+    since: int
+    plays: int = 0
+    older: Gaps = Gaps()
+
+    @property
+    def key(self) -> int:
+        return -self.number if self.leader is None else self.number
+
+
+class Duels(msgspec.Struct, dict=True):
+    leaders: list[Series] = []  # the one that had the latest duel comes last
+    periods: list[Series] = []
+    recent: list[Duel] = []
+    numbers: tuple[int, int] = (0, 0)  # how many leaders' series there have been, and periods
+    fought: int = 0  # how many duels
+    given: int = 0  # and plays of the incumbent in them
+    last: int = 0  # the play at which the latest began
+
+    @property
+    def open(self) -> Side | None:
+        """The side whose turn it is."""
+        if self.recent:
+            for side in (self.recent[-1].leader, self.recent[-1].incumbent):
+                if side.left and side.start is not None:
+                    return side
+        return None
+
+    def of(self, leader: Items | None) -> Series | None:
+        return next((each for each in self.leaders if each.leader == leader), None)
+
+    def gaps(self, series: Series) -> Gaps:
+        """They are worked out once for each change."""
+        if "_gaps" not in self.__dict__:
+            parts = defaultdict[int, list[Gaps]](list)
+            for duel in self.recent:
+                gap = duel.gap
+                for key in duel.series:
+                    parts[key].append(gap)
+            self._gaps = {key: Gaps.total(*gaps) for key, gaps in parts.items()}
+        return Gaps.total(series.older, self._gaps.get(series.key, Gaps()))
+
+    def begin(self, entry: Paired, incumbent: Items, position: int, plays: int) -> None:
+        theirs = [self._period(entry, plays)] if entry.leader_plays else []
+        if theirs and entry.leader is not None:
+            theirs.append(self._series(entry, plays))
+        for series in theirs:
+            series.plays += entry.incumbent_plays
+        self.fought, self.given = self.fought + 1, self.given + entry.incumbent_plays
+        self.last = plays
+
+        sides = Side(entry.leader, entry.leader_plays), Side(incumbent, entry.incumbent_plays)
+        sides[entry.incumbent_first].start = position
+        self.recent.append(Duel(tuple(each.key for each in theirs), position, *sides))
+        if len(self.recent) > MOST_DUELS:
+            oldest = self.recent.pop(0)
+            for each in (*self.leaders, *self.periods):
+                if each.key in oldest.series:
+                    each.older = Gaps.total(each.older, oldest.gap)
+        self._note_change()
+
+    def make(self, played: Items, plays: int, position: int, now: int) -> bool:
+        """Plays of the decision at this position. Whether they end the open side's turn."""
+        if not ((side := self.open) and side is self._side(played, position)):
+            return False
+        side.left = max(0, side.left - plays)
+        if side.left:
+            return False
+        side.end, duel = now, self.recent[-1]
+        if (other := duel.leader if side is duel.incumbent else duel.incumbent).left:
+            other.start = now
+        self._note_change()
+        return True
+
+    def count(self, played: Items, new: Tally, old: Tally, position: int) -> None:
+        if side := self._side(played, position):
+            side.rewards = side.rewards + new.earned - old.earned
+            self._note_change()
+
+    def call_off(self) -> None:
+        if self.open:
+            self.recent.pop()
+
+    def forget(self) -> None:
+        """The rewards have changed, and what the duels showed may be true no longer."""
+        self.leaders, self.periods, self.recent = [], [], []
+        self._note_change()
+
+    def _period(self, entry: Paired, plays: int) -> Series:
+        since = self.periods[-1].since if self.periods else -math.inf
+        if plays - since > min(since, (entry.memory or math.inf) / MOST_PERIODS):
+            self.numbers = self.numbers[0], self.numbers[1] + 1
+            self.periods.append(Series(self.numbers[1], None, entry.at, plays))
+            del self.periods[:-MOST_PERIODS]
+        return self.periods[-1]
+
+    def _series(self, entry: Paired, plays: int) -> Series:
+        series = self.of(entry.leader)
+        if not series or plays - series.since > (entry.memory or math.inf):
+            self.numbers = self.numbers[0] + 1, self.numbers[1]
+            series = Series(self.numbers[0], entry.leader, entry.at, plays)
+        others = (each for each in self.leaders if each.leader != entry.leader)
+        self.leaders = [*others, series][-MOST_LEADERS:]
+        return series
+
+    def _side(self, played: Items, position: int) -> Side | None:
+        if place := bisect_right(self.recent, position, key=lambda duel: duel.start):
+            for side in (self.recent[place - 1].leader, self.recent[place - 1].incumbent):
+                begun = side.start is not None and side.start <= position
+                if begun and (side.end is None or position < side.end) and side.is_of(played):
+                    return side
+        return None
+
+    def _note_change(self) -> None:
+        self.__dict__.pop("_gaps", None)

@@ -1,0 +1,90 @@
+"""When the next duel is due, and how long it is to be.
+
+A duel takes the place of plays that the strategy wants of its leader, so it holds up no trial.
+"""
+
+from __future__ import annotations
+
+import math
+import random
+
+from cetcd.campaign.gain import finding
+from cetcd.campaign.journal import Paired
+from cetcd.campaign.ledger import Ledger
+from cetcd.campaign.settings import Settings
+from cetcd.problem.items import Items
+
+# The incumbent's share of the plays: until it is known which is better, then until it is known by
+# about how much, and from then on.
+WHETHER, HOW_MUCH, WATCHING = 0.15, 0.03, 0.005
+SLIGHT = 0.01  # A gain that is surely below this share of the reward is none.
+LEADER_PLAYS = 3  # for each of the incumbent's
+HALF_LIVES = 8  # after which a duel is forgotten
+
+
+def plays_until_duel(settings: Settings, ledger: Ledger) -> float:
+    """None are left if one is due."""
+    if not _is_asked(settings, ledger) or not (share := _share(settings, ledger)):
+        return math.inf
+    return max(0, math.ceil((_length(ledger) - _arrears(settings, ledger, share)) / share))
+
+
+def next_duel(settings: Settings, ledger: Ledger, now: float) -> Paired | None:
+    if plays_until_duel(settings, ledger):
+        return None
+    length, wanted = _length(ledger), _wanted_of_leader(ledger)
+    arrears, plays = int(_arrears(settings, ledger, _share(settings, ledger))), min(length, wanted)
+    is_behind = settings.incumbent_share is not None and arrears > 4 * length
+    if is_behind and not wanted and arrears > ledger.duels.given / 8:
+        plays = arrears  # A share that was set is given even while the leader is not played.
+    if not plays:
+        return None
+    coin = random.Random((settings.seed << 32) + ledger.duels.fought).random() < 1 / 2
+    beside = min(wanted, plays if is_behind else LEADER_PLAYS * plays)
+    memory = settings.half_life and HALF_LIVES * settings.half_life
+    return Paired(now, ledger.sole_leader, beside, plays, coin or not wanted, memory)
+
+
+def _is_asked(settings: Settings, ledger: Ledger) -> bool:
+    incumbent = ledger.incumbent
+    if incumbent is None or ledger.duels.open or not ledger.standing.ranking:
+        return False
+    if settings.horizon and ledger.plays - settings.imported >= settings.horizon:
+        return False
+    return ledger.sole_leader != incumbent and settings.catalogue.fits(incumbent)
+
+
+def _share(settings: Settings, ledger: Ledger) -> float:
+    if settings.incumbent_share is not None:
+        return settings.incumbent_share
+    if not (found := finding(settings, ledger, ledger.sole_leader)):
+        return WHETHER
+    if found.width < abs(found.mean) or max(-found.low, found.high) < SLIGHT * abs(found.base):
+        return WATCHING
+    return HOW_MUCH if found.low > 0 or found.high < 0 else WHETHER
+
+
+def _arrears(settings: Settings, ledger: Ledger, share: float) -> float:
+    """A share that was set is of all plays, and any other of those since the last duel."""
+    if settings.incumbent_share is None:
+        return share * (ledger.plays - ledger.duels.last)
+    had = max(ledger.totals.incumbent.plays, ledger.duels.given)
+    return share * (ledger.plays - settings.imported) - had
+
+
+def _length(ledger: Ledger) -> int:
+    """The incumbent's plays. Many short duels settle steady rewards soonest. They grow with the
+    evidence and the traffic, and so that a duel's rewards come before it is summed up."""
+    series = ledger.duels.of(ledger.sole_leader)
+    had = series.plays if series else 0
+    return max(1, math.isqrt(had) // 2, math.isqrt(ledger.plays) // 32, len(ledger.leases) // 256)
+
+
+def _wanted_of_leader(ledger: Ledger) -> int:
+    """The plays of it that are next in the round."""
+    if ledger.segmented:
+        leaders = ledger.standing.leaders.items()
+        sets: list[Items] = [best.union(cohort) for cohort, best in leaders if best is not None]
+    else:
+        sets = [items for items in [next(iter(ledger.owed))] if items == ledger.sole_leader]
+    return sum(max(0, ledger.unleased(items)) for items in sets)

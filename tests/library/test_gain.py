@@ -1,0 +1,162 @@
+"""What status says of the gain, the chances and the means, where the truth is known."""
+
+import re
+from collections import deque
+
+import numpy as np
+import pytest
+
+from cetcd import Campaign
+
+WORTHS = {"a": 1.0, "b": 2.0, "c": 3.0, "d": 4.0, "e": 5.0}
+
+
+def worth(items):
+    return sum(WORTHS[item] for item in items)
+
+
+def day(play):
+    return 1 + 0.4 * np.sin(play / 80)
+
+
+def run(campaign, plays, level=lambda play: 1, noise=0.5, delay=0, seed=0, value=worth):
+    """Yields each set that is played. With no delay it is the published one."""
+    rng, late, start, decision = (
+        np.random.default_rng(seed),
+        deque(),
+        campaign.status().rewards,
+        None,
+    )
+    left = 0
+    for play in range(start, start + plays):
+        if not left:
+            last, decision = decision, campaign.ask() if delay else campaign.decision()
+            left = decision.plays
+            assert decision != last, "whoever plays each decision in full would have to stop"
+        left -= 1
+        late.append((decision, level(play) * value(decision.items) + rng.normal(0, noise)))
+        while len(late) > delay:
+            campaign.report(*late.popleft())
+        yield decision.items
+
+
+@pytest.mark.parametrize(("strategy", "delay"), [("guided", 0), ("guided", 30), ("etc", 0)])
+def test_the_gain_is_found_through_day_and_night_and_then_takes_few_plays(strategy, delay):
+    with Campaign(
+        list(WORTHS), k=2, strategy=strategy, horizon=8000, reward_range=(-5, 20), incumbent="c,d"
+    ) as campaign:
+        played = list(run(campaign, 7000, day, delay=delay))
+        gain = campaign.status().gain
+    assert gain.percent == pytest.approx(100 * 2 / 7, abs=7)
+    assert 0.7 < gain.interval[0] < 2 < gain.interval[1]
+    assert 0 < played[-2000:].count(["c", "d"]) < 40
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_level_that_only_rises_shows_no_gain_among_sets_that_are_alike(seed):
+    with Campaign(list(WORTHS), k=2, incumbent="a,b", seed=seed, incumbent_share=0.2) as campaign:
+        plays = run(campaign, 600, lambda play: 1 + play / 100, 0.01, seed=seed, value=len)
+        gains = [campaign.status().gain for _ in plays]
+    assert all(gain.interval[0] <= 0 <= gain.interval[1] for gain in gains if gain)
+
+
+@pytest.mark.parametrize("share", [0, 0.05, 0.5])
+@pytest.mark.parametrize("strategy", ["guided", "etc"])
+def test_a_share_that_is_set_is_given(strategy, share):
+    keywords = {"strategy": strategy, "reward_range": (-5, 20), "incumbent_share": share}
+    with Campaign(list(WORTHS), k=2, horizon=2000, incumbent="a,b", **keywords) as campaign:
+        played = list(run(campaign, 2500))
+    assert played[:2000].count(["a", "b"]) == pytest.approx(2000 * share, rel=0.15, abs=5)
+    assert ["a", "b"] not in played[2020:]
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_corrections_reach_the_gain_whether_or_not_the_reward_named_its_decision(cli, named):
+    def answer(campaign):
+        decision = campaign.decision()
+        campaign.report(decision, [worth(decision.items)] * decision.plays)
+
+    with Campaign(
+        list(WORTHS), k=2, incumbent="a,b", state=(state := cli.folder / "s")
+    ) as campaign:
+        list(run(campaign, 60))
+        while (decision := campaign.decision()).items != ["a", "b"]:
+            answer(campaign)
+    play = f"--decision {decision.id}" if named else "--played a,b"
+    cli.run(f"tell {play} --id typo --state s -- -30")
+    with Campaign(state=state) as campaign:
+        for _ in range(8):
+            answer(campaign)
+        assert campaign.status().gain.mean > 8
+        campaign.report(None, -50, replaces="typo")
+        campaign.report(None, 3, replaces="typo")
+        gain = campaign.status().gain
+    assert gain.mean == pytest.approx(6, abs=0.5)
+    assert cli.status("s")["gain"]["mean"] == gain.mean
+
+
+def test_a_gain_is_not_kept_when_its_set_is_ruled_out(cli):
+    with Campaign(list(WORTHS), k=2, incumbent="c,d", state=cli.folder / "s") as campaign:
+        list(run(campaign, 600))
+        assert campaign.status().gain.interval[0] > 0
+    cli.run("change retire e --state s")
+    cli.run("change add f --state s")
+    with Campaign(state=cli.folder / "s") as campaign:
+        plays = run(
+            campaign, 300, value=lambda items: worth(set(items) - {"f"}) + 3 * ("f" in items)
+        )
+        assert all(campaign.status().gain.interval[0] <= 0 for _ in plays)
+
+
+def test_a_gain_is_forgotten_when_the_rewards_change():
+    with Campaign(list(WORTHS), k=2, incumbent="c,d") as campaign:
+        list(run(campaign, 600))
+        list(run(campaign, 600, value=lambda items: worth(set(items) - {"e"})))
+        status = campaign.status()
+    assert (status.gain.mean, len(status.drifts)) == (0, 1)
+    assert "That is the set used before" in status.answer
+
+
+def test_means_are_comparable_under_a_moving_level():
+    with Campaign(list(WORTHS), k=2, incumbent="a,b") as campaign:
+        list(run(campaign, 2000, day, noise=0.05))
+        status = campaign.status()
+    for each in (*status.runners_up, status.incumbent):
+        assert each.mean / status.best.mean == pytest.approx(worth(each.items) / 9, rel=0.05)
+
+
+@pytest.mark.parametrize("strategy", ["guided", "etc"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_chances_and_the_intervals_of_items(strategy, sign):
+    keywords = {"strategy": strategy, "reward_range": (-12, 12), "minimize": sign < 0}
+    with Campaign(list(WORTHS), k=2, horizon=3000, baseline=0, **keywords) as campaign:
+        list(run(campaign, 2900, value=lambda items: sign * worth(items)))
+        status = campaign.status()
+    assert sum(each.chance for each in (status.best, *status.runners_up)) == pytest.approx(1)
+    assert (status.best.items, status.best.chance > 0.8) == (["d", "e"], True)
+    low, high = status.contribution_intervals["e"]
+    assert low < 5 * sign < high < low + 8
+
+
+def test_sets_that_tie_share_the_chance():
+    with Campaign(list("abc"), k=1) as campaign:
+        list(run(campaign, 300, value=lambda items: 5 if items != ["c"] else 0))
+        status = campaign.status()
+    assert status.runners_up[0].chance > 0.1 > 0.01 > status.runners_up[1].chance
+
+
+def test_status_opens_with_the_answer(cli):
+    (cli.folder / "items.csv").write_text("id,label\na,\nb,\nc,\nd,Dates\ne,Eggs\n")
+    keywords = {"k": 2, "incumbent": "c,d", "horizon": 1000, "state": cli.folder / "cetcd-state"}
+    with Campaign(cli.folder / "items.csv", **keywords) as campaign:
+        assert campaign.status().answer.startswith("No rewards")
+        outlooks = [campaign.status().outlook for _ in run(campaign, 900)]
+    assert (outlooks[3], outlooks[-1]) == ("open", "settled")
+    assert re.match(
+        r"The best set so far is Dates and Eggs\. It is \d\d% better than the set used before "
+        r"\(\d\d% to \d\d%\), or about [\d.]+ a play\. More plays are unlikely",
+        cli.run("status").stdout,
+    )
+    with Campaign(state=keywords["state"]) as campaign:
+        list(run(campaign, 100))
+        assert campaign.status().outlook == "final"
