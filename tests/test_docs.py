@@ -58,11 +58,47 @@ def test_a_loop_of_ones_own(cli):
     assert "podcast} averages 40" in python(cli, source)
 
 
-def test_messages_by_hand(cli):
+def recipe(heading, language, port=None):
+    return [
+        each.replace("1884", str(port)) for each in blocks("docs/recipes.md", heading, language)
+    ]
+
+
+def test_the_recipe_for_clicks(cli):
+    port = free_port()
+    [script], [source] = (recipe("Clicks on a page", kind, port) for kind in ("sh", "python"))
+    shell(cli, script)
+    assert python(cli, source).startswith("The best set so far is")
+    eventually(lambda: cli.status()["rewards"] == 2000)
+    assert "recipes" in cli.status()["best"]["items"]
+
+
+def test_the_recipe_for_a_weekly_budget(cli):
+    [script] = recipe("A weekly budget", "sh")
+    assert "averages 41,250 over 1 play" in shell(cli, script)
+
+
+def test_the_recipe_for_sensors(cli):
     program("mosquitto_pub")
-    [script] = blocks("docs/messages.md", "By hand", "sh")
-    shell(cli, script.replace("1884", str(free_port())))
-    assert eventually(lambda: cli.status()["mean"]) == 0.4
+    shell(cli, "".join(recipe("Sensors over MQTT", "sh", free_port())))
+    eventually(lambda: cli.status()["rewards"] == 30)
+    assert "roof" in cli.status()["best"]["items"]
+
+
+def test_the_recipe_for_a_function(cli):
+    [source] = recipe("A function", "python")
+    seeded = f"import random; random.seed(0)\n{source}"
+    assert python(cli, seeded).startswith("{by_date, by_price, by_tag} averages 1")
+
+
+def test_every_link_leads_to_a_file_and_a_heading_in_it():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else []
+            anchors = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+            assert not anchor or anchor in anchors, (page.name, path, anchor)
 
 
 def test_the_tutorial_builds_the_example_and_its_commands_run(cli):

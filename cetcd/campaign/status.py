@@ -38,7 +38,7 @@ class SegmentStatus(msgspec.Struct, frozen=True):
 
 
 class Status(msgspec.Struct, frozen=True):
-    """Where a campaign stands. docs/messages.md explains each field."""
+    """Where a campaign stands. docs/status.md explains each field."""
 
     name: str
     phase: Phase
