@@ -9,9 +9,12 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from cetcd.defaults import ANY_REWARD
 from cetcd.strategies.tally import Tally
 
 PRIOR = 3.0  # the variance of the true gap, over that of one measurement of it
+# A side whose rewards are nearly all 0 may have a rare one, this many times the gap, yet to come.
+RARE, PAID = 100, 5  # That is allowed for until it has had a reward in so many duels.
 
 
 class Gaps(NamedTuple):
@@ -27,6 +30,9 @@ class Gaps(NamedTuple):
     # Within the tallies.
     scatter: float = 0.0
     repeats: float = 0.0
+    # How many of each side's were not all 0.
+    ours_paid: float = 0.0
+    base_paid: float = 0.0
 
     @staticmethod
     def of(ours: Tally, base: Tally) -> Gaps:
@@ -35,7 +41,8 @@ class Gaps(NamedTuple):
         weight = ours.plays * base.plays / (ours.plays + base.plays)
         gap = weight * (ours.mean - base.mean)
         within = ours.scatter + base.scatter, ours.reports + base.reports - 2
-        return Gaps(weight, gap, weight * base.mean, weight**2, weight * gap, gap**2, *within)
+        squares, paid = (weight**2, weight * gap, gap**2), (ours.mean != 0, base.mean != 0)
+        return Gaps(weight, gap, weight * base.mean, *squares, *within, *paid)
 
     @staticmethod
     def total(*parts: Gaps) -> Gaps:
@@ -58,6 +65,8 @@ class Gaps(NamedTuple):
         between = self.square_gap2 - 2 * mean * self.square_gap + mean**2 * self.squares
         # Where clicks are rare, most gaps are alike by chance.
         variance = max(between / self.weight, self.scatter / max(1, self.repeats)) / self.weight
-        if variance <= 0 and not mean:  # The rule of three: no reward has differed yet.
-            return 3 * span / self.weight
-        return math.sqrt(max(0, variance) * count * (odds - 1) / (1 - odds * narrowing))
+        reach = math.sqrt(max(0, variance) * count * (odds - 1) / (1 - odds * narrowing))
+        if not (reach or mean):  # The rule of three: no reward has differed yet.
+            return 3 * span / self.weight if span < ANY_REWARD[1] / 2 else math.inf
+        unseen = max(0, 1 - min(self.ours_paid, self.base_paid) / PAID)
+        return reach + unseen * 3 * min(span, RARE * abs(mean)) / self.weight

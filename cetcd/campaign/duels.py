@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections import defaultdict
+from functools import cached_property
 
 import msgspec
 
@@ -30,10 +30,16 @@ class Side(msgspec.Struct, array_like=True, gc=False):
     With no `items`, each segment plays its own leader."""
 
     items: Items | None
+    planned: int
     left: int
     start: int | None = None
     end: int | None = None
     rewards: Tally = NOTHING
+
+    @property
+    def excess(self) -> int:
+        """A published decision is played until its rewards come, and a batch may be of any size."""
+        return max(0, self.rewards.plays - self.planned)
 
     def is_of(self, played: Items) -> bool:
         return self.items is None or self.items == unmarked(played)
@@ -76,6 +82,7 @@ class Duels(msgspec.Struct, dict=True):
     fought: int = 0  # how many duels
     given: int = 0  # and plays of the incumbent in them
     last: int = 0  # the play at which the latest began
+    excess: int = 0  # the incumbent's plays beyond those planned, that have been counted since
 
     @property
     def open(self) -> Side | None:
@@ -90,28 +97,21 @@ class Duels(msgspec.Struct, dict=True):
         return next((each for each in self.leaders if each.leader == leader), None)
 
     def gaps(self, series: Series) -> Gaps:
-        """They are worked out once for each change."""
-        if "_gaps" not in self.__dict__:
-            parts = defaultdict[int, list[Gaps]](list)
-            for duel in self.recent:
-                gap = duel.gap
-                for key in duel.series:
-                    parts[key].append(gap)
-            self._gaps = {key: Gaps.total(*gaps) for key, gaps in parts.items()}
-        return Gaps.total(series.older, self._gaps.get(series.key, Gaps()))
+        return self._gaps[series.key]
 
     def begin(self, entry: Paired, incumbent: Items, position: int, plays: int) -> None:
-        theirs = [self._period(entry, plays)] if entry.leader_plays else []
-        if theirs and entry.leader is not None:
-            theirs.append(self._series(entry, plays))
-        for series in theirs:
-            series.plays += entry.incumbent_plays
-        self.fought, self.given = self.fought + 1, self.given + entry.incumbent_plays
-        self.last = plays
+        ours, theirs = entry.leader_plays, entry.incumbent_plays
+        series = [self._period(entry, plays)] if ours else []
+        if ours and entry.leader is not None:
+            series.append(self._series(entry, plays))
+        for each in series:
+            each.plays += theirs
+        self.fought, self.given = self.fought + 1, self.given + theirs
+        self.last, self.excess = plays, 0
 
-        sides = Side(entry.leader, entry.leader_plays), Side(incumbent, entry.incumbent_plays)
+        sides = Side(entry.leader, ours, ours), Side(incumbent, theirs, theirs)
         sides[entry.incumbent_first].start = position
-        self.recent.append(Duel(tuple(each.key for each in theirs), position, *sides))
+        self.recent.append(Duel(tuple(each.key for each in series), position, *sides))
         if len(self.recent) > MOST_DUELS:
             oldest = self.recent.pop(0)
             for each in (*self.leaders, *self.periods):
@@ -134,7 +134,9 @@ class Duels(msgspec.Struct, dict=True):
 
     def count(self, played: Items, new: Tally, old: Tally, position: int) -> None:
         if side := self._side(played, position):
-            side.rewards = side.rewards + new.earned - old.earned
+            excess, side.rewards = side.excess, side.rewards + new - old
+            if side is self._duel(position).incumbent:
+                self.excess += side.excess - excess
             self._note_change()
 
     def call_off(self) -> None:
@@ -145,6 +147,16 @@ class Duels(msgspec.Struct, dict=True):
         """The rewards have changed, and what the duels showed may be true no longer."""
         self.leaders, self.periods, self.recent = [], [], []
         self._note_change()
+
+    @cached_property
+    def _gaps(self) -> dict[int, Gaps]:
+        """They are not stored, and are worked out once for each change."""
+        parts = {each.key: [each.older] for each in (*self.leaders, *self.periods)}
+        for duel in self.recent:
+            gap = duel.gap
+            for key in parts.keys() & duel.series:
+                parts[key].append(gap)
+        return {key: Gaps.total(*gaps) for key, gaps in parts.items()}
 
     def _period(self, entry: Paired, plays: int) -> Series:
         since = self.periods[-1].since if self.periods else -math.inf
@@ -163,9 +175,12 @@ class Duels(msgspec.Struct, dict=True):
         self.leaders = [*others, series][-MOST_LEADERS:]
         return series
 
+    def _duel(self, position: int) -> Duel:
+        return self.recent[bisect_right(self.recent, position, key=lambda duel: duel.start) - 1]
+
     def _side(self, played: Items, position: int) -> Side | None:
-        if place := bisect_right(self.recent, position, key=lambda duel: duel.start):
-            for side in (self.recent[place - 1].leader, self.recent[place - 1].incumbent):
+        if self.recent and (duel := self._duel(position)).start <= position:
+            for side in (duel.leader, duel.incumbent):
                 begun = side.start is not None and side.start <= position
                 if begun and (side.end is None or position < side.end) and side.is_of(played):
                     return side

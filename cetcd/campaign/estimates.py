@@ -71,7 +71,7 @@ def interval(
     tally: Tally, reward_range: tuple[float, float], total: Tally = NOTHING
 ) -> tuple[float, float]:
     """From the set's own plays, and no model. It reaches further for few of them."""
-    (low, high), span = reward_range, span_of(reward_range, total)
+    (low, high), span = reward_range, _span(reward_range, total)
     if tally.plays < 2 or not (span > 0 or tally.scatter):
         return reward_range
     # Rewards that are all alike do not rule out a rare, different one: the rule of three.
@@ -85,7 +85,7 @@ def interval(
     return max(low, tally.mean - reach), min(high, tally.mean + reach)
 
 
-def span_of(reward_range: tuple[float, float], total: Tally) -> float:
+def _span(reward_range: tuple[float, float], total: Tally) -> float:
     """How far a reward may stray. Without bounds that is taken from the `total` of all sets."""
     if is_bounded(reward_range):
         return reward_range[1] - reward_range[0]

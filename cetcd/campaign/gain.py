@@ -9,13 +9,14 @@ import msgspec
 
 from cetcd.campaign.confidence import Gaps
 from cetcd.campaign.duels import Series
-from cetcd.campaign.estimates import FEW_PLAYS, span_of
+from cetcd.campaign.estimates import FEW_PLAYS
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.settings import Settings
 from cetcd.problem.items import Items
 from cetcd.strategies.tally import NOTHING
 
 RISK = 0.025  # that an interval of any leader ever misses, and again of any run of periods
+MOST_TIMES = 20  # Beside a reward that is so much nearer to 0, a percentage says nothing.
 
 
 class Gain(msgspec.Struct, frozen=True):
@@ -29,7 +30,7 @@ class Gain(msgspec.Struct, frozen=True):
 
 class Finding(NamedTuple):
     """More is better here. `base` is the incumbent's reward in the same duels, which began
-    `since` that time."""
+    `since` that time. An end of the interval that is not known is infinite."""
 
     mean: float
     base: float
@@ -41,38 +42,50 @@ class Finding(NamedTuple):
     def width(self) -> float:
         return self.high - self.low
 
+    def raised_to(self, floor: Finding) -> Finding:
+        """With that one's lower end, unless this contradicts it, and the mean that is surer."""
+        if not max(0, self.low) < floor.low < self.high:
+            return self
+        surer = self if self.width < floor.width and self.mean > floor.low else floor
+        return surer._replace(mean=min(surer.mean, self.high), low=floor.low, high=self.high)
+
     def shown(self, settings: Settings) -> Gain:
         """No gain is beyond the range of the rewards."""
         most = settings.reward_range[1] - settings.reward_range[0]
-        percent = 100 * self.mean / abs(self.base) if self.base else None
+        ours = self.base - self.mean if settings.minimize else self.base + self.mean
+        telling = self.base and 0 <= ours / self.base <= MOST_TIMES
+        percent = 100 * self.mean / abs(self.base) if telling else None
         return Gain(self.mean, (max(self.low, -most), min(self.high, most)), percent)
 
 
 def finding(settings: Settings, ledger: Ledger, leader: Items | None) -> Finding | None:
     """By the leader's own duels. The least that the leaders of the latest periods have gained
     stands for this one too, since it has overtaken them. With no one leader, their gain is all."""
-    duels = ledger.duels
-    runs = (duels.periods[first:] for first in range(len(duels.periods)))
-    found = filter(None, (_of(settings, ledger, run) for run in runs))
-    lately = max(found, key=lambda each: each.low, default=None)
+    lately = _lately(settings, ledger)
     if leader is None:
         return lately
-    if ledger.standing.ranking.get(leader, NOTHING).plays < FEW_PLAYS:
-        lately = None  # It may have overtaken them by luck.
-    if not ((series := duels.of(leader)) and (own := _of(settings, ledger, [series]))):
-        return lately._replace(high=math.inf) if lately and lately.low > 0 else None
-    if not (lately and max(0, own.low) < lately.low < own.high):
+    series = ledger.duels.of(leader)
+    own = _of(settings, series, ledger.duels.gaps(series)) if series else None
+    by_luck = ledger.standing.ranking.get(leader, NOTHING).plays < FEW_PLAYS
+    if by_luck or not (lately and lately.low > 0):
         return own
-    surer = own if own.width < lately.width and own.mean > lately.low else lately
-    return surer._replace(mean=min(surer.mean, own.high), low=lately.low, high=own.high)
+    return (own or Finding(lately.mean, lately.base)).raised_to(lately)
 
 
-def _of(settings: Settings, ledger: Ledger, run: list[Series]) -> Finding | None:
-    gaps, number = Gaps.total(*map(ledger.duels.gaps, run)), run[0].number
+def _lately(settings: Settings, ledger: Ledger) -> Finding | None:
+    """Of all duels since the start of a period: the one that shows most."""
+    gaps, found = Gaps(), []
+    for period in reversed(ledger.duels.periods):
+        gaps = Gaps.total(gaps, ledger.duels.gaps(period))
+        found.append(_of(settings, period, gaps))
+    return max(filter(None, reversed(found)), key=lambda each: each.low, default=None)
+
+
+def _of(settings: Settings, first: Series, gaps: Gaps) -> Finding | None:
     if not gaps.weight:
         return None
     # These risks add up to the whole, however many series there come to be.
-    risk = RISK * (number**-0.5 - (number + 1) ** -0.5)
-    reach = gaps.reach(risk, span_of(settings.reward_range, ledger.totals.rewards) or math.inf)
+    risk = RISK * (first.number**-0.5 - (first.number + 1) ** -0.5)
+    reach = gaps.reach(risk, settings.reward_range[1] - settings.reward_range[0])
     mean = 0 - gaps.mean if settings.minimize else gaps.mean
-    return Finding(mean, gaps.base / gaps.weight, mean - reach, mean + reach, run[0].at)
+    return Finding(mean, gaps.base / gaps.weight, mean - reach, mean + reach, first.at)

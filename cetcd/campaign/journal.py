@@ -132,6 +132,7 @@ class Reopened(_Entry, tag=5, frozen=True):
 class Changed(_Entry, tag=4, frozen=True):
     change: Change
     id: str | None = None
+    ousts: bool = False  # whether it rules out a set that leads
 
 
 class Met(_Entry, tag=6, frozen=True):

@@ -49,7 +49,6 @@ from cetcd.strategies.tally import (
 
 MOST_QUEUED = 10_000
 MOST_TOLD = 100
-WIDENING = ("add", "restore", "unpin", "unconflict", "import", "horizon", "reward-range")
 PORTION = MOST_STRAYS // 2  # of sets: guided forgets none, so it learns a flood a portion at a time
 CALM = 16  # under traffic, corrections end a round once in this share of the plays so far
 
@@ -210,7 +209,8 @@ class Ledger(msgspec.Struct):
         if not (decision := self.decision):
             return 0
         if side := self.duels.open:
-            return side.left if (decision_position(decision.id) or 0) >= (side.start or 0) else 0
+            is_its = (decision_position(decision.id) or 0) >= (side.start or 0)
+            return side.left if is_its and side.is_of(decision.items) else 0
         if not self.awaited:
             return 0
         owed = self.owed[self.as_owed(decision.items)]
@@ -317,13 +317,17 @@ class Ledger(msgspec.Struct):
                 self._end_round()
 
     def _count(self, played: Items, new: Tally, old: Tally, moment: float, place: int) -> None:
-        items = played
+        items, level = played, 0.0
         if self.segmented:
-            self.segments.count(marks(played), new, old)
-            items = unmarked(played)
+            items, segment = unmarked(played), marks(played)
+            level = self.segments.level(segment, self.totals.rewards.mean)
+            self.segments.count(segment, new, old)
         if items == self.incumbent:
             self.totals.incumbent = self.totals.incumbent + new - old
-        self.duels.count(played, new, old, place)
+        if self.incumbent is not None:
+            self.duels.count(played, new.earned.less(level), old.earned.less(level), place)
+        if (side := self.duels.open) and side.rewards.plays >= side.planned:
+            self._make(played, side.left, place)  # Its answers have had more plays than they gave.
         trying = self.phase == "explore" or items == self.incumbent
         self.totals.count(new, old, moment, exploring=trying and items != self.leader(played))
 
@@ -435,7 +439,7 @@ class Ledger(msgspec.Struct):
         if entry.change.action in ("pause", "resume"):
             return
         self.duels.call_off()
-        if entry.change.action not in WIDENING:  # Former leaders may no longer fit.
+        if entry.ousts:  # The next leader need not be as good as those before it.
             self.duels.periods = []
         if entry.change.action == "import":
             self.totals.importing = 0

@@ -19,6 +19,7 @@ from cetcd.problem.items import Items
 WHETHER, HOW_MUCH, WATCHING = 0.15, 0.03, 0.005
 SLIGHT = 0.01  # A gain that is surely below this share of the reward is none.
 LEADER_PLAYS = 3  # for each of the incumbent's
+BEHIND = 4  # duels, by which a share that was set may be
 HALF_LIVES = 8  # after which a duel is forgotten
 
 
@@ -32,24 +33,41 @@ def plays_until_duel(settings: Settings, ledger: Ledger) -> float:
 def next_duel(settings: Settings, ledger: Ledger, now: float) -> Paired | None:
     if plays_until_duel(settings, ledger):
         return None
-    length, wanted = _length(ledger), _wanted_of_leader(ledger)
-    arrears, plays = int(_arrears(settings, ledger, _share(settings, ledger))), min(length, wanted)
-    is_behind = settings.incumbent_share is not None and arrears > 4 * length
-    if is_behind and not wanted and arrears > ledger.duels.given / 8:
-        plays = arrears  # A share that was set is given even while the leader is not played.
-    if not plays:
+    ours, theirs = _sides(settings, ledger)
+    if not 0 < theirs <= _plays_left(settings, ledger) - ours:
         return None
     coin = random.Random((settings.seed << 32) + ledger.duels.fought).random() < 1 / 2
-    beside = min(wanted, plays if is_behind else LEADER_PLAYS * plays)
     memory = settings.half_life and HALF_LIVES * settings.half_life
-    return Paired(now, ledger.sole_leader, beside, plays, coin or not wanted, memory)
+    return Paired(now, ledger.sole_leader, ours, theirs, coin or not ours, memory)
+
+
+def longest_answer(ledger: Ledger, leader: Items | None) -> int:
+    """Whoever asks for a batch gets about as many plays in a duel as outside it."""
+    wanted = 0 if leader is None else ledger.unleased(ledger.as_owed(leader))
+    return min(wanted, int(WHETHER * ledger.plays))
+
+
+def _sides(settings: Settings, ledger: Ledger) -> tuple[int, int]:
+    """The leader's plays, and the incumbent's."""
+    length, wanted = _length(ledger), _wanted_of_leader(ledger)
+    plays, share = min(length, wanted), settings.incumbent_share
+    if share is None or (arrears := int(_arrears(settings, ledger, share))) <= BEHIND * length:
+        return min(wanted, LEADER_PLAYS * plays), plays
+    if wanted:  # Even sides catch up faster.
+        return plays, plays
+    # A share that was set is given even while the leader is not played, in lots that grow.
+    return 0, arrears if arrears > ledger.duels.given / 8 else 0
+
+
+def _plays_left(settings: Settings, ledger: Ledger) -> float:
+    return (settings.horizon or math.inf) + settings.imported - ledger.plays
 
 
 def _is_asked(settings: Settings, ledger: Ledger) -> bool:
     incumbent = ledger.incumbent
     if incumbent is None or ledger.duels.open or not ledger.standing.ranking:
         return False
-    if settings.horizon and ledger.plays - settings.imported >= settings.horizon:
+    if ledger.totals.incumbent.hopeless or _plays_left(settings, ledger) <= 0:
         return False
     return ledger.sole_leader != incumbent and settings.catalogue.fits(incumbent)
 
@@ -67,7 +85,7 @@ def _share(settings: Settings, ledger: Ledger) -> float:
 def _arrears(settings: Settings, ledger: Ledger, share: float) -> float:
     """A share that was set is of all plays, and any other of those since the last duel."""
     if settings.incumbent_share is None:
-        return share * (ledger.plays - ledger.duels.last)
+        return share * (ledger.plays - ledger.duels.last) - ledger.duels.excess
     had = max(ledger.totals.incumbent.plays, ledger.duels.given)
     return share * (ledger.plays - settings.imported) - had
 

@@ -19,7 +19,7 @@ from cetcd.campaign.changes import Amendments, changed
 from cetcd.campaign.journal import LOCAL, TOKEN_BYTES, Changed, Decided, Entry, Met, decision_id
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.messages import Decision
-from cetcd.campaign.pairing import next_duel, plays_until_duel
+from cetcd.campaign.pairing import longest_answer, next_duel, plays_until_duel
 from cetcd.campaign.settings import Combine, Settings
 from cetcd.errors import InputError
 from cetcd.formatting import braces
@@ -121,7 +121,9 @@ class RunningCampaign:
 
     def change(self, entry: Changed, settings: Settings) -> None:
         """`settings` are today's after the change."""
-        self.record(entry)
+        standing = self.ledger.standing
+        leaders = filter(None, standing.leaders.values() or islice(standing.ranking, 1))
+        self.record(replace(entry, ousts=not all(map(settings.catalogue.fits, leaders))))
         self.settings = settings
         self._sum_up_changes(settings)
         self.decide(entry.at)
@@ -200,7 +202,8 @@ class RunningCampaign:
         if ledger.incumbent is not None:
             self.decide(now)  # A duel may have come due with no reward in between.
         if (side := ledger.duels.open) and (items := self._in_duel(segment)) is not None:
-            plays = min(plays, side.left)
+            leader = ledger.leader(segment)
+            plays = min(plays, max(side.left, longest_answer(ledger, leader and leader | segment)))
         elif (items := ledger.next_in_turn(segment)) is not None:
             # Segments differ in level, so a trial must not fall to just one of them.
             tried = segment and unmarked(items) != ledger.leader(segment)

@@ -14,6 +14,7 @@ from cetcd.strategies.tally import Tally
 
 TOO_MANY = f"a campaign has at most {MOST_SEGMENTS:,} segments"
 MANY_VALUES = 300  # of one field
+FEW_REWARDS = 10
 LATER = 100  # a segment *comes back* if so many new ones have come since it first did
 
 
@@ -23,6 +24,7 @@ class Segments(msgspec.Struct):
     # For each that has been visited, how many had been before; or None, once it has come back.
     arrivals: dict[Segment, int | None] = {}
     returns: int = 0
+    sums: dict[Segment, float] = {}  # of their rewards
 
     def meet(self, context: Context) -> None:
         self.rewards.setdefault(segment_of(context), 0)
@@ -34,7 +36,15 @@ class Segments(msgspec.Struct):
             self.arrivals[segment], self.returns = None, self.returns + 1
 
     def count(self, segment: Segment, new: Tally, old: Tally) -> None:
-        self.rewards[segment] = self.rewards.get(segment, 0) + new.earned.plays - old.earned.plays
+        new, old = new.earned, old.earned
+        self.rewards[segment] = self.rewards.get(segment, 0) + new.plays - old.plays
+        gained = new.plays * new.mean - old.plays * old.mean
+        self.sums[segment] = self.sums.get(segment, 0.0) + gained
+
+    def level(self, segment: Segment, usual: float) -> float:
+        """By how much its rewards have been above the usual. A few of them say little."""
+        plays = self.rewards.get(segment, 0)
+        return (self.sums.get(segment, 0.0) - plays * usual) / (max(0, plays) + FEW_REWARDS)
 
     def context_of(self, played: Items, fields: Sequence[str]) -> Context:
         known = (self.values[item] for item in played if item in self.values)

@@ -117,7 +117,7 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
         contribution_intervals=intervals,
         outlook=_outlook(campaign, best),
     )
-    return replace(bare, answer=opening(bare, settings))
+    return replace(bare, answer=opening(bare, settings, failing=ledger.totals.incumbent.hopeless))
 
 
 def best_in(status: Status, context: object) -> Estimate | None:
@@ -201,7 +201,7 @@ def _ranking(campaign: RunningCampaign) -> list[Estimate]:
     known = {items: ledger.standing.ranking.get(items, NOTHING) for items in campaign.ranking()}
     tallies = ledger.with_unseen(known)
     ranking = [_estimate(campaign, *each) for each in tallies.items()]
-    if all(each.chance is not None for each in ranking):
+    if math.isclose(sum(each.chance or 0 for each in ranking), 1):  # The strategy has rated these.
         return ranking
     total, minimize = ledger.totals.rewards, campaign.settings.minimize
     chances = own_chances([*tallies.values()], total, _swing(campaign), minimize=minimize)
@@ -216,14 +216,17 @@ def _gain(campaign: RunningCampaign, best: Estimate, incumbent: Estimate) -> Gai
     leader = ledger.sole_leader if ledger.segmented else campaign.ranking()[0]
     if leader == ledger.incumbent:
         return Gain(0.0, (0.0, 0.0), 0.0)
+    if found := finding(settings, ledger, leader):
+        return found.shown(settings)
     gap = incumbent.mean - best.mean if settings.minimize else best.mean - incumbent.mean
-    return (finding(settings, ledger, leader) or Finding(gap, incumbent.mean)).shown(settings)
+    return None if leader is None else Finding(gap, incumbent.mean).shown(settings)
 
 
 def _contributions(campaign: RunningCampaign) -> tuple[dict[str, float], dict[str, Interval]]:
     settings, standing = campaign.settings, campaign.ledger.standing
     most = settings.reward_range[1] - settings.reward_range[0]
-    errors = chain(standing.errors, repeat(math.inf))  # Format 1 has none.
+    is_early = campaign.ledger.totals.rewards.plays < FEW_PLAYS
+    errors = chain([] if is_early else standing.errors, repeat(math.inf))  # Format 1 has none.
     gains, intervals, swing = {}, {}, _swing(campaign)
     for item, gain, error in zip(settings.items, standing.contributions, errors, strict=False):
         if gain is not None:

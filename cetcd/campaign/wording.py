@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -22,55 +23,85 @@ BY_LUCK = {
     "etc": "A better average can be luck: the best is what the algorithm chose while exploring.",
 }
 OUTLOOKS = {
-    "open": "Other sets are still being tried, so more plays may well change the choice.",
-    "close": "A runner-up is too close to rule out, so more plays may yet change the choice.",
-    "settled": "More plays are unlikely to find a set that is much better.",
-    "final": "The search is over, and more plays will not change the choice.",
+    "open": "Other sets are still being tried, so more plays may well change the choice",
+    "close": "A runner-up is too close to rule out, so more plays may yet change the choice",
+    "settled": "More plays are unlikely to find a set that is much better",
+    "final": "The search is over, and more plays will not change the choice",
 }
 
 
-def opening(status: Status, settings: Settings) -> str:
-    """The best set, its gain, and whether more plays are likely to change it."""
-    if not (best := status.best) or not status.rewards:
-        return "No rewards have come yet, so nothing is known."
-    labels = {item.id: item.label for item in settings.items if item.label}
-    names = [labels.get(item, item) for item in best.items]
-    if len(names) > NAMED:
-        names[NAMED - 1 :] = [f"{len(names) - NAMED + 1:,} more"]
-    listed = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "the empty one"
+def opening(status: Status, settings: Settings, *, failing: bool) -> str:
+    """The best set, its gain, and whether more plays are likely to change it. `failing` says that
+    the incumbent's plays all do."""
+    if not status.rewards:
+        failed = f" {counted(status.failed, 'play')} failed." if status.failed else ""
+        return f"No rewards have come yet, so nothing is known.{failed}"
+    if not (best := status.best):
+        return "No set that keeps today's rules has been played yet."
     whose = " for everyone" if status.context else ""
     when = "" if status.outlook == "final" else " so far"
-    first = f"The best set{whose}{when} is {listed}"
+    first, last = (
+        f"The best set{whose}{when} is {_listed(best.items, settings)}",
+        OUTLOOKS[status.outlook],
+    )
     sets = len({tuple(each.best.items) for each in status.segments if each.best})
     if sets > 1:
         first += f", but segments do best with {sets:,} different sets"
-    if status.gain:
-        first += f". {_verdict(status.gain, settings, plural=sets > 1, over=not when)}"
-    elif best.mean is not None and sets < 2:
+    elif best.mean is not None and not status.gain:
         first += f", at about {amount(best.mean)} a play"
-    return f"{first}. {OUTLOOKS[status.outlook]}"
+    if (incumbent := settings.incumbent_items) is None:
+        return f"{first}. {last}."
+
+    subject, gain = "those are" if sets > 1 else "it is", status.gain
+    doubt = f"whether {subject} better than the set used before{_bounds(gain, settings)}"
+    if gain and gain.interval == (0, 0):
+        verdict = "That is the set used before"
+    elif gain and not gain.interval[0] <= 0 <= gain.interval[1]:
+        verdict = f"{subject.capitalize()} {_proven(gain, settings)}"
+    elif failing or not settings.catalogue.fits(incumbent):
+        cause = "has failed every time" if failing else "is no longer allowed"
+        verdict = f"The set used before {cause}, so the gain over it cannot be measured"
+    elif status.rewards + status.failed - status.imported >= (status.horizon or math.inf):
+        verdict = f"The plays did not show {doubt}"
+    else:
+        verdict = f"It is too early to say {doubt}"
+        last += ", but are needed to show the gain" * (status.outlook in ("settled", "final"))
+    return f"{first}. {verdict}. {last}."
 
 
-def _verdict(gain: Gain, settings: Settings, *, plural: bool, over: bool) -> str:
-    subject, (low, high) = "Those are" if plural else "It is", gain.interval
-    if gain.interval == (0, 0):
-        return "That is the set used before"
-    most = settings.reward_range[1] - settings.reward_range[0]
+def _listed(ids: list[str], settings: Settings) -> str:
+    labels = {item.id: item.label for item in settings.items if item.label}
+    names = [labels.get(item, item) for item in ids]
+    if len(names) > NAMED:
+        names[NAMED - 1 :] = [f"{len(names) - NAMED + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "the empty one"
 
-    def size(number: float) -> str:
-        if not gain.percent:
-            return _roughly(number)
-        percent = number * gain.percent / gain.mean
-        return f"{percent:,.0f}%" if abs(percent) >= 10 else f"{percent:.2g}%"
 
-    if low <= 0 <= high:
-        known = f" ({size(low)} to {size(high)})" if -most < low and high < most else ""
-        lack = "The plays did not show" if over else "It is too early to say"
-        return f"{lack} whether {subject.lower()} better than the set used before{known}"
-    way, (low, high) = "better" if low > 0 else "worse", sorted(map(abs, gain.interval))
-    bounds = f"{size(low)} to {size(high)}" if high < most else f"at least {size(low)}"
-    units = f", or about {_roughly(abs(gain.mean))} a play" if gain.percent else ""
-    return f"{subject} {size(abs(gain.mean))} {way} than the set used before ({bounds}){units}"
+def _proven(gain: Gain, settings: Settings) -> str:
+    size, rest = _size(abs(gain.mean), gain), f"than the set used before{_bounds(gain, settings)}"
+    if gain.percent:
+        rest += f", or about {_roughly(abs(gain.mean))} a play"
+    else:
+        size += " a play"
+    return f"{size} better {rest}" if gain.mean > 0 else f"{size} worse {rest}, so keep that one"
+
+
+def _bounds(gain: Gain | None, settings: Settings) -> str:
+    """Those of a gain or a loss that is proven have no sign."""
+    if not gain:
+        return ""
+    low, high = gain.interval if gain.interval[1] >= 0 else sorted(map(abs, gain.interval))
+    if max(-low, high) >= settings.reward_range[1] - settings.reward_range[0]:
+        return f" (at least {_size(low, gain)})" if low > 0 else ""
+    low_end, high_end = _size(low, gain), _size(high, gain)
+    return "" if low_end == high_end else f" ({low_end} to {high_end})"
+
+
+def _size(number: float, gain: Gain) -> str:
+    if not gain.percent:
+        return _roughly(number)
+    percent = number * gain.percent / gain.mean
+    return f"{percent:,.0f}%" if abs(percent) >= 10 else f"{percent:.2g}%"
 
 
 def _roughly(number: float) -> str:
@@ -100,16 +131,17 @@ def summary(status: Status) -> Iterator[tuple[str, str]]:
         yield "best", _with_chance(status.best) if status.runners_up else str(status.best)
     if status.incumbent:
         yield "incumbent", str(status.incumbent)
-    if status.gain:
-        way = "lower" if status.minimize else "higher"
-        yield "gain", f"{with_interval(status.gain.mean, status.gain.interval)} {way} a play"
+    if (gain := status.gain) and gain.interval != (0, 0):
+        way = "saved" if status.minimize else "gained"
+        proof = ", which is not proven" if gain.interval[0] <= 0 <= gain.interval[1] else ""
+        yield "gain", f"{with_interval(gain.mean, gain.interval)} {way} a play{proof}"
     yield from (("runner-up", _with_chance(estimate)) for estimate in status.runners_up)
     sign = -1 if status.minimize else 1
     means = [sign * e.mean for e in (status.best, *status.runners_up) if e and e.mean is not None]
     if means and max(means) > means[0]:
         yield "", BY_LUCK[status.strategy]
     if gains := sorted(status.contributions.items(), key=lambda pair: -sign * pair[1])[:5]:
-        shown = (_adding(status, name, gain) for name, gain in gains)
+        shown = (_adding(status, *pair) for pair in gains)
         yield "cuts most" if status.minimize else "adds most", ", ".join(shown)
     if any(status.features.values()):
         matter = sorted(status.features.items(), key=lambda pair: -pair[1])

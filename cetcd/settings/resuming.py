@@ -104,8 +104,8 @@ def _difference(name: str, settings: Settings, wanted: Any) -> str:
     if stored == wanted:
         return ""
     flag = flag_of({"options": "option", "simulation": "environment"}.get(name, name))
-    if name == "context":
-        stored, wanted = ", ".join(stored) or None, ", ".join(wanted)
+    if name in ("context", "incumbent"):
+        stored, wanted = ", ".join(stored or ()) or None, ", ".join(wanted)
     if isinstance(stored, bool):
         return f"it was made {'with' if stored else 'without'} {flag}"
     return f"its {flag} is {'not set' if stored is None else stored}, not {wanted}"

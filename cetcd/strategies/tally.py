@@ -78,6 +78,10 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         failures = self.failures and -self.failures
         return replace(self, mean=0 - self.mean, failures=failures, lift=self.lift and -self.lift)
 
+    def less(self, amount: float) -> Tally:
+        """With this taken off each reward."""
+        return replace(self, mean=self.mean - amount) if amount and self.plays else self
+
     def faded(self, weight: float) -> Tally:
         """As if there had been only this share of the plays."""
         if not (plays := int(weight * self.plays)):

@@ -152,7 +152,9 @@ def test_a_campaign_that_is_reopened_at_any_moment_decides_as_an_unbroken_one(tm
 
 def test_corrections_and_changes_keep_to_their_segment(cli):
     state = cli.folder / "s"
-    with cetcd.Campaign(IDS, k=2, context="device", incumbent=["g", "h"], state=state) as campaign:
+    with cetcd.Campaign(
+        IDS, k=2, context="device", incumbent="g,h", seed=1, state=state
+    ) as campaign:
         play(campaign, both(300))
         before = campaign.status()
         campaign.report(campaign.ask(context=DESK), 1e9, id="typo")

@@ -160,3 +160,65 @@ def test_status_opens_with_the_answer(cli):
     with Campaign(state=keywords["state"]) as campaign:
         list(run(campaign, 100))
         assert campaign.status().outlook == "final"
+
+
+def test_an_incumbent_whose_rewards_are_rare_and_large_is_not_taken_to_earn_nothing():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+
+        def value(items, rng=rng):
+            return 1.0 * (rng.random() < 0.1) if items == ["a"] else 0.05
+
+        with Campaign(["a", "b"], k=1, incumbent="a", seed=seed) as campaign:
+            gains = [campaign.status().gain for _ in run(campaign, 150, noise=0, value=value)]
+        assert all(gain.interval[0] <= 0 for gain in gains if gain)
+
+
+@pytest.mark.parametrize("door", ["decision", "ask"])
+def test_plays_beyond_those_of_a_duel_are_taken_off_the_incumbents_share(door):
+    with Campaign(list(WORTHS), k=2, incumbent="a,b") as campaign:
+        rng, played = np.random.default_rng(0), []
+        for _ in range(150):
+            decision = getattr(campaign, door)()
+            campaign.report(decision, worth(decision.items) + rng.normal(0, 0.1), mean_of=1000)
+            played.append(decision.items)
+        assert campaign.status().gain.interval[0] > 3
+    assert played[75:].count(["a", "b"]) <= 3
+
+
+@pytest.mark.parametrize("horizon", range(30, 40))
+def test_no_duel_outlasts_the_horizon(horizon):
+    with Campaign(list(WORTHS), k=2, incumbent="a,b", horizon=horizon) as campaign:
+        assert ["a", "b"] not in list(run(campaign, horizon + 4))[horizon:]
+
+
+def test_segments_levels_are_no_noise_and_a_harmless_change_keeps_their_gain(cli):
+    rng = np.random.default_rng(0)
+    with Campaign(list(WORTHS), k=2, incumbent="a,b", context="x", state=cli.folder / "s") as shop:
+        for x in rng.integers(2, size=1200).tolist():
+            decision = shop.ask(context={"x": x})
+            taste = worth(decision.items) if x else 12 - abs(6 - worth(decision.items)) * 2
+            shop.report(decision, 100 * x + taste + rng.normal())
+        gain = shop.status().gain
+    assert 0 < gain.interval[0] < 6 < gain.interval[1]
+    cli.run("change reprice a 0.9 --state s")
+    assert cli.status("s")["gain"]["interval"][0] == gain.interval[0]
+
+
+def test_the_answer_says_why_a_gain_cannot_be_measured(cli):
+    with Campaign(list(WORTHS), k=2, incumbent="a,b", state=cli.folder / "s") as campaign:
+        for _ in range(300):
+            if (decision := campaign.ask()).items == ["a", "b"]:
+                campaign.report(decision, failed=True)
+            else:
+                campaign.report(decision, worth(decision.items))
+        assert "has failed every time" in campaign.status().answer
+        assert campaign.status().failed <= 12
+    with Campaign(list(WORTHS), k=2, incumbent="c,e", state=cli.folder / "t") as campaign:
+        list(run(campaign, 12))
+    cli.run("change retire e --state t")
+    with Campaign(state=cli.folder / "t") as campaign:
+        list(run(campaign, 5))
+    status = cli.status("t")
+    assert "is no longer allowed" in status["answer"]
+    assert sum(s["chance"] for s in [status["best"], *status["runners_up"]]) == pytest.approx(1)

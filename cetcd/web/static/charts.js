@@ -38,7 +38,7 @@ function playsAxis(stretches, total, width) {
   const tickvals = Array.from({ length: Math.floor(total / step) + 1 }, (_, n) => n * step);
   const dateAt = (play) => datesOf(stretches)(stretches.find((s) => s.start + s.plays >= play).until);
   const ticktext = tickvals.map((play) => `${count(play)}<br>${dateAt(play).replace(/, (?=\d\d:)/, "<br>")}`);
-  return { range: [-total / 100, total], showgrid: false, tickvals, ticktext, tickangle: 0, title: { text: "plays" } };
+  return { range: [-total / 100, total], showgrid: false, tickvals, ticktext, tickangle: 0, title: { text: "plays", standoff: 14 } };
 }
 
 function plot(id, stretches, traces, axes = {}) {
@@ -57,12 +57,13 @@ function plot(id, stretches, traces, axes = {}) {
 function drawTotal({ status, gained }, stretches) {
   let sum = 0;
   const y = [0, ...stretches.map((stretch) => (sum += gained.length ? stretch.gained : stretch.reward))];
-  const tone = colour(!gained.length ? "commit" : status.gain.interval[0] > 0 && sum > 0 ? "good" : "quiet");
+  const isProven = gained.length && status.gain.interval[0] >= 0;
+  const tone = colour(!gained.length ? "commit" : isProven && sum > 0 ? "good" : "quiet");
   const what = gained.length ? (status.minimize ? "Saved" : "Reward gained") : status.minimize ? "Total" : "Reward earned";
   const about = (x) => x.toLocaleString("en", { maximumSignificantDigits: 2 });
   byId("total-title").textContent = `${what} so far: ${gained.length ? `about ${about(sum)}` : amount(sum)}`;
   byId("total-note").textContent = gained.length
-    ? "An estimate, beside playing only the set used before. What learning has cost is counted in." : "";
+    ? `Compared with playing only the set used before, and after the cost of learning. ${isProven ? "It is an estimate." : "It is not proven: luck or the hour may explain it."}` : "";
   plot("total", stretches, [{
     mode: "lines", fill: "tozeroy", x: [0, ...stretches.map((s) => s.start + s.plays)], y,
     line: { color: tone, width: 2 }, fillcolor: `${tone}22`,
@@ -84,7 +85,7 @@ function drawRewards({ status, leads }, stretches) {
       text: points.map((point, n) => `${amount(y[n])} on ${datesOf(stretches)(point.until)}`), hoverinfo: "text",
     },
     {
-      name: "other sets tried", type: "bar", yaxis: "y2", x, width: points.map((point) => point.plays),
+      name: "share of other sets", type: "bar", yaxis: "y2", x, width: points.map((point) => point.plays),
       y: points.map((point) => point.explored / point.plays),
       marker: { color: `${colour("explore")}33`, line: { width: 0 } }, hoverinfo: "skip",
     },

@@ -42,7 +42,8 @@ function leader(view) {
   return card(
     title,
     element("p", element("span.figure", meanOf(view, best)), element("span.quiet", " a play")),
-    quiet(`95% interval ${between(view, best.interval)}, from ${count(best.plays)} of its plays.`),
+    quiet(!isVague(view, best.interval) && `95% interval ${between(view, best.interval)}. `,
+      `Played ${best.plays === 1 ? "once" : `${count(best.plays)} times`}.`),
     element("p", chips(view, best.items)),
     cost,
     runners_up.length && quiet(`Its chance of beating all the runners-up is ${chance(best.chance)}.`),
@@ -97,15 +98,16 @@ function rivals(view) {
   const rows = sets.map((set) => {
     const note = isIncumbent(set) && element("span.quiet", " used before");
     const mean = [form(set.mean), element("div.quiet", between(view, set.interval, form))];
-    const line = row([chips(view, set.items), note], mean, whisker(set.mean, set.interval), count(set.plays), chance(set.chance));
+    const line = row([chips(view, set.items), note], mean, whisker(set.mean, set.interval), count(set.plays),
+      chance(runners_up.length ? set.chance : null));
     line.classList.toggle("leads", set === best);
     return line;
   });
-  const lucky = sets.some((set) => better(view.status) * (set.mean - best.mean) > 0);
+  const lucky = runners_up.some((set) => set.mean !== null && better(view.status) * (set.mean - best.mean) > 0);
   return card(
     "The best set and the runners-up",
     element("div.rivals", table(["set", "averages", "", "plays", "chance"], rows)),
-    quiet("Each with its 95% interval, and its chance of being the best of these.",
+    quiet("Each with its 95% interval. The chance is that of being the best of those that have one.",
       lucky && " A better average can be luck, where plays are few."),
   );
 }

@@ -46,7 +46,7 @@ function digitsFor(view, interval) {
 }
 
 const between = (view, interval, form = digitsFor(view, interval)) =>
-  isVague(view, interval) ? "not known yet" : interval.map(form).join(" to ");
+  isVague(view, interval) ? "no interval yet" : interval.map(form).join(" to ");
 const meanOf = (view, estimate) =>
   estimate?.mean == null ? "–" : digitsFor(view, estimate.interval)(estimate.mean);
 
@@ -58,7 +58,10 @@ function columnForm(view, intervals) {
 
 // For a column of them: a function that draws a mean as a dot on its interval, all to one scale.
 function whiskers(view, pairs, ...landmarks) {
-  const ends = pairs.flatMap(([mean, interval]) => (isVague(view, interval) ? [mean] : interval));
+  // One that is far wider than the others runs off the scale, and does not squash them.
+  const widths = pairs.map(([, [low, high]]) => high - low).sort((a, b) => a - b);
+  const isWide = (interval) => isVague(view, interval) || interval[1] - interval[0] > 3 * widths[widths.length >> 1];
+  const ends = pairs.flatMap(([mean, interval]) => (isWide(interval) ? [mean] : interval));
   const [low, high] = [Math.min(...ends, ...landmarks), Math.max(...ends, ...landmarks)];
   const at = (x) => (100 * (Math.min(high, Math.max(low, x)) - low)) / (high - low || 1);
   const placed = (spec, from, to = from) => {
