@@ -1,4 +1,4 @@
-"""States that released versions wrote while exploring. None of them is ever rewritten."""
+"""States that released versions wrote mid-campaign. None of them is ever rewritten."""
 
 import json
 import shutil
@@ -29,6 +29,8 @@ def test_it_opens_whole_and_carries_on(cli, mosquitto, user, old):
     shutil.copytree(old, cli.folder / "cetcd-state")
     then = json.loads((old / "status.json").read_text())["campaigns"][0]
     assert facts(cli.status()) == facts(then)
+    if "outlook" in then:  # Format 2 stores the duels.
+        assert cli.status()["gain"]["mean"] == pytest.approx(then["gain"]["mean"])
     assert cli.run("export").stdout.count("00,reward,") == then["rewards"]
 
     cli.start(f"--broker {mosquitto.url}")
