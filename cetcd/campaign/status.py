@@ -3,30 +3,26 @@
 from __future__ import annotations
 
 import html
-import math
-from functools import cache
-from itertools import chain, repeat
+from collections.abc import Iterator
 from typing import Literal, TypeAlias
 
 import msgspec
-from msgspec.structs import replace
 
-from cetcd.campaign.estimates import FEW_PLAYS, REACH, Estimate, estimate, own_chances
-from cetcd.campaign.gain import Finding, Gain, finding
-from cetcd.campaign.running import RunningCampaign
-from cetcd.campaign.wording import opening, summary
-from cetcd.formatting import printable
-from cetcd.problem.context import Context, cohort_of, completed, read_context
-from cetcd.problem.items import Items
+from cetcd.campaign.estimates import Estimate
+from cetcd.campaign.gain import Gain
+from cetcd.formatting import amount, braces, counted, printable, with_interval
+from cetcd.problem.context import Context, completed, read_context, worded
 from cetcd.strategies.rounds import Phase
-from cetcd.strategies.tally import NOTHING, Tally
 
 Interval: TypeAlias = tuple[float, float]
 Outlook: TypeAlias = Literal["open", "close", "settled", "final"]
 
-SEARCHING = 0.25  # the share of the latest plays that went to trials
-LIKELY = 0.9
-LITTLE = 0.02  # of the best set's mean
+SEGMENTS_SHOWN = 12
+BY_LUCK = {
+    "guided": "A better average can be luck: the ranking also weighs how often each set was "
+    "played, and what similar sets did.",
+    "etc": "A better average can be luck: the best is what the algorithm chose while exploring.",
+}
 
 
 class SegmentStatus(msgspec.Struct, frozen=True):
@@ -80,46 +76,6 @@ class Status(msgspec.Struct, frozen=True):
         return f"<p>{html.escape(self.answer)}</p><table>{table}</table>"
 
 
-def status(campaign: RunningCampaign, error: str | None) -> Status:
-    settings, ledger = campaign.settings, campaign.ledger
-    ranking, (gains, intervals) = _ranking(campaign), _contributions(campaign)
-    best = ranking[0] if ranking else None
-    incumbent = None
-    if ledger.incumbent is not None:
-        incumbent = _estimate(campaign, ledger.incumbent, ledger.totals.incumbent)
-    bare = Status(
-        name=settings.name,
-        phase=ledger.phase,
-        rewards=ledger.totals.rewards.plays,
-        horizon=settings.horizon,
-        mean=ledger.totals.rewards.mean if ledger.totals.rewards.plays else None,
-        best=best,
-        incumbent=incumbent,
-        gain=_gain(campaign, best, incumbent) if best and incumbent else None,
-        runners_up=ranking[1:],
-        contributions=gains,
-        playing=campaign.catalogue.ids(campaign.decision.items) if campaign.decision else None,
-        plugin=settings.algorithm,
-        strategy=settings.strategy,
-        imported=settings.imported + ledger.totals.importing - ledger.totals.unimported,
-        paused=settings.paused,
-        drifts=ledger.standing.drifts,
-        changes=ledger.earlier_changes + len(ledger.changes),
-        error=error,
-        minimize=settings.minimize,
-        waiting=ledger.leases.waiting,
-        failed=ledger.totals.failed,
-        features=dict.fromkeys(settings.feature_names, 0.0)
-        | dict(zip(settings.feature_names, ledger.standing.features, strict=False)),
-        context=list(settings.context),
-        segments=_segments(campaign) if settings.context else [],
-        warning=ledger.segments.warning(),
-        contribution_intervals=intervals,
-        outlook=_outlook(campaign, best),
-    )
-    return replace(bare, answer=opening(bare, settings, failing=ledger.totals.incumbent.hopeless))
-
-
 def best_in(status: Status, context: object) -> Estimate | None:
     """For a context that has yet to be met: the set on which all segments with one of its values
     agree, or else the best for everyone."""
@@ -134,22 +90,6 @@ def best_in(status: Status, context: object) -> Estimate | None:
         if len({tuple(each.best.items) for each in alike if each.best}) == 1:
             return alike[0].best
     return status.best
-
-
-def _segments(campaign: RunningCampaign) -> list[SegmentStatus]:
-    """The largest first."""
-    ledger, ranked = campaign.ledger, cache(lambda cohort: campaign.ranking(frozenset(cohort))[:1])
-    counts = dict(sorted(ledger.segments.rewards.items(), key=lambda pair: -pair[1]))
-    leaders = {s: best for s in counts for best in ranked(cohort_of(s, ledger.standing.leaders))}
-    known = {
-        items | s: ledger.standing.segments.get(items | s, NOTHING) for s, items in leaders.items()
-    }
-    tallies = ledger.with_unseen(known)
-    best = {
-        s: _estimate(campaign, items, tallies[items | s], rated=False)
-        for s, items in leaders.items()
-    }
-    return [SegmentStatus(campaign.context_of(s), counts[s], best.get(s)) for s in counts]
 
 
 def unreadable(name: str, cause: str) -> Status:
@@ -176,78 +116,64 @@ def unreadable(name: str, cause: str) -> Status:
     )
 
 
-def _estimate(
-    campaign: RunningCampaign, items: Items, tally: Tally, *, rated: bool = True
-) -> Estimate:
-    ledger = campaign.ledger
-    return estimate(
-        campaign.catalogue.ids(items),
-        tally,
-        campaign.settings.reward_range,
-        ledger.totals.rewards,
-        ledger.standing.ratings.get(items) if rated else None,
-        leads=not ledger.segmented and items == ledger.sole_leader,
-        swing=_swing(campaign) if items != ledger.incumbent else 0.0,
-    )
+def summary(status: Status) -> Iterator[tuple[str, str]]:
+    """Rows of a title and a text, the same for a terminal, a Python shell and a notebook."""
+    if not status.plugin:
+        yield from (("campaign", status.name), ("stopped", status.error or ""))
+        return
+    aim = "; lower is better" if status.minimize else ""
+    yield "campaign", f"{status.name} ({status.strategy} with {status.plugin}{aim})"
+    yield "phase", status.phase + (", paused" if status.paused else "")
+    horizon = f" of {status.horizon:,}" if status.horizon else ""
+    imported = f", and {status.imported:,} imported" if status.imported else ""
+    yield "rewards", f"{status.rewards - status.imported:,}{horizon}{imported}"
+    if status.waiting:
+        yield "waiting", f"{counted(status.waiting, 'reward')}, until the wait for each is over"
+    if status.failed:
+        yield "failed", counted(status.failed, "play")
+    if status.drifts:
+        yield "drift", f"rewards changed at about play {status.drifts[-1]:,}"
+    if status.playing is not None:
+        yield "playing", braces(status.playing)
+    if status.best:
+        yield "best", _with_chance(status.best) if status.runners_up else str(status.best)
+    if status.incumbent:
+        yield "incumbent", str(status.incumbent)
+    if (gain := status.gain) and gain.interval != (0, 0):
+        way = "saved" if status.minimize else "gained"
+        proof = ", which is not proven" if gain.interval[0] <= 0 <= gain.interval[1] else ""
+        yield "gain", f"{with_interval(gain.mean, gain.interval)} {way} a play{proof}"
+    yield from (("runner-up", _with_chance(estimate)) for estimate in status.runners_up)
+    sign = -1 if status.minimize else 1
+    means = [sign * e.mean for e in (status.best, *status.runners_up) if e and e.mean is not None]
+    if means and max(means) > means[0]:
+        yield "", BY_LUCK[status.strategy]
+    if gains := sorted(status.contributions.items(), key=lambda pair: -sign * pair[1])[:5]:
+        shown = (_adding(status, *pair) for pair in gains)
+        yield "cuts most" if status.minimize else "adds most", ", ".join(shown)
+    if any(status.features.values()):
+        matter = sorted(status.features.items(), key=lambda pair: -pair[1])
+        shares = ", ".join(f"{name} {share:.0%}" for name, share in matter)
+        yield "features", f"{shares} of the differences between items"
+    for each in status.segments[:SEGMENTS_SHOWN]:
+        best = f": {each.best}" if each.best else ""
+        yield "segment", f"{worded(each.context)} ({counted(each.rewards, 'reward')}){best}"
+    if (others := len(status.segments) - SEGMENTS_SHOWN) > 0:
+        yield "", f"and {counted(others, 'smaller segment')}"
+    if status.warning:
+        yield "warning", status.warning
+    if status.error:
+        yield "stopped", status.error
 
 
-def _swing(campaign: RunningCampaign) -> float:
-    """Only guided can take the level out of what a set has earned."""
-    return 0.0 if campaign.ledger.guided else campaign.ledger.totals.timeline.swing
+def _with_chance(estimate: Estimate) -> str:
+    """No chance is shown as certain."""
+    if (chance := estimate.chance) is None:
+        return str(estimate)
+    odds = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+    return f"{estimate}; chance {odds}"
 
 
-def _ranking(campaign: RunningCampaign) -> list[Estimate]:
-    ledger = campaign.ledger
-    known = {items: ledger.standing.ranking.get(items, NOTHING) for items in campaign.ranking()}
-    tallies = ledger.with_unseen(known)
-    ranking = [_estimate(campaign, *each) for each in tallies.items()]
-    if math.isclose(sum(each.chance or 0 for each in ranking), 1):  # The strategy has rated these.
-        return ranking
-    total, minimize = ledger.totals.rewards, campaign.settings.minimize
-    chances = own_chances([*tallies.values()], total, _swing(campaign), minimize=minimize)
-    return [replace(each, chance=chance) for each, chance in zip(ranking, chances, strict=True)]
-
-
-def _gain(campaign: RunningCampaign, best: Estimate, incumbent: Estimate) -> Gain | None:
-    """Before the first duel there is only the gap between the means, which proves nothing."""
-    settings, ledger = campaign.settings, campaign.ledger
-    if best.mean is None or incumbent.mean is None:
-        return None
-    leader = ledger.sole_leader if ledger.segmented else campaign.ranking()[0]
-    if leader == ledger.incumbent:
-        return Gain(0.0, (0.0, 0.0), 0.0)
-    if found := finding(settings, ledger, leader):
-        return found.shown(settings)
-    gap = incumbent.mean - best.mean if settings.minimize else best.mean - incumbent.mean
-    return None if leader is None else Finding(gap, incumbent.mean).shown(settings)
-
-
-def _contributions(campaign: RunningCampaign) -> tuple[dict[str, float], dict[str, Interval]]:
-    settings, standing = campaign.settings, campaign.ledger.standing
-    most = settings.reward_range[1] - settings.reward_range[0]
-    is_early = campaign.ledger.totals.rewards.plays < FEW_PLAYS
-    errors = chain([] if is_early else standing.errors, repeat(math.inf))  # Format 1 has none.
-    gains, intervals, swing = {}, {}, _swing(campaign)
-    for item, gain, error in zip(settings.items, standing.contributions, errors, strict=False):
-        if gain is not None:
-            gains[item.id], reach = gain, REACH * math.hypot(error, swing, swing)
-            intervals[item.id] = (
-                max(gain - reach, min(gain, -most)),
-                min(gain + reach, max(gain, most)),
-            )
-    return gains, intervals
-
-
-def _outlook(campaign: RunningCampaign, best: Estimate | None) -> Outlook:
-    settings, ledger, standing = campaign.settings, campaign.ledger, campaign.ledger.standing
-    if settings.horizon:
-        played = ledger.totals.rewards.plays - settings.imported
-        committed = settings.strategy == "etc" and ledger.phase == "commit" and not ledger.turn
-        if committed or played >= settings.horizon:
-            return "final"
-    measuring = ledger.strict and ledger.phase == "explore"
-    if not best or best.plays < FEW_PLAYS or measuring or standing.searching > SEARCHING:
-        return "open"
-    is_sure = (best.chance or 0) >= LIKELY and ledger.sole_leader is not None
-    is_near = standing.hope is not None and standing.hope < LITTLE * abs(best.mean or 0)
-    return "settled" if is_sure or is_near else "close"
+def _adding(status: Status, item: str, gain: float) -> str:
+    bounds = status.contribution_intervals.get(item)
+    return f"{item} {'+' * (gain > 0)}{with_interval(gain, bounds) if bounds else amount(gain)}"

@@ -8,9 +8,10 @@ import math
 import msgspec
 from msgspec.structs import replace
 
+from cetcd.campaign.appraisal import status
 from cetcd.campaign.gain import finding
 from cetcd.campaign.running import RunningCampaign
-from cetcd.campaign.status import Status, status
+from cetcd.campaign.status import Status
 from cetcd.campaign.timeline import Stretch
 
 MOST_ITEMS = 100

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar, TypeVarTuple
 
+from cetcd.campaign.appraisal import status
 from cetcd.campaign.messages import Decision, Listened
 from cetcd.campaign.running import PAUSED, RunningCampaign
-from cetcd.campaign.status import Status, status
+from cetcd.campaign.status import Status
 from cetcd.campaign.waiting import due_locally
 from cetcd.engine.batch import Batch
 from cetcd.engine.changes import judge

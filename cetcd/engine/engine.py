@@ -17,6 +17,7 @@ from collections.abc import Callable, Sequence
 import msgspec
 
 from cetcd import defaults
+from cetcd.campaign.appraisal import status
 from cetcd.campaign.changes import Change
 from cetcd.campaign.journal import Changed
 from cetcd.campaign.ledger import Turn
@@ -27,7 +28,6 @@ from cetcd.campaign.messages import (
     Listened,
 )
 from cetcd.campaign.running import RunningCampaign
-from cetcd.campaign.status import status
 from cetcd.campaign.view import View
 from cetcd.campaign.waiting import is_timing, listen
 from cetcd.engine.asks import Answerer

@@ -16,11 +16,12 @@ from typing import NamedTuple, TypeVar
 
 import msgspec
 
+from cetcd.campaign.appraisal import status
 from cetcd.campaign.journal import Changed, Decided, Entry, Rewarded, decision_position
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.running import Clock, Closed, RunningCampaign
 from cetcd.campaign.settings import Combine, Settings
-from cetcd.campaign.status import Status, status
+from cetcd.campaign.status import Status
 from cetcd.campaign.totals import Totals
 from cetcd.campaign.view import View, view
 from cetcd.campaign.waiting import listen

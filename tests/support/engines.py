@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from cetcd.campaign.status import status
+from cetcd.campaign.appraisal import status
 from cetcd.engine.batch import Batch
 from cetcd.engine.changes import judge
 from cetcd.engine.engine import Engine

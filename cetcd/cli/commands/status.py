@@ -63,7 +63,8 @@ class _Campaign(NamedTuple):
 
 def _read(store: "Store", name: str | None) -> tuple[list[_Campaign], "Damaged | None"]:
     """And what is wrong with one that cannot be read."""
-    from cetcd.campaign.status import status, unreadable
+    from cetcd.campaign.appraisal import status
+    from cetcd.campaign.status import unreadable
     from cetcd.store.database import Damaged
 
     campaigns, damage = [], None
@@ -90,7 +91,7 @@ def _daemons(store: "Store") -> str:
 
 
 def _in_full(store: "Store", campaigns: list[_Campaign]) -> str:
-    from cetcd.campaign.wording import summary
+    from cetcd.campaign.status import summary
     from cetcd.cli.terminal.output import table
 
     tables = []

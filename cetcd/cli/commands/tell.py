@@ -85,7 +85,7 @@ def undo(
 def _send(config: Configuration, request: "Request", played: str | None = None) -> None:
     from msgspec.structs import replace
 
-    from cetcd.campaign.status import status
+    from cetcd.campaign.appraisal import status
     from cetcd.engine.routing import send
     from cetcd.files.lists import ids_in
     from cetcd.formatting import counted, printable
