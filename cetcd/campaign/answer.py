@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from cetcd.campaign.gain import Gain
 from cetcd.campaign.settings import Settings
 from cetcd.campaign.status import Status
@@ -49,7 +47,7 @@ def opening(status: Status, settings: Settings, *, failing: bool) -> str:
     elif failing or not settings.catalogue.fits(incumbent):
         cause = "has failed every time" if failing else "is no longer allowed"
         verdict = f"The set used before {cause}, so the gain over it cannot be measured"
-    elif status.rewards + status.failed - status.imported >= (status.horizon or math.inf):
+    elif settings.plays_left(status.rewards + status.failed) <= 0:
         verdict = f"The plays did not show {doubt}"
     else:
         verdict = f"It is too early to say {doubt}"
@@ -79,7 +77,7 @@ def _bounds(gain: Gain | None, settings: Settings) -> str:
     if not gain:
         return ""
     low, high = gain.interval if gain.interval[1] >= 0 else sorted(map(abs, gain.interval))
-    if max(-low, high) >= settings.reward_range[1] - settings.reward_range[0]:
+    if max(-low, high) >= settings.span:
         return f" (at least {_size(low, gain)})" if low > 0 else ""
     low_end, high_end = _size(low, gain), _size(high, gain)
     return "" if low_end == high_end else f" ({low_end} to {high_end})"

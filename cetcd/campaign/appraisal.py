@@ -24,7 +24,9 @@ LITTLE = 0.02  # of the best set's mean
 
 def status(campaign: RunningCampaign, error: str | None) -> Status:
     settings, ledger = campaign.settings, campaign.ledger
-    ranking, (gains, intervals) = _ranking(campaign), _contributions(campaign)
+    # Only guided can take the level out of what a set has earned.
+    swing = 0.0 if ledger.guided else ledger.totals.timeline.swing
+    ranking, (gains, intervals) = _ranking(campaign, swing), _contributions(campaign, swing)
     best = ranking[0] if ranking else None
     incumbent = None
     if ledger.incumbent is not None:
@@ -79,7 +81,7 @@ def _segments(campaign: RunningCampaign) -> list[SegmentStatus]:
 
 
 def _estimate(
-    campaign: RunningCampaign, items: Items, tally: Tally, *, rated: bool = True
+    campaign: RunningCampaign, items: Items, tally: Tally, swing: float = 0.0, *, rated: bool = True
 ) -> Estimate:
     ledger = campaign.ledger
     return estimate(
@@ -89,24 +91,19 @@ def _estimate(
         ledger.totals.rewards,
         ledger.standing.ratings.get(items) if rated else None,
         leads=not ledger.segmented and items == ledger.sole_leader,
-        swing=_swing(campaign) if items != ledger.incumbent else 0.0,
+        swing=swing if items != ledger.incumbent else 0.0,
     )
 
 
-def _swing(campaign: RunningCampaign) -> float:
-    """Only guided can take the level out of what a set has earned."""
-    return 0.0 if campaign.ledger.guided else campaign.ledger.totals.timeline.swing
-
-
-def _ranking(campaign: RunningCampaign) -> list[Estimate]:
+def _ranking(campaign: RunningCampaign, swing: float) -> list[Estimate]:
     ledger = campaign.ledger
     known = {items: ledger.standing.ranking.get(items, NOTHING) for items in campaign.ranking()}
     tallies = ledger.with_unseen(known)
-    ranking = [_estimate(campaign, *each) for each in tallies.items()]
+    ranking = [_estimate(campaign, items, tally, swing) for items, tally in tallies.items()]
     if math.isclose(sum(each.chance or 0 for each in ranking), 1):  # The strategy has rated these.
         return ranking
     total, minimize = ledger.totals.rewards, campaign.settings.minimize
-    chances = own_chances([*tallies.values()], total, _swing(campaign), minimize=minimize)
+    chances = own_chances([*tallies.values()], total, swing, minimize=minimize)
     return [replace(each, chance=chance) for each, chance in zip(ranking, chances, strict=True)]
 
 
@@ -124,18 +121,19 @@ def _gain(campaign: RunningCampaign, best: Estimate, incumbent: Estimate) -> Gai
     return None if leader is None else Finding(gap, incumbent.mean).shown(settings)
 
 
-def _contributions(campaign: RunningCampaign) -> tuple[dict[str, float], dict[str, Interval]]:
+def _contributions(
+    campaign: RunningCampaign, swing: float
+) -> tuple[dict[str, float], dict[str, Interval]]:
     settings, standing = campaign.settings, campaign.ledger.standing
-    most = settings.reward_range[1] - settings.reward_range[0]
     is_early = campaign.ledger.totals.rewards.plays < FEW_PLAYS
     errors = chain([] if is_early else standing.errors, repeat(math.inf))  # Format 1 has none.
-    gains, intervals, swing = {}, {}, _swing(campaign)
+    gains, intervals = {}, {}
     for item, gain, error in zip(settings.items, standing.contributions, errors, strict=False):
         if gain is not None:
             gains[item.id], reach = gain, REACH * math.hypot(error, swing, swing)
             intervals[item.id] = (
-                max(gain - reach, min(gain, -most)),
-                min(gain + reach, max(gain, most)),
+                max(gain - reach, min(gain, -settings.span)),
+                min(gain + reach, max(gain, settings.span)),
             )
     return gains, intervals
 
@@ -143,9 +141,11 @@ def _contributions(campaign: RunningCampaign) -> tuple[dict[str, float], dict[st
 def _outlook(campaign: RunningCampaign, best: Estimate | None) -> Outlook:
     settings, ledger, standing = campaign.settings, campaign.ledger, campaign.ledger.standing
     if settings.horizon:
-        played = ledger.totals.rewards.plays - settings.imported
         committed = settings.strategy == "etc" and ledger.phase == "commit" and not ledger.turn
-        if committed or played >= settings.horizon:
+        if (
+            committed
+            or settings.plays_left(ledger.totals.rewards.plays + ledger.totals.failed) <= 0
+        ):
             return "final"
     measuring = ledger.strict and ledger.phase == "explore"
     if not best or best.plays < FEW_PLAYS or measuring or standing.searching > SEARCHING:

@@ -60,7 +60,7 @@ class Duel(msgspec.Struct, array_like=True):
 
 class Series(msgspec.Struct, array_like=True):
     """The duels of a `leader`, or of a period. It is the `number`th of its kind, began `at` that
-    time and `since` so many plays, and has given the incumbent `plays`."""
+    time and `since` so many plays. A leader's has given the incumbent `plays`."""
 
     number: int
     leader: Items | None
@@ -104,8 +104,7 @@ class Duels(msgspec.Struct, dict=True):
         series = [self._period(entry, plays)] if ours else []
         if ours and entry.leader is not None:
             series.append(self._series(entry, plays))
-        for each in series:
-            each.plays += theirs
+            series[-1].plays += theirs
         self.fought, self.given = self.fought + 1, self.given + theirs
         self.last, self.excess = plays, 0
 
@@ -132,12 +131,16 @@ class Duels(msgspec.Struct, dict=True):
         self._note_change()
         return True
 
-    def count(self, played: Items, new: Tally, old: Tally, position: int) -> None:
-        if side := self._side(played, position):
-            excess, side.rewards = side.excess, side.rewards + new - old
-            if side is self._duel(position).incumbent:
-                self.excess += side.excess - excess
-            self._note_change()
+    def count(self, played: Items, new: Tally, old: Tally, position: int) -> int:
+        """The plays that the open side has left, if it has had all its rewards even so: its
+        answers were played more often than they said."""
+        if not (side := self._side(played, position)):
+            return 0
+        excess, side.rewards = side.excess, side.rewards + new - old
+        if side is self._duel(position).incumbent:
+            self.excess += side.excess - excess
+        self._note_change()
+        return side.left if side is self.open and side.rewards.plays >= side.planned else 0
 
     def call_off(self) -> None:
         if self.open:

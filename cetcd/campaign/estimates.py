@@ -13,6 +13,7 @@ from cetcd.strategies.rounds import Rating, is_bounded
 from cetcd.strategies.tally import NOTHING, Tally
 
 FEW_PLAYS = 10
+LONG = 0.25  # of all plays
 REACH = 2.5  # standard errors, and not 2, because what is shown is what has been lucky
 
 
@@ -49,7 +50,7 @@ def estimate(
     """Where the strategy has rated the set under a moving level, the mean is without that.
 
     The rewards that have come since then are left out of it, as their level is not known. Those of
-    a set that `leads` are not: they may go on for long, and then their level evens out.
+    a set that `leads` count once they have gone on for so long that their level has evened out.
     Without a rating, a set may have been played at a level that is off by the `swing`.
     """
     tally, (low, high) = tally.earned, reward_range
@@ -58,7 +59,8 @@ def estimate(
         return Estimate(ids, None, 0, reward_range, chance)
     shown, doubt = tally, 0.0 if leads else REACH * swing
     if rating and (lift := rating.seen.lift):
-        shown = tally if leads else rating.seen.earned
+        has_evened_out = leads and tally.plays - rating.seen.plays > LONG * total.plays
+        shown = tally if has_evened_out else rating.seen.earned
         mean = shown.mean - lift / max(shown.plays, rating.seen.plays)
         shown, doubt = msgspec.structs.replace(shown, mean=mean), REACH * rating.error
     mean = min(max(shown.mean, low), high)  # A correction may round.

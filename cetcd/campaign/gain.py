@@ -51,11 +51,11 @@ class Finding(NamedTuple):
 
     def shown(self, settings: Settings) -> Gain:
         """No gain is beyond the range of the rewards."""
-        most = settings.reward_range[1] - settings.reward_range[0]
         ours = self.base - self.mean if settings.minimize else self.base + self.mean
         telling = self.base and 0 <= ours / self.base <= MOST_TIMES
         percent = 100 * self.mean / abs(self.base) if telling else None
-        return Gain(self.mean, (max(self.low, -most), min(self.high, most)), percent)
+        interval = max(self.low, -settings.span), min(self.high, settings.span)
+        return Gain(self.mean, interval, percent)
 
 
 def finding(settings: Settings, ledger: Ledger, leader: Items | None) -> Finding | None:
@@ -86,6 +86,6 @@ def _of(settings: Settings, first: Series, gaps: Gaps) -> Finding | None:
         return None
     # These risks add up to the whole, however many series there come to be.
     risk = RISK * (first.number**-0.5 - (first.number + 1) ** -0.5)
-    reach = gaps.reach(risk, settings.reward_range[1] - settings.reward_range[0])
+    reach = gaps.reach(risk, settings.span)
     mean = 0 - gaps.mean if settings.minimize else gaps.mean
     return Finding(mean, gaps.base / gaps.weight, mean - reach, mean + reach, first.at)

@@ -204,19 +204,6 @@ class Ledger(msgspec.Struct):
         return self.totals.rewards.plays + self.totals.failed + len(self.leases)
 
     @property
-    def missing(self) -> int:
-        """The plays that the published decision still lacks."""
-        if not (decision := self.decision):
-            return 0
-        if side := self.duels.open:
-            is_its = (decision_position(decision.id) or 0) >= (side.start or 0)
-            return side.left if is_its and side.is_of(decision.items) else 0
-        if not self.awaited:
-            return 0
-        owed = self.owed[self.as_owed(decision.items)]
-        return owed if self.cut is None else min(owed, self.cut)
-
-    @property
     def is_flooded(self) -> bool:
         """Whether the strategy must have a turn before many more sets come."""
         return self.guided and len(self.unread) >= PORTION
@@ -247,10 +234,11 @@ class Ledger(msgspec.Struct):
         elif not self._gathered(reward):
             if self.segmented and reward.played is None:
                 self.followed = self.rounds
+            place = self._place_of(reward)
             if reward.played is None and not reward.undoes:
-                self._make(reward.items, reward.plays, self._place_of(reward))
+                self._make(reward.items, reward.plays, place)
             if new.plays or old.plays:
-                self._count(reward.items, new, old, reward.moment, self._place_of(reward))
+                self._count(reward.items, new, old, reward.moment, place)
                 corrected = old if old.plays or reward.late else None
                 moment = self.moments.of(reward.decision, NOW if corrected is None else None)
                 counted = Counted(reward.items, new, corrected, moment)
@@ -317,19 +305,22 @@ class Ledger(msgspec.Struct):
                 self._end_round()
 
     def _count(self, played: Items, new: Tally, old: Tally, moment: float, place: int) -> None:
-        items, level = played, 0.0
-        if self.segmented:
-            items, segment = unmarked(played), marks(played)
-            level = self.segments.level(segment, self.totals.rewards.mean)
-            self.segments.count(segment, new, old)
+        items = unmarked(played) if self.segmented else played
+        if self.incumbent is not None:
+            self._count_in_duel(played, new.earned, old.earned, place)
         if items == self.incumbent:
             self.totals.incumbent = self.totals.incumbent + new - old
-        if self.incumbent is not None:
-            self.duels.count(played, new.earned.less(level), old.earned.less(level), place)
-        if (side := self.duels.open) and side.rewards.plays >= side.planned:
-            self._make(played, side.left, place)  # Its answers have had more plays than they gave.
+        if self.segmented:
+            self.segments.count(marks(played), new, old)
         trying = self.phase == "explore" or items == self.incumbent
         self.totals.count(new, old, moment, exploring=trying and items != self.leader(played))
+
+    def _count_in_duel(self, played: Items, new: Tally, old: Tally, place: int) -> None:
+        if self.segmented:
+            level = self.segments.level(marks(played), self.totals.rewards.mean)
+            new, old = new.less(level), old.less(level)
+        if overplayed := self.duels.count(played, new, old, place):
+            self._make(played, overplayed, place)
 
     def _learn(self, counted: Counted, *, asked: bool = False) -> None:
         """Into the round, or the queue for the next.

@@ -34,7 +34,7 @@ def next_duel(settings: Settings, ledger: Ledger, now: float) -> Paired | None:
     if plays_until_duel(settings, ledger):
         return None
     ours, theirs = _sides(settings, ledger)
-    if not 0 < theirs <= _plays_left(settings, ledger) - ours:
+    if not 0 < theirs <= settings.plays_left(ledger.plays) - ours:
         return None
     coin = random.Random((settings.seed << 32) + ledger.duels.fought).random() < 1 / 2
     memory = settings.half_life and HALF_LIVES * settings.half_life
@@ -59,15 +59,11 @@ def _sides(settings: Settings, ledger: Ledger) -> tuple[int, int]:
     return 0, arrears if arrears > ledger.duels.given / 8 else 0
 
 
-def _plays_left(settings: Settings, ledger: Ledger) -> float:
-    return (settings.horizon or math.inf) + settings.imported - ledger.plays
-
-
 def _is_asked(settings: Settings, ledger: Ledger) -> bool:
     incumbent = ledger.incumbent
     if incumbent is None or ledger.duels.open or not ledger.standing.ranking:
         return False
-    if ledger.totals.incumbent.hopeless or _plays_left(settings, ledger) <= 0:
+    if ledger.totals.incumbent.hopeless or settings.plays_left(ledger.plays) <= 0:
         return False
     return ledger.sole_leader != incumbent and settings.catalogue.fits(incumbent)
 

@@ -16,7 +16,16 @@ import msgspec
 from msgspec.structs import replace
 
 from cetcd.campaign.changes import Amendments, changed
-from cetcd.campaign.journal import LOCAL, TOKEN_BYTES, Changed, Decided, Entry, Met, decision_id
+from cetcd.campaign.journal import (
+    LOCAL,
+    TOKEN_BYTES,
+    Changed,
+    Decided,
+    Entry,
+    Met,
+    decision_id,
+    decision_position,
+)
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.messages import Decision
 from cetcd.campaign.pairing import longest_answer, next_duel, plays_until_duel
@@ -75,6 +84,20 @@ class RunningCampaign:
         latest = self.ledger.decision
         fits = latest and (self.ledger.awaited or self.catalogue.fits(unmarked(latest.items)))
         return latest if fits else None
+
+    @property
+    def missing(self) -> int:
+        """The plays that the published decision still lacks."""
+        ledger = self.ledger
+        if not (decision := ledger.decision):
+            return 0
+        if side := ledger.duels.open:
+            is_its = (decision_position(decision.id) or 0) >= (side.start or 0)
+            return side.left if is_its and side.is_of(decision.items) else 0
+        if not ledger.awaited:
+            return 0
+        owed = ledger.owed[ledger.as_owed(decision.items)]
+        return owed if ledger.cut is None else min(owed, ledger.cut)
 
     def shown(self, decided: Decided) -> Decision:
         return Decision(decided.id, self.catalogue.ids(decided.items), decided.phase, decided.plays)
@@ -139,7 +162,7 @@ class RunningCampaign:
         """Publish the round's next set, once the last has had its plays. With context that is only
         for one who plays what is published; otherwise it is the best set for everyone."""
         ledger = self.ledger
-        if not ledger.owed or ledger.missing or self.settings.paused:
+        if not ledger.owed or self.missing or self.settings.paused:
             return
         if duel := next_duel(self.settings, ledger, now):
             self.record(duel)
@@ -157,7 +180,7 @@ class RunningCampaign:
     def unanswered(self) -> str | None:
         """The published decision and the plays that it lacks, if it may be published again."""
         ledger, latest = self.ledger, self.ledger.decision
-        if not (latest and (missing := ledger.missing)) or self.settings.paused:
+        if not (latest and (missing := self.missing)) or self.settings.paused:
             return None
         in_hand = not ledger.duels.open and ledger.unleased(ledger.as_owed(latest.items)) <= 0
         if (latest.again and missing == latest.plays) or in_hand:

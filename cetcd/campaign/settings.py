@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -146,6 +147,15 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     @property
     def incumbent_items(self) -> Items | None:
         return None if self.incumbent is None else self.catalogue.numbers(self.incumbent)
+
+    @property
+    def span(self) -> float:
+        """The width of the reward range."""
+        return self.reward_range[1] - self.reward_range[0]
+
+    def plays_left(self, plays: int) -> float:
+        """Before the horizon, after so many. Those that were imported do not count towards it."""
+        return (self.horizon or math.inf) + self.imported - plays
 
     @cached_property
     def no_context(self) -> Segment:

@@ -58,13 +58,13 @@ class View(msgspec.Struct, frozen=True):
 def view(campaign: RunningCampaign, error: str | None, rejected: int, *, brief: bool) -> View:
     """A `brief` one is enough for a list of campaigns, and for the metrics."""
     settings, ledger = campaign.settings, campaign.ledger
-    shown, totals, (low, high) = status(campaign, error), ledger.totals, settings.reward_range
+    shown, totals = status(campaign, error), ledger.totals
     if brief:
         shown = replace(
             shown, runners_up=[], contributions={}, contribution_intervals={}, segments=[]
         )
         items = _items(campaign, set().union(*campaign.ranking()[:1]), 0)
-        return View(shown, items=items, late=totals.late, rejected=rejected, span=high - low)
+        return View(shown, items=items, late=totals.late, rejected=rejected, span=settings.span)
     leaders = filter(None, ledger.standing.leaders.values())
     playing = ledger.decision.items if ledger.decision else ()
     former = (lead.items for lead in totals.leads)
@@ -83,7 +83,7 @@ def view(campaign: RunningCampaign, error: str | None, rejected: int, *, brief: 
         leads=[LeadView(e.at, e.rewards, campaign.catalogue.ids(e.items)) for e in totals.leads],
         gained=_gained(campaign, shown, timeline),
         cost=float(costs[0]) if costs and settings.constraint.budget is not None else None,
-        span=high - low,
+        span=settings.span,
     )
 
 

@@ -86,7 +86,7 @@ def is_bounded(reward_range: tuple[float, float]) -> bool:
 
 class Rating(msgspec.Struct, frozen=True, array_like=True):
     """What a model made of a set when it had `seen` these rewards, whose lift it has filled in: the
-    standard `error` of its gap to the leader, and its `chance` of being the best that is ranked."""
+    standard `error` of its mean without that, and its `chance` of being the best that is ranked."""
 
     seen: Tally
     error: float

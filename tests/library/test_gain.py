@@ -125,6 +125,22 @@ def test_means_are_comparable_under_a_moving_level():
         assert each.mean / status.best.mean == pytest.approx(worth(each.items) / 9, rel=0.05)
 
 
+def test_the_leaders_mean_does_not_follow_the_hour_between_two_fits():
+    with Campaign(list(WORTHS), k=2) as campaign:
+        plays = run(campaign, 1500, lambda play: day(3 * play), noise=0.05)
+        looks = [campaign.status() for play, _ in enumerate(plays) if play > 500 and play % 5 == 0]
+    for status in looks:
+        second = status.runners_up[0]
+        assert second.mean / status.best.mean == pytest.approx(worth(second.items) / 9, rel=0.05)
+
+
+def test_one_lucky_play_makes_no_set_the_likely_best():
+    with Campaign(list(WORTHS), k=1) as campaign:
+        plays = run(campaign, 40, noise=0.01, value=lambda items: 100 * (items == ["e"]))
+        bests = [s.best for _ in plays if (s := campaign.status()).runners_up]
+    assert 0.5 < max(best.chance for best in bests if best.plays <= 2) < 0.8 < bests[-1].chance
+
+
 @pytest.mark.parametrize("strategy", ["guided", "etc"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_chances_and_the_intervals_of_items(strategy, sign):

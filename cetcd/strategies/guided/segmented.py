@@ -198,6 +198,6 @@ def _for_everyone(
         dict.fromkeys(ranked, NOTHING),
         gains(rewards, worths, ranked[0]),
         features=mean([model.shares for model in models.values()]).tolist(),
-        ratings=rated(tallies, len(ranked), means, doubt),
+        ratings=rated(tallies, len(ranked), means, doubt, cohorts.spent),
         errors=errors.tolist(),
     )

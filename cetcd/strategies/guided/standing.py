@@ -32,7 +32,7 @@ def standing_of(
             lift = tallies[items].plays * (tallies[items].mean - mean)
             tallies[items] = replace(tallies[items], lift=lift or None)
     rewards, doubt = prospects(model, memory, sets)
-    ratings = rated(tallies, len(ranked), rewards, doubt)
+    ratings = rated(tallies, len(ranked), rewards, doubt, evidence.total.plays)
     hopes = (rewards - rewards[0] + np.sqrt(np.abs(doubt.diagonal())))[: len(ranked)]
     return Standing(
         dict.fromkeys(ranked, NOTHING),
@@ -58,11 +58,20 @@ def prospects(model: Model, memory: Memory, sets: list[Items]) -> tuple[Floats, 
 
 
 def rated(
-    tallies: dict[Items, Tally], ranked: int, rewards: Floats, doubt: Floats
+    tallies: dict[Items, Tally], ranked: int, rewards: Floats, doubt: Floats, plays: int
 ) -> dict[Items, Rating]:
-    """The first so many are `ranked`, and only those have a chance."""
-    chances = dict(enumerate(chances_of(rewards[:ranked], doubt[:ranked, :ranked])))
+    """The first so many are `ranked`, and only those have a chance. One lucky play can carry the
+    model away, so even chances count for as much as one of the leader's plays.
+
+    The leader's error is that of its gap to the other sets, which have had the rest of the `plays`.
+    """
+    led = next(iter(tallies.values())).plays
+    chances = {
+        place: (led * chance + 1 / ranked) / (led + 1)
+        for place, chance in enumerate(chances_of(rewards[:ranked], doubt[:ranked, :ranked]))
+    }
     errors = np.sqrt(np.maximum(doubt.diagonal(), 0)).tolist()
+    errors[0] = max(errors) * max(0, 1 - led / max(1, plays))
     return {
         items: Rating(tally, errors[place], chances.get(place))
         for place, (items, tally) in enumerate(tallies.items())
