@@ -18,7 +18,7 @@ OUTLOOKS = {
 
 def opening(status: Status, settings: Settings, *, failing: bool) -> str:
     """The best set, its gain, and whether more plays are likely to change it. `failing` says that
-    the incumbent's plays all do."""
+    the incumbent's latest plays all have."""
     if not status.rewards:
         failed = f" {counted(status.failed, 'play')} failed." if status.failed else ""
         return f"No rewards have come yet, so nothing is known.{failed}"
@@ -45,7 +45,7 @@ def opening(status: Status, settings: Settings, *, failing: bool) -> str:
     elif gain and not gain.interval[0] <= 0 <= gain.interval[1]:
         verdict = f"{subject.capitalize()} {_proven(gain, settings)}"
     elif failing or not settings.catalogue.fits(incumbent):
-        cause = "has failed every time" if failing else "is no longer allowed"
+        cause = "keeps failing" if failing else "is no longer allowed"
         verdict = f"The set used before {cause}, so the gain over it cannot be measured"
     elif settings.plays_left(status.rewards + status.failed) <= 0:
         verdict = f"The plays did not show {doubt}"

@@ -30,7 +30,8 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
     best = ranking[0] if ranking else None
     incumbent = None
     if ledger.incumbent is not None:
-        incumbent = _estimate(campaign, ledger.incumbent, ledger.totals.incumbent)
+        tally = ledger.totals.incumbent + ledger.totals.incumbent_imported
+        incumbent = _estimate(campaign, ledger.incumbent, tally)
     bare = Status(
         name=settings.name,
         phase=ledger.phase,
@@ -61,7 +62,7 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
         contribution_intervals=intervals,
         outlook=_outlook(campaign, best),
     )
-    return replace(bare, answer=opening(bare, settings, failing=ledger.totals.incumbent.hopeless))
+    return replace(bare, answer=opening(bare, settings, failing=ledger.totals.is_incumbent_failing))
 
 
 def _segments(campaign: RunningCampaign) -> list[SegmentStatus]:
@@ -140,13 +141,11 @@ def _contributions(
 
 def _outlook(campaign: RunningCampaign, best: Estimate | None) -> Outlook:
     settings, ledger, standing = campaign.settings, campaign.ledger, campaign.ledger.standing
-    if settings.horizon:
-        committed = settings.strategy == "etc" and ledger.phase == "commit" and not ledger.turn
-        if (
-            committed
-            or settings.plays_left(ledger.totals.rewards.plays + ledger.totals.failed) <= 0
-        ):
-            return "final"
+    is_over = settings.plays_left(ledger.totals.rewards.plays + ledger.totals.failed) <= 0
+    if settings.horizon and settings.strategy == "etc":  # It may explore past the horizon.
+        is_over = ledger.phase == "commit" and (is_over or not ledger.turn)
+    if is_over:
+        return "final"
     measuring = ledger.strict and ledger.phase == "explore"
     if not best or best.plays < FEW_PLAYS or measuring or standing.searching > SEARCHING:
         return "open"

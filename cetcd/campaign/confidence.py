@@ -46,11 +46,16 @@ class Gaps(NamedTuple):
 
     @staticmethod
     def total(*parts: Gaps) -> Gaps:
-        return Gaps(*map(sum, zip(*parts, strict=True)))
+        return Gaps(*map(sum, zip(*(part for part in parts if part.weight), strict=True)))
 
     @property
     def mean(self) -> float:
         return self.gap / self.weight
+
+    @property
+    def unseen(self) -> float:
+        """How much is still to be allowed for rare rewards, from 1 down to 0."""
+        return max(0, 1 - min(self.ours_paid, self.base_paid) / PAID)
 
     def reach(self, risk: float, span: float) -> float:
         """How far the true gap may be from the mean. But for this `risk`, it never is further.
@@ -68,5 +73,4 @@ class Gaps(NamedTuple):
         reach = math.sqrt(max(0, variance) * count * (odds - 1) / (1 - odds * narrowing))
         if not (reach or mean):  # The rule of three: no reward has differed yet.
             return 3 * span / self.weight if span < ANY_REWARD[1] / 2 else math.inf
-        unseen = max(0, 1 - min(self.ours_paid, self.base_paid) / PAID)
-        return reach + unseen * 3 * min(span, RARE * abs(mean)) / self.weight
+        return reach + self.unseen * 3 * min(span, RARE * abs(mean)) / self.weight

@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from functools import cached_property
+from typing import NamedTuple
 
 import msgspec
 
@@ -25,6 +26,17 @@ MOST_LEADERS = 32
 MOST_PERIODS = 8
 
 
+class Outcome(NamedTuple):
+    """The gaps of some duels as they came and, with context, without their segments' levels."""
+
+    raw: Gaps = Gaps()
+    levelled: Gaps = Gaps()
+
+    @staticmethod
+    def total(*parts: Outcome) -> Outcome:
+        return Outcome(*(Gaps.total(*each) for each in zip(*parts, strict=True)))
+
+
 class Side(msgspec.Struct, array_like=True, gc=False):
     """The plays from the position `start` up to `end`, of which some are `left` to be made.
     With no `items`, each segment plays its own leader."""
@@ -35,6 +47,7 @@ class Side(msgspec.Struct, array_like=True, gc=False):
     start: int | None = None
     end: int | None = None
     rewards: Tally = NOTHING
+    levelled: Tally | None = None  # the same, each less its segment's level as it was known then
 
     @property
     def excess(self) -> int:
@@ -52,10 +65,14 @@ class Duel(msgspec.Struct, array_like=True):
     incumbent: Side
 
     @property
-    def gap(self) -> Gaps:
-        if self.leader.left or self.incumbent.left:
-            return Gaps()
-        return Gaps.of(self.leader.rewards, self.incumbent.rewards)
+    def outcome(self) -> Outcome:
+        ours, theirs = self.leader, self.incumbent
+        if ours.left or theirs.left:
+            return Outcome()
+        raw = Gaps.of(ours.rewards, theirs.rewards)
+        if ours.levelled and theirs.levelled:
+            return Outcome(raw, Gaps.of(ours.levelled, theirs.levelled))
+        return Outcome(raw)
 
 
 class Series(msgspec.Struct, array_like=True):
@@ -67,7 +84,7 @@ class Series(msgspec.Struct, array_like=True):
     at: float
     since: int
     plays: int = 0
-    older: Gaps = Gaps()
+    older: Outcome = Outcome()
 
     @property
     def key(self) -> int:
@@ -96,8 +113,8 @@ class Duels(msgspec.Struct, dict=True):
     def of(self, leader: Items | None) -> Series | None:
         return next((each for each in self.leaders if each.leader == leader), None)
 
-    def gaps(self, series: Series) -> Gaps:
-        return self._gaps[series.key]
+    def outcome(self, series: Series) -> Outcome:
+        return self._outcomes[series.key]
 
     def begin(self, entry: Paired, incumbent: Items, position: int, plays: int) -> None:
         ours, theirs = entry.leader_plays, entry.incumbent_plays
@@ -115,7 +132,7 @@ class Duels(msgspec.Struct, dict=True):
             oldest = self.recent.pop(0)
             for each in (*self.leaders, *self.periods):
                 if each.key in oldest.series:
-                    each.older = Gaps.total(each.older, oldest.gap)
+                    each.older = Outcome.total(each.older, oldest.outcome)
         self._note_change()
 
     def make(self, played: Items, plays: int, position: int, now: int) -> bool:
@@ -131,12 +148,16 @@ class Duels(msgspec.Struct, dict=True):
         self._note_change()
         return True
 
-    def count(self, played: Items, new: Tally, old: Tally, position: int) -> int:
+    def count(
+        self, played: Items, new: Tally, old: Tally, position: int, level: float | None
+    ) -> int:
         """The plays that the open side has left, if it has had all its rewards even so: its
         answers were played more often than they said."""
         if not (side := self._side(played, position)):
             return 0
         excess, side.rewards = side.excess, side.rewards + new - old
+        if level is not None:
+            side.levelled = (side.levelled or NOTHING) + new.less(level) - old.less(level)
         if side is self._duel(position).incumbent:
             self.excess += side.excess - excess
         self._note_change()
@@ -152,14 +173,14 @@ class Duels(msgspec.Struct, dict=True):
         self._note_change()
 
     @cached_property
-    def _gaps(self) -> dict[int, Gaps]:
+    def _outcomes(self) -> dict[int, Outcome]:
         """They are not stored, and are worked out once for each change."""
         parts = {each.key: [each.older] for each in (*self.leaders, *self.periods)}
         for duel in self.recent:
-            gap = duel.gap
+            outcome = duel.outcome
             for key in parts.keys() & duel.series:
-                parts[key].append(gap)
-        return {key: Gaps.total(*gaps) for key, gaps in parts.items()}
+                parts[key].append(outcome)
+        return {key: Outcome.total(*each) for key, each in parts.items()}
 
     def _period(self, entry: Paired, plays: int) -> Series:
         since = self.periods[-1].since if self.periods else -math.inf
@@ -190,4 +211,4 @@ class Duels(msgspec.Struct, dict=True):
         return None
 
     def _note_change(self) -> None:
-        self.__dict__.pop("_gaps", None)
+        self.__dict__.pop("_outcomes", None)

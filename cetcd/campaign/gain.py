@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from cetcd.campaign.confidence import Gaps
-from cetcd.campaign.duels import Series
+from cetcd.campaign.duels import Outcome, Series
 from cetcd.campaign.estimates import FEW_PLAYS
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.settings import Settings
@@ -65,7 +64,7 @@ def finding(settings: Settings, ledger: Ledger, leader: Items | None) -> Finding
     if leader is None:
         return lately
     series = ledger.duels.of(leader)
-    own = _of(settings, series, ledger.duels.gaps(series)) if series else None
+    own = _of(settings, series, ledger.duels.outcome(series)) if series else None
     by_luck = ledger.standing.ranking.get(leader, NOTHING).plays < FEW_PLAYS
     if by_luck or not (lately and lately.low > 0):
         return own
@@ -74,18 +73,22 @@ def finding(settings: Settings, ledger: Ledger, leader: Items | None) -> Finding
 
 def _lately(settings: Settings, ledger: Ledger) -> Finding | None:
     """Of all duels since the start of a period: the one that shows most."""
-    gaps, found = Gaps(), []
+    outcome, found = Outcome(), []
     for period in reversed(ledger.duels.periods):
-        gaps = Gaps.total(gaps, ledger.duels.gaps(period))
-        found.append(_of(settings, period, gaps))
+        outcome = Outcome.total(outcome, ledger.duels.outcome(period))
+        found.append(_of(settings, period, outcome))
     return max(filter(None, reversed(found)), key=lambda each: each.low, default=None)
 
 
-def _of(settings: Settings, first: Series, gaps: Gaps) -> Finding | None:
-    if not gaps.weight:
+def _of(settings: Settings, first: Series, outcome: Outcome) -> Finding | None:
+    """With context, by the surer of the two measures, which share the risk. Levelled rewards are
+    never 0, so they count only once rare ones need no more allowance."""
+    raw, levelled = outcome
+    if not raw.weight:
         return None
     # These risks add up to the whole, however many series there come to be.
-    risk = RISK * (first.number**-0.5 - (first.number + 1) ** -0.5)
-    reach = gaps.reach(risk, settings.span)
-    mean = 0 - gaps.mean if settings.minimize else gaps.mean
-    return Finding(mean, gaps.base / gaps.weight, mean - reach, mean + reach, first.at)
+    risk = RISK * (first.number**-0.5 - (first.number + 1) ** -0.5) / (2 if settings.context else 1)
+    measures = [raw, levelled] if levelled.weight and not raw.unseen else [raw]
+    reach, gap = min((each.reach(risk, settings.span), each.mean) for each in measures)
+    mean = 0 - gap if settings.minimize else gap
+    return Finding(mean, raw.base / raw.weight, mean - reach, mean + reach, first.at)

@@ -294,6 +294,8 @@ class Ledger(msgspec.Struct):
 
     def _import(self, reward: Rewarded, new: Tally, old: Tally) -> None:
         self.totals.count_imported(new, old, corrects=bool(reward.undoes))
+        if self.incumbent is not None and unmarked(reward.items) == self.incumbent:
+            self.totals.incumbent_imported = self.totals.incumbent_imported + new - old
         if self.segmented:
             self.segments.count(marks(reward.items), new, old)
             self.segments.visit(marks(reward.items))
@@ -309,17 +311,16 @@ class Ledger(msgspec.Struct):
         if self.incumbent is not None:
             self._count_in_duel(played, new.earned, old.earned, place)
         if items == self.incumbent:
-            self.totals.incumbent = self.totals.incumbent + new - old
+            self.totals.count_incumbent(new, old)
         if self.segmented:
             self.segments.count(marks(played), new, old)
         trying = self.phase == "explore" or items == self.incumbent
         self.totals.count(new, old, moment, exploring=trying and items != self.leader(played))
 
     def _count_in_duel(self, played: Items, new: Tally, old: Tally, place: int) -> None:
-        if self.segmented:
-            level = self.segments.level(marks(played), self.totals.rewards.mean)
-            new, old = new.less(level), old.less(level)
-        if overplayed := self.duels.count(played, new, old, place):
+        usual = self.totals.rewards.mean
+        level = self.segments.level(marks(played), usual) if self.segmented else None
+        if overplayed := self.duels.count(played, new, old, place, level):
             self._make(played, overplayed, place)
 
     def _learn(self, counted: Counted, *, asked: bool = False) -> None:

@@ -63,12 +63,14 @@ def _is_asked(settings: Settings, ledger: Ledger) -> bool:
     incumbent = ledger.incumbent
     if incumbent is None or ledger.duels.open or not ledger.standing.ranking:
         return False
-    if ledger.totals.incumbent.hopeless or settings.plays_left(ledger.plays) <= 0:
+    if settings.plays_left(ledger.plays) <= 0:
         return False
     return ledger.sole_leader != incumbent and settings.catalogue.fits(incumbent)
 
 
 def _share(settings: Settings, ledger: Ledger) -> float:
+    if ledger.totals.is_incumbent_failing and settings.incumbent_share != 0:
+        return WATCHING
     if settings.incumbent_share is not None:
         return settings.incumbent_share
     if not (found := finding(settings, ledger, ledger.sole_leader)):

@@ -8,7 +8,7 @@ import msgspec
 
 from cetcd.campaign.timeline import Timeline
 from cetcd.problem.items import Items
-from cetcd.strategies.tally import NOTHING, Tally
+from cetcd.strategies.tally import HOPELESS, NOTHING, Tally
 
 MOST_LEADS = 20
 
@@ -32,6 +32,12 @@ class Totals(msgspec.Struct):
     timeline: Timeline = msgspec.field(default_factory=Timeline)
     incumbent: Tally = msgspec.field(default=NOTHING, name="incumbent_rewards")  # with failures
     leads: list[Lead] = []  # the latest
+    incumbent_imported: Tally = NOTHING
+    incumbent_failures: int = 0  # in a row
+
+    @property
+    def is_incumbent_failing(self) -> bool:
+        return self.incumbent_failures >= HOPELESS
 
     def note_leader(self, items: Items | None, now: float) -> None:
         if items is not None and not (self.leads and self.leads[-1].items == items):
@@ -46,6 +52,10 @@ class Totals(msgspec.Struct):
             self.timeline.add(new, moment, exploring=exploring)
         if old.plays:
             self.timeline.remove(old, moment, self.rewards.mean)
+
+    def count_incumbent(self, new: Tally, old: Tally) -> None:
+        self.incumbent = self.incumbent + new - old
+        self.incumbent_failures = 0 if new.earned.plays else self.incumbent_failures + new.plays
 
     def count_imported(self, new: Tally, old: Tally, *, corrects: bool) -> None:
         self._add(new.earned, old.earned)

@@ -228,7 +228,7 @@ def test_the_answer_says_why_a_gain_cannot_be_measured(cli):
                 campaign.report(decision, failed=True)
             else:
                 campaign.report(decision, worth(decision.items))
-        assert "has failed every time" in campaign.status().answer
+        assert "keeps failing" in campaign.status().answer
         assert campaign.status().failed <= 12
     with Campaign(list(WORTHS), k=2, incumbent="c,e", state=cli.folder / "t") as campaign:
         list(run(campaign, 12))
@@ -238,3 +238,80 @@ def test_the_answer_says_why_a_gain_cannot_be_measured(cli):
     status = cli.status("t")
     assert "is no longer allowed" in status["answer"]
     assert sum(s["chance"] for s in [status["best"], *status["runners_up"]]) == pytest.approx(1)
+
+
+def test_an_incumbent_that_breaks_gets_few_plays_until_it_works_again():
+    def play(count, broken):
+        for _ in range(count):
+            if (decision := campaign.ask()).items == ["a", "b"] and broken:
+                campaign.report(decision, failed=True)
+            else:
+                campaign.report(decision, worth(decision.items))
+        return campaign.status()
+
+    with Campaign(list(WORTHS), k=2, incumbent="a,b") as campaign:
+        assert play(30, broken=False).incumbent.plays
+        status = play(400, broken=True)
+        assert (status.failed <= 14, "keeps failing" in status.answer) == (True, True)
+        assert play(400, broken=False).gain.interval[0] > 0
+
+
+def test_a_context_hides_no_rare_reward_of_the_incumbent():
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        keywords = {"incumbent": "a", "context": "x", "reward_range": (0, 100), "seed": seed}
+        with Campaign(list("abc"), k=1, **keywords) as campaign:
+            for x in rng.integers(2, size=250).tolist():
+                decision = campaign.ask(context={"x": x})
+                rare, steady = 100 * (rng.random() < 0.03), rng.uniform(1.5, 2.5)
+                campaign.report(decision, rare if decision.items == ["a"] else steady)
+                gain = campaign.status().gain
+                assert not gain or gain.interval[0] <= 0
+
+
+def test_the_percentage_holds_when_the_traffic_moves_to_a_richer_segment():
+    rng = np.random.default_rng(0)
+    with Campaign(list(WORTHS), k=2, incumbent="c,d", context="x", incumbent_share=0.1) as campaign:
+        for x in [1] * 400 + [4] * 400:
+            decision = campaign.ask(context={"x": x})
+            campaign.report(decision, x * (worth(decision.items) + rng.normal(0, 0.3)))
+        assert campaign.status().gain.percent == pytest.approx(100 * 2 / 7, abs=4)
+
+
+def test_a_typo_in_one_segment_leaves_the_gain_once_it_is_corrected():
+    rng = np.random.default_rng(0)
+    with Campaign(list(WORTHS), k=2, incumbent="a,b", context="x") as campaign:
+        for play, x in enumerate(rng.integers(2, size=400).tolist()):
+            decision = campaign.ask(context={"x": x})
+            reward = worth(decision.items) + rng.normal(0, 0.3)
+            campaign.report(decision, reward * (1000 if play == 60 else 1), id=f"r{play}")
+            if play == 60:
+                meant = reward
+            if play == 90:
+                campaign.report(None, meant, replaces="r60")
+        low, high = campaign.status().gain.interval
+    assert 3 < low < 6 < high < 9
+
+
+def test_an_imported_log_gives_the_incumbent_its_mean_but_none_of_its_share(cli):
+    (cli.folder / "log.csv").write_text("items,reward\n" + "a|b,3\nd,4\n" * 200)
+    cli.run(
+        "import log.csv --strategy guided --items items.csv --k 2 --reward-range any "
+        "--incumbent a,b --incumbent-share 0.2"
+    )
+    assert [cli.status()["incumbent"][field] for field in ("mean", "plays")] == [3, 200]
+    with Campaign(state=cli.folder / "cetcd-state") as campaign:
+        assert list(run(campaign, 200)).count(["a", "b"]) > 20
+
+
+def test_etc_is_not_final_while_it_explores_past_the_horizon():
+    keywords = {"strategy": "etc", "horizon": 40, "reward_range": (0, 1000)}
+    with Campaign(list(WORTHS), k=2, **keywords) as campaign:
+        campaign.report(first := campaign.ask(), 900, id="typo")
+        list(run(campaign, 45, noise=0))
+        assert campaign.status().outlook == "final"
+        campaign.report(None, worth(first.items), replaces="typo")
+        looks = {
+            (s.phase, s.outlook) for _ in run(campaign, 30, noise=0) if (s := campaign.status())
+        }
+    assert looks == {("explore", "open"), ("commit", "final")}
