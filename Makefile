@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/cetcd demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 4 --dist worksteal
+	$(BIN)/pytest -n 5 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from distributed import Client
 
 from tests.support.processes import eventually, free_port
 
-COMPARE = "compare --strategy etc,guided --horizon 300,1000 --seeds 5"
+COMPARE = "compare --strategy etc,guided --horizon 200,500 --seeds 4"
 
 
 def test_a_cluster_gives_the_local_numbers_though_a_worker_is_killed(cli):

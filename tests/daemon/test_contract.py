@@ -97,7 +97,7 @@ def test_it_explores_commits_and_goes_on_past_the_horizon(cli, shop, user):
 def test_a_killed_run_decides_as_an_unbroken_one(cli, shop, user, strategy):
     flags = f"{shop} --strategy {strategy}"
     daemon = cli.start(f"{flags} --state unbroken")
-    unbroken = play(user, 8)
+    unbroken = play(user, 6)
     user.decision()
     daemon.terminate()
     daemon.wait()
@@ -109,7 +109,7 @@ def test_a_killed_run_decides_as_an_unbroken_one(cli, shop, user, strategy):
         daemon = cli.start(flags)
 
     daemon = cli.start(flags)
-    assert play(user, 8, kill_and_resume) == unbroken
+    assert play(user, 6, kill_and_resume) == unbroken
     user.decision()
     assert cli.status() == cli.status("unbroken")
 

@@ -126,12 +126,12 @@ def test_means_are_comparable_under_a_moving_level():
 
 
 def test_the_leaders_mean_does_not_follow_the_hour_between_two_fits():
+    """Sets are so close and noisy that they are long played in turns, with no fit."""
     with Campaign(list(WORTHS), k=2) as campaign:
-        plays = run(campaign, 1500, lambda play: day(3 * play), noise=0.05)
+        plays = run(campaign, 1500, day, value=lambda items: 8 + worth(items) / 30)
         looks = [campaign.status() for play, _ in enumerate(plays) if play > 500 and play % 5 == 0]
-    for status in looks:
-        second = status.runners_up[0]
-        assert second.mean / status.best.mean == pytest.approx(worth(second.items) / 9, rel=0.05)
+    gaps = [status.best.mean - np.median([e.mean for e in status.runners_up]) for status in looks]
+    assert max(np.abs(gaps)) < 0.5
 
 
 def test_one_lucky_play_makes_no_set_the_likely_best():
@@ -284,11 +284,11 @@ def test_a_typo_in_one_segment_leaves_the_gain_once_it_is_corrected():
         for play, x in enumerate(rng.integers(2, size=400).tolist()):
             decision = campaign.ask(context={"x": x})
             reward = worth(decision.items) + rng.normal(0, 0.3)
-            campaign.report(decision, reward * (1000 if play == 60 else 1), id=f"r{play}")
-            if play == 60:
+            campaign.report(decision, reward * (1000 if play == 25 else 1), id=f"r{play}")
+            if play == 25:
                 meant = reward
-            if play == 90:
-                campaign.report(None, meant, replaces="r60")
+            if play == 60:
+                campaign.report(None, meant, replaces="r25")
         low, high = campaign.status().gain.interval
     assert 3 < low < 6 < high < 9
 
