@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import cetcd
-from benchmarks.worlds import best_set, world
+from benchmarks.worlds import best_set, few, world
 from cetcd.lab.executors import all_cores
 from cetcd.lab.worlds import at_levels, daily_levels
 
@@ -117,8 +117,8 @@ def judged(place, trial, seed):
     return figures
 
 
-def run(name, trial, seed):
-    return judged(world(name), trial, seed)
+def run(name, trial, seed, small):
+    return judged(few(name, np.random.default_rng(seed)) if small else world(name), trial, seed)
 
 
 def show(figures):
@@ -129,6 +129,7 @@ def show(figures):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--worlds", nargs="+", default=["films480"])
+    parser.add_argument("--few", action="store_true", help=few.__doc__)
     parser.add_argument("--worse", type=float, default=0.15)
     for field in ("plays", "day", "delay", "strategy"):
         default = getattr(Trial, field)
@@ -141,7 +142,7 @@ def main():
     with all_cores() as cores:
         for name in wanted.worlds:
             figures = Counter()
-            for each in [cores.submit(run, name, trial, seed) for seed in seeds]:
+            for each in [cores.submit(run, name, trial, seed, wanted.few) for seed in seeds]:
                 figures.update(each.result())
             print(name)
             show(figures)

@@ -92,9 +92,9 @@ def misleading():
     return pick(3, 16, value, audience(100))
 
 
-def records(name, k, met=1, among=slice(None)):
+def records(name, k, met=1, among=slice(None), pick_from=lambda worth: worth):
     """A play meets so many recorded visitors, each of whom takes their best item of the set."""
-    worth = np.load(data() / f"real/{name}.npz")["worth"][among].T / 255
+    worth = pick_from(np.load(data() / f"real/{name}.npz")["worth"][among].T / 255)
 
     def takings(items):
         return worth[sorted(items)].max(axis=0, initial=0)
@@ -104,6 +104,15 @@ def records(name, k, met=1, among=slice(None)):
         world,
         sample=lambda items, plays, rng: rng.choice(takings(items), (plays, met)).mean(axis=1),
     )
+
+
+def few(name, rng):
+    """Pick 2 of 10 items that are drawn from a real world's best 40, so that a run gets sure."""
+
+    def ten(worth):
+        return worth[rng.choice(np.argsort(-worth.mean(axis=1))[:40], 10, replace=False)]
+
+    return records(name, 2, met=10 if name == "water" else 1, pick_from=ten)
 
 
 ORDINARY = {

@@ -154,6 +154,19 @@ def test_chances_and_the_intervals_of_items(strategy, sign):
     assert low < 5 * sign < high < low + 8
 
 
+def test_the_chance_allows_for_a_cycle_that_clicks_hide():
+    def chance(seed):
+        rng = np.random.default_rng(seed)
+        with Campaign(list("ab"), k=1, seed=seed) as campaign:
+            for play in range(0, 2000, 20):
+                decision = campaign.ask(plays=20)
+                rate = 0.3 + 0.06 * np.sin(play / 300 + seed)
+                campaign.report(decision, 1.0 * (rng.random(decision.plays) < rate))
+            return campaign.status().best.chance
+
+    assert np.median([chance(seed) for seed in range(12)]) < 0.85
+
+
 def test_sets_that_tie_share_the_chance():
     with Campaign(list("abc"), k=1) as campaign:
         list(run(campaign, 300, value=lambda items: 5 if items != ["c"] else 0))

@@ -193,11 +193,12 @@ def _for_everyone(
         for items, for_all in zip(sets, means.tolist(), strict=True)
         for tally in [cohorts.tally(items)]
     }
+    noise = float(np.mean([model.curve.noise(model.curve.usual) for model in models.values()]))
     errors = np.sqrt(weights @ [model.worth_errors(ranked[0]) ** 2 for model in models.values()])
     return Standing(
         dict.fromkeys(ranked, NOTHING),
         gains(rewards, worths, ranked[0]),
         features=mean([model.shares for model in models.values()]).tolist(),
-        ratings=rated(tallies, len(ranked), means, doubt, cohorts.spent),
+        ratings=rated(tallies, len(ranked), means, doubt, noise, cohorts.spent),
         errors=errors.tolist(),
     )

@@ -20,6 +20,9 @@ from cetcd.strategies.tally import NOTHING, Tally
 # The model's errors are taken to be so many times its own idea of them: the best sets are those
 # about which it has erred upwards. Where plays overlap, it knows their order only roughly.
 HUMILITY, OVERLAPPING = 1.5, 2.5
+# Sets are played at different hours, and noise hides a slight level. The variance that it may have
+# added to each is this share of a play's, over the root of all plays.
+HIDDEN = 0.25
 
 
 def standing_of(
@@ -32,7 +35,8 @@ def standing_of(
             lift = tallies[items].plays * (tallies[items].mean - mean)
             tallies[items] = replace(tallies[items], lift=lift or None)
     rewards, doubt = prospects(model, memory, sets)
-    ratings = rated(tallies, len(ranked), rewards, doubt, evidence.total.plays)
+    noise = float(model.curve.noise(rewards[0]))
+    ratings = rated(tallies, len(ranked), rewards, doubt, noise, evidence.total.plays)
     hopes = (rewards - rewards[0] + np.sqrt(np.abs(doubt.diagonal())))[: len(ranked)]
     return Standing(
         dict.fromkeys(ranked, NOTHING),
@@ -58,7 +62,12 @@ def prospects(model: Model, memory: Memory, sets: list[Items]) -> tuple[Floats, 
 
 
 def rated(
-    tallies: dict[Items, Tally], ranked: int, rewards: Floats, doubt: Floats, plays: int
+    tallies: dict[Items, Tally],
+    ranked: int,
+    rewards: Floats,
+    doubt: Floats,
+    noise: float,
+    plays: int,
 ) -> dict[Items, Rating]:
     """The first so many are `ranked`, and only those have a chance. One lucky play can carry the
     model away, so even chances count for as much as one of the leader's plays.
@@ -66,10 +75,9 @@ def rated(
     The leader's error is that of its gap to the other sets, which have had the rest of the `plays`.
     """
     led = next(iter(tallies.values())).plays
-    chances = {
-        place: (led * chance + 1 / ranked) / (led + 1)
-        for place, chance in enumerate(chances_of(rewards[:ranked], doubt[:ranked, :ranked]))
-    }
+    hidden = HIDDEN * noise / max(1, plays) ** 0.5 * np.eye(ranked)
+    shares = chances_of(rewards[:ranked], doubt[:ranked, :ranked] + hidden)
+    chances = {place: (led * share + 1 / ranked) / (led + 1) for place, share in enumerate(shares)}
     errors = np.sqrt(np.maximum(doubt.diagonal(), 0)).tolist()
     errors[0] = max(errors) * max(0, 1 - led / max(1, plays))
     return {
