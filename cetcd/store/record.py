@@ -89,12 +89,15 @@ class Record:
         row = self.number, prefix, client, self.database.place()
         self._upsert("sessions", "campaign, prefix", ("client", "place"), [row])
 
-    def load(self) -> RunningCampaign:
+    def last_checkpoint(self) -> Ledger:
         rows = self.database.run("SELECT ledger FROM checkpoints WHERE campaign = ?", self.number)
         ledger = self._unpack(_ledgers, rows[0][0]) if rows else Ledger()
         if rows and ledger.totals == Totals():  # Format 1 has them among the ledger's own fields.
             ledger.totals = self._unpack(_totals, rows[0][0])
-        settings = self.settings()
+        return ledger
+
+    def load(self) -> RunningCampaign:
+        ledger, settings = self.last_checkpoint(), self.settings()
         ledger.adopt(settings)
         for position, entry in self.entries(ledger.position):
             if position != ledger.position:
