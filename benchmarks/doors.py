@@ -10,7 +10,7 @@ from pathlib import Path
 from unittest import mock
 
 import cetcd
-from cetcd.engine.thinking import StrategyRunner
+from cetcd.engine.strategy_runner import StrategyRunner
 from tests.support.processes import Cetcd
 
 PLAYS = 100_000

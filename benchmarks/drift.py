@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from benchmarks.worlds import world
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
 from cetcd.lab.executors import all_cores
 from cetcd.lab.worlds import without_best_item
 from cetcd.plugin.registry import discover
@@ -18,24 +18,26 @@ MOMENTS = count()
 WORLDS = ["influence6", "films480", "clicks480"]
 
 
-def run(learner, worlds, best, rng, news=None, changed=False):
+def run(learner, worlds, best, rng, observations=None, changed=False):
     """Play each (world, plays) in turn. Returns the last one's regret, and what has been seen."""
-    news, seen, queue = news or {}, {}, []
+    observations, seen, queue = observations or {}, {}, []
     for current, plays in worlds:
         lost = 0.0
         while plays:
             if not queue:
-                dated = {} if changed else {next(MOMENTS): news}
-                queue = list(learner.advance(news, dated=dated, changed=changed).plays.items())
-                news, changed = {}, False
+                by_round = {} if changed else {next(MOMENTS): observations}
+                queue = list(
+                    learner.advance(observations, by_round=by_round, changed=changed).plays.items()
+                )
+                observations, changed = {}, False
             items, owed = queue.pop(0)
             if owed > plays:
                 queue.insert(0, (items, owed - plays))
             tally = Tally.of(current.sample(items, min(owed, plays), rng))
-            add(news, items, tally)
+            add(observations, items, tally)
             add(seen, items, tally)
             lost, plays = lost + tally.plays * (best - current.mean(items)), plays - tally.plays
-    return lost, news, seen
+    return lost, observations, seen
 
 
 def regrets(name, seed):

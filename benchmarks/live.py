@@ -49,14 +49,14 @@ def play(task, world, traffic):
     moments = count()
     while True:
         moment = next(moments)
-        news, dated, pending = {}, {}, Counter()
+        observations, by_round, pending = {}, {}, Counter()
         while in_flight and in_flight[0][0] <= spent:
             _, played, items, tally = in_flight.popleft()
-            add(news, items, tally)
-            add(dated.setdefault(played, {}), items, tally)
+            add(observations, items, tally)
+            add(by_round.setdefault(played, {}), items, tally)
         for _, _, items, tally in in_flight:
             pending[items] += tally.plays
-        round = learner.advance(news, dict(pending), dated=dated)
+        round = learner.advance(observations, dict(pending), by_round=by_round)
         for items, plays in round.plays.items():
             if spent >= traffic.horizon:
                 return lost, round

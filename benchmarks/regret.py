@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.peers import PEERS
 from benchmarks.worlds import AWKWARD, ORDINARY, REAL, optimum, world
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
 from cetcd.lab.executors import all_cores
 from cetcd.lab.simulation import SIMULATED, simulate
 from cetcd.plugin.registry import discover

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
 from cetcd.lab.simulation import SIMULATED, simulate
 from cetcd.plugin.registry import discover
 from cetcd.plugin.world import build_world

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from benchmarks import worlds
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
 from cetcd.plugin.registry import discover
 from cetcd.strategies.learner import STRATEGIES, Learner
 from cetcd.strategies.tally import Tally
@@ -15,12 +15,12 @@ from cetcd.strategies.tally import Tally
 def decision_times(world, plays):
     settings = Settings(items=tuple(world.items), constraint=world.constraint, horizon=100_000)
     learner = Learner(STRATEGIES["guided"], settings.task(discover()))
-    rng, news, times = np.random.default_rng(0), {}, []
+    rng, observations, times = np.random.default_rng(0), {}, []
     while plays > 0:
         began = time.process_time()
-        round = learner.advance(news, dated={len(times): news})
+        round = learner.advance(observations, by_round={len(times): observations})
         times.append(time.process_time() - began)
-        news = {s: Tally.of(world.sample(s, n, rng)) for s, n in round.plays.items()}
+        observations = {s: Tally.of(world.sample(s, n, rng)) for s, n in round.plays.items()}
         plays -= sum(round.plays.values())
     return np.array(times)
 

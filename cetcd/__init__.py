@@ -7,9 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from cetcd.campaign.estimates import Estimate
-    from cetcd.campaign.messages import Decision
-    from cetcd.campaign.status import Status
+    from cetcd.campaign.reporting.estimates import Estimate
+    from cetcd.campaign.reporting.status import Status
     from cetcd.errors import CetcdError, InputError, PluginError
     from cetcd.files.edges import read_edges
     from cetcd.files.table import Row, read_table
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
     from cetcd.problem.constraint import Constraint
     from cetcd.problem.items import Item
     from cetcd.problem.problem import Problem
+    from cetcd.protocol.messages import Decision
 
 __version__ = "0.2.0"
 
@@ -66,9 +66,9 @@ __all__ = [
 
 # Each name is loaded on first use, so that help needs no numpy, and only a client MQTT.
 _HOMES = {
-    "cetcd.campaign.messages": ("Decision",),
-    "cetcd.campaign.estimates": ("Estimate",),
-    "cetcd.campaign.status": ("Status",),
+    "cetcd.protocol.messages": ("Decision",),
+    "cetcd.campaign.reporting.estimates": ("Estimate",),
+    "cetcd.campaign.reporting.status": ("Status",),
     "cetcd.errors": ("CetcdError", "InputError", "PluginError"),
     "cetcd.files.edges": ("read_edges",),
     "cetcd.files.table": ("Row", "read_table"),

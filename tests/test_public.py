@@ -7,11 +7,13 @@ from pathlib import Path
 import typer
 
 import cetcd
-from cetcd.campaign import columns, messages, status
-from cetcd.campaign.changes import Action
+from cetcd.campaign import export_rows as columns
+from cetcd.campaign.reporting import status
 from cetcd.cli import app
 from cetcd.library.keywords import KEYWORDS
 from cetcd.mqtt.topics import Topics
+from cetcd.protocol import messages
+from cetcd.protocol.change import Action
 from cetcd.store.database import Daemon
 from cetcd.strategies.plan import Plan
 

@@ -9,10 +9,10 @@ from typing import TypeAlias
 
 import msgspec
 
-from cetcd.campaign.changes import Change
-from cetcd.campaign.settings import Combine
 from cetcd.problem.context import Context
 from cetcd.problem.items import Items
+from cetcd.protocol.change import Change
+from cetcd.protocol.reward import Combine
 from cetcd.strategies.rounds import Phase
 from cetcd.strategies.tally import NOTHING, Tally
 
@@ -41,7 +41,7 @@ class Decided(_Entry, tag=1, frozen=True):
     client: str | None = None
     request: str | None = None
     listened: float = 0.0
-    gathers: bool = False
+    buffers: bool = False
     combine: Combine | None = None
     again: bool = False
 
@@ -103,9 +103,11 @@ class Rewarded(_Entry, tag=2, frozen=True):
             return NOTHING
         tally = Tally.of(self.values)
         if self.mean_of > 1 or self.lift:
-            plays, scatter = tally.plays * self.mean_of, tally.scatter * self.mean_of
+            plays, sum_of_squares = tally.plays * self.mean_of, tally.sum_of_squares * self.mean_of
             pooled = 0 if self.default else plays - tally.plays
-            return Tally(plays, tally.mean, scatter, pooled, lift=self.lift and plays * self.lift)
+            return Tally(
+                plays, tally.mean, sum_of_squares, pooled, lift=self.lift and plays * self.lift
+            )
         return msgspec.structs.replace(tally, failures=tally) if self.failed else tally
 
 

@@ -12,8 +12,9 @@ from collections.abc import Iterator
 
 import msgspec
 
-from cetcd.campaign.changes import Amendments
-from cetcd.campaign.duels import Duels
+from cetcd.campaign.config.amendments import Amendments
+from cetcd.campaign.config.settings import Settings
+from cetcd.campaign.incumbent.comparisons import Comparisons
 from cetcd.campaign.journal import (
     Changed,
     Decided,
@@ -26,30 +27,31 @@ from cetcd.campaign.journal import (
     decision_position,
     is_decision_id,
 )
-from cetcd.campaign.leases import Leases
-from cetcd.campaign.moments import NOW, Moments
-from cetcd.campaign.segments import Segments
-from cetcd.campaign.settings import Settings
-from cetcd.campaign.totals import Totals
+from cetcd.campaign.plays.assignments import Assignments
+from cetcd.campaign.state.round_clock import NOW, RoundClock
+from cetcd.campaign.state.segments import Segments
+from cetcd.campaign.state.totals import Totals
 from cetcd.problem.context import Segment, cohort_of, marks, unmarked
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Phase, Revision, Round, Standing
 from cetcd.strategies.tally import (
-    MOST_STRAYS,
+    MOST_UNPLANNED,
     NOTHING,
+    ByRound,
     Correction,
-    Dated,
     Tallies,
     Tally,
     add,
-    by_moment,
     by_set,
-    drop_strays,
+    drop_unplanned,
+    split_by_round,
 )
 
 MOST_QUEUED = 10_000
 MOST_TOLD = 100
-PORTION = MOST_STRAYS // 2  # of sets: guided forgets none, so it learns a flood a portion at a time
+PORTION = (
+    MOST_UNPLANNED // 2
+)  # of sets: guided forgets none, so it learns a flood a portion at a time
 CALM = 16  # under traffic, corrections end a round once in this share of the plays so far
 
 
@@ -58,12 +60,12 @@ class Turn(msgspec.Struct, frozen=True):
 
     number: int = 0
     memory: bytes = b""
-    news: Tallies = {}
+    observations: Tallies = msgspec.field(default_factory=dict, name="news")
     pending: dict[Items, int] = {}
     # Whether the campaign has been changed since the last round.
     changed: bool = msgspec.field(default=False, name="revised")
     revision: Revision = msgspec.field(default_factory=Revision)
-    dated: Dated[Tally] = {}
+    by_round: ByRound[Tally] = msgspec.field(default_factory=dict, name="dated")
 
 
 class Counted(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -87,9 +89,9 @@ class Ledger(msgspec.Struct):
     told: list[int] = []  # where the latest rewards from Python and the shell are in the journal
 
     unread: Tallies = {}  # rewards that will be news at the next turn
-    dated: Dated[Tally] = {}
+    by_round: ByRound[Tally] = msgspec.field(default_factory=dict, name="dated")
     revision: Revision = msgspec.field(default_factory=Revision)
-    moments: Moments = msgspec.field(default_factory=Moments)
+    moments: RoundClock = msgspec.field(default_factory=RoundClock)
     queued: list[Counted] = []
     queued_sums: dict[Items, Correction] = {}  # the same by set, for status
     calm: int | None = None  # the plays since corrections last ended a round
@@ -106,10 +108,10 @@ class Ledger(msgspec.Struct):
     decision: Decided | None = None  # the latest to be published to all
     awaited: bool = False  # whether that decision is still owed plays
     cut: int | None = None  # the plays after which it ends even so, to make way for a duel
-    leases: Leases = msgspec.field(default_factory=Leases)
+    assignments: Assignments = msgspec.field(default_factory=Assignments, name="leases")
     segments: Segments = msgspec.field(default_factory=Segments)
     followed: int | None = None  # with context, the last round with a reward that was not asked for
-    duels: Duels = msgspec.field(default_factory=Duels)
+    comparisons: Comparisons = msgspec.field(default_factory=Comparisons, name="duels")
 
     # What the fold needs of the settings. `adopt` sets these.
     defaults: bool = False  # whether an unrewarded play gets a default reward
@@ -136,25 +138,25 @@ class Ledger(msgspec.Struct):
             case Expired():
                 self._close(entry.decision)
             case Reopened():
-                self.leases.reopen(entry.answer, self.position)
+                self.assignments.reopen(entry.answer, self.position)
             case Changed():
                 self._change(entry)
             case Met():
                 self.segments.meet(entry.context)
             case Paired():
                 assert self.incumbent is not None
-                self.duels.begin(entry, self.incumbent, self.position, self.plays)
+                self.comparisons.begin(entry, self.incumbent, self.position, self.plays)
                 self.awaited = False
 
     def begin(self, round: Round, memory: bytes) -> None:
         self.rounds += 1
         if round.standing.drifts != self.standing.drifts:
-            self.duels.forget()
+            self.comparisons.forget()
         self.phase, self.standing, self.strict = round.phase, round.standing, round.strict
         self.owed, self.planned = dict(round.plays), list(round.plays)
         self.memory, self.turn = memory, None
         # A round that is not strict was chosen in view of the plays that are pending.
-        self.leases.new_round(self.owed if round.strict else ())
+        self.assignments.new_round(self.owed if round.strict else ())
         queued, self.queued, self.queued_sums = self.queued, [], {}
         for place, counted in enumerate(queued, 1):
             self._credit(counted)
@@ -164,9 +166,9 @@ class Ledger(msgspec.Struct):
                 self._enqueue(queued[place:])
                 break
 
-    def unleased(self, items: Items) -> int:
+    def unassigned(self, items: Items) -> int:
         """How many of the plays that a set is owed no worker has in hand."""
-        return self.owed.get(items, 0) - self.leases.held.get(items, 0)
+        return self.owed.get(items, 0) - self.assignments.held.get(items, 0)
 
     def owed_to(self, segment: Segment) -> Iterator[Items]:
         """The round's sets that this segment may play, as it lists them."""
@@ -183,7 +185,7 @@ class Ledger(msgspec.Struct):
 
     def next_in_turn(self, segment: Segment) -> Items | None:
         """Of its sets with unleased plays, the one that has waited longest for a worker."""
-        return next((items for items in self.owed_to(segment) if self.unleased(items) > 0), None)
+        return next((items for items in self.owed_to(segment) if self.unassigned(items) > 0), None)
 
     def leader(self, segment: Segment) -> Items | None:
         """The strategy's best set for this segment, or for everyone."""
@@ -201,7 +203,7 @@ class Ledger(msgspec.Struct):
     @property
     def plays(self) -> int:
         """About how many have been made: an open answer counts as one."""
-        return self.totals.rewards.plays + self.totals.failed + len(self.leases)
+        return self.totals.rewards.plays + self.totals.failed + len(self.assignments)
 
     @property
     def is_flooded(self) -> bool:
@@ -211,13 +213,20 @@ class Ledger(msgspec.Struct):
     def with_unseen(self, known: Tallies, *, others: bool = False) -> Tallies:
         """These sets' rewards with those that the strategy has yet to see, and maybe `others`."""
         tallies = dict(known)
-        sealed = [(self.turn.news, self.turn.revision.corrections)] if self.turn else []
+        sealed = [(self.turn.observations, self.turn.revision.corrections)] if self.turn else []
         later = (self.unread, self.revision.corrections), (Tallies(), self.queued_sums)
-        for news, corrections in (*sealed, *later):
+        for observations, corrections in (*sealed, *later):
             if self.segmented:  # A set with no marks stands for all segments.
-                news, corrections = by_set(news) | news, by_set(corrections) | corrections
-            for items in [*news, *(s for s in corrections if s not in news)] if others else known:
-                tally = tallies.get(items, NOTHING) + news.get(items, NOTHING)
+                observations, corrections = (
+                    by_set(observations) | observations,
+                    by_set(corrections) | corrections,
+                )
+            for items in (
+                [*observations, *(s for s in corrections if s not in observations)]
+                if others
+                else known
+            ):
+                tally = tallies.get(items, NOTHING) + observations.get(items, NOTHING)
                 correction = corrections.get(items)
                 tallies[items] = correction.applied_to(tally) if correction else tally
         return tallies
@@ -258,38 +267,44 @@ class Ledger(msgspec.Struct):
         """Plays that are handed out, or reported without having been. They may be a duel's."""
         if self.cut:
             self.cut = max(0, self.cut - plays)
-        if self.duels.make(played, plays, place, self.position):
+        if self.comparisons.make(played, plays, place, self.position):
             self.awaited = False
 
     def _gathered(self, reward: Rewarded) -> bool:
         """Give a reward to its lease, if it has one. Whether that keeps it until it closes."""
-        leases, name, named = self.leases, reward.decision or "", reward.names_decision
-        if not (name or reward.default or reward.undoes) and leases:
-            name = leases.longest_waiting(reward.items) or ""  # Format 1 left this to the fold.
+        assignments, name, named = self.assignments, reward.decision or "", reward.names_decision
+        if not (name or reward.default or reward.undoes) and assignments:
+            name = (
+                assignments.longest_waiting(reward.items) or ""
+            )  # Format 1 left this to the fold.
         if (
             named
-            and name not in leases.current
+            and name not in assignments.current
             and not (self.decision and self.decision.id == name)
         ):
             self.totals.late += reward.plays
-        if lease := leases.get(name):
-            leases.take(name, lease, reward)
-            if lease.gathers:
+        if assignment := assignments.get(name):
+            assignments.take(name, assignment, reward)
+            if assignment.buffers:
                 return True
-        if named and leases.current:
-            leases.time(name, self.position, was_open=bool(lease), keep_overdue=self.defaults)
+        if named and assignments.current:
+            assignments.time(
+                name, self.position, was_open=bool(assignment), keep_overdue=self.defaults
+            )
         return False
 
     def _close(self, name: str) -> None:
-        if not ((lease := self.leases.close(name)) and lease.gathers):
+        if not ((assignment := self.assignments.close(name)) and assignment.buffers):
             return
-        for tally in lease.earned:
-            self._count(lease.items, tally, NOTHING, lease.at, lease.position - 1)
-        if lease.earned:
-            self.leases.time(name, self.position, was_open=True, keep_overdue=self.defaults)
-            earned = sum(lease.earned, NOTHING)
-            self._learn(Counted(lease.items, earned, None, self.moments.of(name, NOW)), asked=True)
-        elif lease.failed:
+        for tally in assignment.earned:
+            self._count(assignment.items, tally, NOTHING, assignment.at, assignment.position - 1)
+        if assignment.earned:
+            self.assignments.time(name, self.position, was_open=True, keep_overdue=self.defaults)
+            earned = sum(assignment.earned, NOTHING)
+            self._learn(
+                Counted(assignment.items, earned, None, self.moments.of(name, NOW)), asked=True
+            )
+        elif assignment.failed:
             self._draw_again()
 
     def _import(self, reward: Rewarded, new: Tally, old: Tally) -> None:
@@ -320,7 +335,7 @@ class Ledger(msgspec.Struct):
     def _count_in_duel(self, played: Items, new: Tally, old: Tally, place: int) -> None:
         usual = self.totals.rewards.mean
         level = self.segments.level(marks(played), usual) if self.segmented else None
-        if overplayed := self.duels.count(played, new, old, place, level):
+        if overplayed := self.comparisons.count(played, new, old, place, level):
             self._make(played, overplayed, place)
 
     def _learn(self, counted: Counted, *, asked: bool = False) -> None:
@@ -353,16 +368,16 @@ class Ledger(msgspec.Struct):
         if counted.old is None:
             add(self.unread, items, counted.new)
             if self.guided:
-                self.moments.date(self.dated, counted.moment, items, counted.new)
-            if len(self.unread) > MOST_STRAYS:
+                self.moments.date(self.by_round, counted.moment, items, counted.new)
+            if len(self.unread) > MOST_UNPLANNED:
                 wanted = self.planned, self.standing.ranking
-                self.revision.dropped += drop_strays(self.unread, *wanted)
+                self.revision.dropped += drop_unplanned(self.unread, *wanted)
             return
         correction = Correction(counted.old, counted.new)
         corrections[items] = corrections.get(items, Correction()) + correction
         if self.guided:
-            self.moments.date(self.revision.dated, counted.moment, items, correction)
-        if len(corrections) > MOST_STRAYS:
+            self.moments.date(self.revision.by_round, counted.moment, items, correction)
+        if len(corrections) > MOST_UNPLANNED:
             self.revision.dropped += corrections.pop(next(iter(corrections))).plays
 
     def _credit(self, counted: Counted) -> None:
@@ -379,7 +394,7 @@ class Ledger(msgspec.Struct):
             return
         self.owed[items] -= plays
         if self.owed[items] > 0 and not (
-            counted.new.failures and self.unread[counted.items].hopeless
+            counted.new.failures and self.unread[counted.items].always_fails
         ):
             return
         del self.owed[items]
@@ -414,12 +429,12 @@ class Ledger(msgspec.Struct):
         self.cut = decision.plays if decision.plays < owed else None
 
     def _lease(self, decision: Decided) -> None:
-        duelling = self.duels.open is not None
+        duelling = self.comparisons.open is not None
         self._make(decision.items, decision.plays, self.position - 1)
         if self.segmented:
             self.segments.visit(marks(decision.items))
-        held = self.unleased(owed := self.as_owed(decision.items)) > 0
-        self.leases.grant(decision, self.position, owed if held else None)
+        held = self.unassigned(owed := self.as_owed(decision.items)) > 0
+        self.assignments.grant(decision, self.position, owed if held else None)
         if held:
             self.owed[owed] = self.owed.pop(owed)  # to the back of the queue
         elif not (self.strict or self.turn or duelling):
@@ -430,28 +445,30 @@ class Ledger(msgspec.Struct):
         self.changes.append((self.totals.rewards.plays, entry))
         if entry.change.action in ("pause", "resume"):
             return
-        self.duels.call_off()
+        self.comparisons.call_off()
         if entry.ousts:  # The next leader need not be as good as those before it.
-            self.duels.periods = []
+            self.comparisons.periods = []
         if entry.change.action == "import":
             self.totals.importing = 0
         if turn := self.turn:
             self.memory = turn.memory
             self.revision.dropped += turn.revision.dropped
             self.revision.urgent = turn.revision.urgent
-            news = by_moment(turn.news, turn.dated)
-            corrections = by_moment(turn.revision.corrections, turn.revision.dated)
-            self.queued += [Counted(items, tally, None, moment) for moment, items, tally in news]
+            observations = split_by_round(turn.observations, turn.by_round)
+            corrections = split_by_round(turn.revision.corrections, turn.revision.by_round)
+            self.queued += [
+                Counted(items, tally, None, moment) for moment, items, tally in observations
+            ]
             self.queued += [Counted(s, c.new, c.old, moment) for moment, s, c in corrections]
             self._unqueue(len(self.queued))
         self.rounds += 1
         self._end_round(changed=True)
 
     def _end_round(self, *, changed: bool = False) -> None:
-        pending = self.leases.pending()
+        pending = self.assignments.pending()
         self.turn = Turn(
-            self.rounds, self.memory, self.unread, pending, changed, self.revision, self.dated
+            self.rounds, self.memory, self.unread, pending, changed, self.revision, self.by_round
         )
-        self.unread, self.dated, self.revision, self.memory = {}, {}, Revision(), b""
+        self.unread, self.by_round, self.revision, self.memory = {}, {}, Revision(), b""
         self.moments.pass_one(self.position)
         self.owed, self.planned, self.awaited = {}, [], False

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import structlog
 
 from cetcd import defaults
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
 from cetcd.daemon.supervisor import Supervisor, serve
 from cetcd.errors import CetcdError, InputError, first_error
 from cetcd.extras import require
@@ -113,8 +113,8 @@ async def serve_until_stopped(store: Store, registry: Registry, at: Addresses) -
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     worlds = [
         (settings, matched_world(registry, settings.simulation, [i.id for i in settings.items]))
-        for record in store.records()
-        if (settings := record.settings()).simulation
+        for stored in store.campaigns()
+        if (settings := stored.settings()).simulation
     ]
     async with (
         running_daemon(store, registry, at) as (supervisor, broker, url),

@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from itertools import islice
 
-from cetcd.campaign.messages import Listened, Message
 from cetcd.mqtt.link import Delivery
+from cetcd.protocol.messages import Listened, Message
 
 BACKLOG_GAP = 0.1  # seconds with nothing to do, which end a backlog
 LONGEST_BACKLOG = 3.0

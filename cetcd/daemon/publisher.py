@@ -11,13 +11,14 @@ from collections.abc import Callable
 import structlog
 from msgspec.json import encode
 
-from cetcd.campaign.messages import Decision, ListedItem, ProblemMessage
-from cetcd.campaign.settings import Settings
-from cetcd.campaign.status import Status
+from cetcd.campaign.config.settings import Settings
+from cetcd.campaign.reporting.status import Status
 from cetcd.daemon.throttle import Throttled
 from cetcd.engine.batch import Outcome
 from cetcd.mqtt.connection import Connection
 from cetcd.mqtt.topics import Topics
+from cetcd.protocol.messages import Decision, ListedItem, ProblemMessage
+from cetcd.strategies.learner import STRATEGIES
 
 STATUS_EVERY = 0.25
 
@@ -88,8 +89,9 @@ class Publisher:
 
 
 def _headline(status: Status) -> object:
-    """Under guided the phase changes all the time, and is no news."""
-    return status.strategy == "guided" or status.phase, status.best and status.best.items
+    """What is logged when it changes. Without a fixed schedule the phase changes too often."""
+    has_phases = STRATEGIES[status.strategy].capabilities.fixed_schedule
+    return has_phases and status.phase, status.best and status.best.items
 
 
 def _describe(settings: Settings) -> ProblemMessage:

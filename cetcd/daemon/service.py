@@ -17,8 +17,8 @@ from typing import TypeVar
 import structlog
 
 from cetcd import defaults
-from cetcd.campaign.settings import Settings
-from cetcd.campaign.view import View
+from cetcd.campaign.config.settings import Settings
+from cetcd.campaign.reporting.view import View
 from cetcd.daemon.background import Background
 from cetcd.daemon.committer import Committer, Shared
 from cetcd.daemon.inbox import Inbox
@@ -29,14 +29,14 @@ from cetcd.daemon.throttle import Throttled
 from cetcd.engine.batch import Batch, Outcome
 from cetcd.engine.changes import Verdict, judge
 from cetcd.engine.engine import Engine, TakenOver
-from cetcd.engine.thinking import Choice, Failure, StrategyRunner
+from cetcd.engine.strategy_runner import Choice, Failure, StrategyRunner
 from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.connection import Connection
 from cetcd.mqtt.link import Delivery
 from cetcd.mqtt.topics import Topics
 from cetcd.plugin.registry import Registry
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.database import Unavailable
-from cetcd.store.record import Record
 
 MOST_PER_COMMIT = 500
 RETRY_COMMIT = 0.5
@@ -58,13 +58,13 @@ class Resources:
 
 
 class Service:
-    def __init__(self, record: Record, resources: Resources) -> None:
+    def __init__(self, stored: CampaignStore, resources: Resources) -> None:
         self.has_connected = asyncio.Event()
         self.stuck = False  # whether the last commit failed
-        self._record, self._resources = record, resources
-        self._log = log.bind(campaign=record.name)
+        self._stored, self._resources = stored, resources
+        self._log = log.bind(campaign=stored.name)
         self._alarm = Throttled(self._log.error)
-        self._engine, self._strategy = Engine(record), StrategyRunner(resources.registry)
+        self._engine, self._strategy = Engine(stored), StrategyRunner(resources.registry)
         self._wake = asyncio.Event()
         self._thinking = Background[Choice | Failure](self._wake.set)
         self._judging = Background[list[Verdict]](self._wake.set)
@@ -132,7 +132,7 @@ class Service:
             self._receive,
             self._on_connect,
             self._log.warning,
-            Session(self._record, broker, topics, subscriptions.unwanted, self._as_owner),
+            Session(self._stored, broker, topics, subscriptions.unwanted, self._as_owner),
         )
         self._publisher = Publisher(settings, topics, self._connection, self._wake.set)
 

@@ -19,8 +19,8 @@ from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.lookout import Served, served
 from cetcd.mqtt.terms import SESSION_EXPIRY, Lost, Refused, Terms
 from cetcd.mqtt.topics import Topics
+from cetcd.store.campaign_store import CampaignStore, StoredSession
 from cetcd.store.database import Unavailable
-from cetcd.store.record import Record, StoredSession
 
 T = TypeVar("T")
 log = structlog.get_logger()
@@ -31,22 +31,22 @@ class Session:
 
     def __init__(
         self,
-        record: Record,
+        stored: CampaignStore,
         broker: Broker,
         topics: Topics,
         unwanted: Sequence[str],
         as_owner: Callable[[Callable[[], Any]], Awaitable[Any]],
     ) -> None:
         self.unwanted, self.presence = unwanted, topics.presence
-        self._record, self._broker, self._topics, self._as_owner = record, broker, topics, as_owner
-        self._log = log.bind(campaign=record.name)
+        self._stored, self._broker, self._topics, self._as_owner = stored, broker, topics, as_owner
+        self._log = log.bind(campaign=stored.name)
         self._name, self._has_moved = "", False
         self._last: StoredSession | None = None
 
     async def claim(self) -> str:
         topics, found = self._topics, await self._served(self._topics)
-        record = self._record
-        known, place = await self._stored(lambda: (record.sessions(), record.database.place()))
+        stored = self._stored
+        known, place = await self._in_store(lambda: (stored.sessions(), stored.database.place()))
         self._last = last = known.get(topics.prefix)
         self._has_moved = not last or last.place != place
         if found is Served.NOW or (found is Served.IN_SILENCE and last and self._has_moved):
@@ -63,7 +63,7 @@ class Session:
         if self._broker._embedded:
             return
         if self._has_moved:
-            await self._stored(partial(self._record.set_session, self._topics.prefix, self._name))
+            await self._in_store(partial(self._stored.set_session, self._topics.prefix, self._name))
         if self._last and not terms.has_session:
             self._log.warning("the broker has kept no session; what waited there for it is lost")
         elif self._last and self._has_moved:
@@ -73,10 +73,10 @@ class Session:
 
     async def _new_name(self, found: Served, *, first: bool) -> str:
         """Format 1 had the plain name under whatever prefix it was served, and stored neither."""
-        prefix, plain = self._topics.prefix, f"cetcd{self._record.number:x}"
+        prefix, plain = self._topics.prefix, f"cetcd{self._stored.number:x}"
         if first and prefix == defaults.PREFIX:
             return plain
-        usual = Topics(defaults.PREFIX, self._record.name)
+        usual = Topics(defaults.PREFIX, self._stored.name)
         if first and found is not Served.NEVER and await self._served(usual) is not Served.NOW:
             return plain
         return f"{plain}{zlib.crc32(prefix.encode()) >> 8:06x}"
@@ -84,7 +84,7 @@ class Session:
     async def _served(self, topics: Topics) -> Served:
         return Served.NEVER if self._broker._embedded else await served(self._broker, topics)
 
-    async def _stored(self, job: Callable[[], T]) -> T:
+    async def _in_store(self, job: Callable[[], T]) -> T:
         try:
             result: T = await self._as_owner(job)
         except Unavailable as error:

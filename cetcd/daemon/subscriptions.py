@@ -8,13 +8,14 @@ from collections.abc import Callable
 import structlog
 from paho.mqtt.client import topic_matches_sub
 
-from cetcd.campaign.messages import Rejection, Sent
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
 from cetcd.daemon.throttle import Throttled
 from cetcd.errors import InputError
-from cetcd.mqtt.decoding import read_ask, read_change, read_reward, read_streamed
 from cetcd.mqtt.link import Delivery
 from cetcd.mqtt.topics import Topics, as_delivered
+from cetcd.protocol.decoding import read_ask, read_reward, read_streamed
+from cetcd.protocol.messages import Rejection, Sent
+from cetcd.settings.changes import read_change
 
 # A shared subscription's messages come under their own topics.
 _SHARED = re.compile(r"^(\$share/[^/]+|\$queue)/")

@@ -15,16 +15,16 @@ from functools import partial
 
 import structlog
 
-from cetcd.campaign.status import unreadable
-from cetcd.campaign.view import View
+from cetcd.campaign.reporting.status import unreadable
+from cetcd.campaign.reporting.view import View
 from cetcd.daemon.committer import Committer
 from cetcd.daemon.service import Resources, Service
 from cetcd.daemon.throttle import Throttled
 from cetcd.errors import CetcdError, first_error
 from cetcd.mqtt.broker import Broker
 from cetcd.plugin.registry import Registry
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.database import Daemon, Damaged, Unavailable
-from cetcd.store.record import Record
 from cetcd.store.requests import Requests
 from cetcd.store.store import Store
 
@@ -35,10 +35,10 @@ log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
-class Assignment:
+class Workload:
     """The campaigns that this daemon should serve, and those of them that have requests."""
 
-    records: list[Record]
+    records: list[CampaignStore]
     requested: set[int]
 
 
@@ -112,48 +112,48 @@ class Supervisor:
                 self._stuck = False
 
     async def look(self) -> None:
-        assignment = await self._resources.committer.commit(
-            partial(self._assignment, set(self.services))
+        workload = await self._resources.committer.commit(
+            partial(self._workload, set(self.services))
         )
-        wanted = {record.name: record for record in assignment.records}
+        wanted = {stored.name: stored for stored in workload.records}
         self._failed = {name: view for name, view in self._failed.items() if name in wanted}
         for name, service in self.services.items():
             if name not in wanted:
                 service.stop()
-        for name, record in wanted.items():
+        for name, stored in wanted.items():
             if name not in self.services and name not in self._failed:
-                self.services[name] = Service(record, self._resources)
-                self._tasks.create_task(self._run(record))
-            if record.number in assignment.requested and name in self.services:
+                self.services[name] = Service(stored, self._resources)
+                self._tasks.create_task(self._run(stored))
+            if stored.number in workload.requested and name in self.services:
                 self.services[name].check_requests()
 
-    def _assignment(self, running: set[str]) -> Assignment:
-        database, records = self._store.database, self._store.records()
-        busy = {r.number for r in self._store.records(removed=True) if r.name in running}
-        mine = database.share([record.number for record in records], busy)
-        return Assignment([r for r in records if r.number in mine], Requests(database).waiting())
+    def _workload(self, running: set[str]) -> Workload:
+        database, records = self._store.database, self._store.campaigns()
+        busy = {r.number for r in self._store.campaigns(removed=True) if r.name in running}
+        mine = database.share([stored.number for stored in records], busy)
+        return Workload([r for r in records if r.number in mine], Requests(database).waiting())
 
-    async def _run(self, record: Record) -> None:
+    async def _run(self, stored: CampaignStore) -> None:
         try:
-            await self.services[record.name].run()
+            await self.services[stored.name].run()
         except* CetcdError as failures:
             if len(self.services) == 1:
                 raise
             cause = str(first_error(failures))
-            self._failed[record.name] = View(unreadable(record.name, cause))
-            log.error("a campaign is out of service", campaign=record.name, cause=cause)
+            self._failed[stored.name] = View(unreadable(stored.name, cause))
+            log.error("a campaign is out of service", campaign=stored.name, cause=cause)
         finally:
-            del self.services[record.name]
-        if record.name in self._failed:
+            del self.services[stored.name]
+        if stored.name in self._failed:
             with suppress(CetcdError):
                 commit = self._resources.committer.commit
-                await commit(partial(record.set_error, cause))
-                self._failed[record.name] = await commit(partial(_last_view, record, cause))
+                await commit(partial(stored.set_error, cause))
+                self._failed[stored.name] = await commit(partial(_last_view, stored, cause))
 
 
-def _last_view(record: Record, cause: str) -> View:
+def _last_view(stored: CampaignStore, cause: str) -> View:
     """Damage must not undo what other campaigns have in the same commit."""
     try:
-        return record.view(record.read())
+        return stored.view(stored.read())
     except Damaged:
-        return View(unreadable(record.name, cause))
+        return View(unreadable(stored.name, cause))

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from cetcd.campaign.journal import Decided
-from cetcd.campaign.messages import Answer, Ask, Message
-from cetcd.campaign.plays import close
-from cetcd.campaign.running import RunningCampaign
-from cetcd.campaign.waiting import make_room
+from cetcd.campaign.running.campaign import RunningCampaign
+from cetcd.campaign.running.counting import close
+from cetcd.campaign.running.waiting import make_room
 from cetcd.errors import InputError
 from cetcd.problem.context import unmarked
-from cetcd.store.record import Record
+from cetcd.protocol.messages import Answer, Ask, Message
+from cetcd.store.campaign_store import CampaignStore
 
 Addressed: TypeAlias = tuple[str, Answer]
 
@@ -20,10 +20,12 @@ Addressed: TypeAlias = tuple[str, Answer]
 class Answerer:
     """Takes a batch's asks one by one, and gathers the `answers`, each with its client."""
 
-    def __init__(self, record: Record, campaign: RunningCampaign, batch: Sequence[Message]) -> None:
+    def __init__(
+        self, stored: CampaignStore, campaign: RunningCampaign, batch: Sequence[Message]
+    ) -> None:
         self.answers: list[Addressed] = []
         self._campaign = campaign
-        self._given = record.answered(
+        self._given = stored.answered(
             {(m.client, m.id) for m in batch if isinstance(m, Ask) and m.id}
         )
 
@@ -46,9 +48,9 @@ class Answerer:
     def _cancel(self, ask: Ask, now: float) -> None:
         """Its plays were never made, so they get no default."""
         if isinstance(answer := self._given.get((ask.client, ask.id or "")), Decided):
-            lease = self._campaign.ledger.leases.get(answer.id)
-            if lease and lease.unreported == answer.plays:
-                close(self._campaign, answer.id, lease, now, played=False)
+            assignment = self._campaign.ledger.assignments.get(answer.id)
+            if assignment and assignment.unreported == answer.plays:
+                close(self._campaign, answer.id, assignment, now, played=False)
 
     def _decide(self, ask: Ask, now: float) -> Decided | None:
         if ask.fault:
@@ -60,7 +62,7 @@ class Answerer:
                 raise InputError("a change has ruled out this request's answer; ask with a new id")
             return earlier
         make_room(self._campaign, now)
-        decided = self._campaign.lease(ask.client, ask.id, ask.plays, now, ask.context)
+        decided = self._campaign.assign(ask.client, ask.id, ask.plays, now, ask.context)
         if decided and ask.id:
             self._given[ask.client, ask.id] = decided
         return decided

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import msgspec
 
-from cetcd.campaign.changes import Change
+from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.ledger import Turn
-from cetcd.campaign.messages import ChangeReply, Decision, Message, Receipt
-from cetcd.campaign.settings import Settings
-from cetcd.campaign.status import Status
+from cetcd.campaign.reporting.status import Status
 from cetcd.engine.asks import Addressed
 from cetcd.engine.changes import Verdict
-from cetcd.engine.thinking import Choice, Failure
+from cetcd.engine.strategy_runner import Choice, Failure
+from cetcd.protocol.change import Change
+from cetcd.protocol.messages import ChangeReply, Decision, Message, Receipt
 
 
 class Batch(msgspec.Struct, frozen=True, weakref=True):

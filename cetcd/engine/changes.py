@@ -10,13 +10,14 @@ from collections.abc import Iterable, Sequence
 
 import msgspec
 
-from cetcd.campaign.changes import Change, changed
+from cetcd.campaign.config.changes import changed
+from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.journal import Changed
-from cetcd.campaign.running import RunningCampaign
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.running.campaign import RunningCampaign
 from cetcd.errors import CetcdError, InputError
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import Unsuited
+from cetcd.protocol.change import Change
 
 MOST_JUDGED = 20  # at a time
 NEED_NO_VERDICT = ("pause", "resume")

@@ -9,24 +9,24 @@ from msgspec.structs import replace
 
 from cetcd.campaign.journal import Rewarded, Stored
 from cetcd.campaign.ledger import MOST_TOLD
-from cetcd.campaign.messages import Reward
-from cetcd.campaign.running import RunningCampaign
+from cetcd.campaign.running.campaign import RunningCampaign
 from cetcd.errors import InputError
+from cetcd.protocol.reward import Reward
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.keys import undoing_key
-from cetcd.store.record import Record
 
 MOST_CORRECTIONS = 100
 
 
-def to_replace(record: Record, campaign: RunningCampaign, reward: Reward) -> Stored:
-    record.append(campaign)
+def to_replace(stored: CampaignStore, campaign: RunningCampaign, reward: Reward) -> Stored:
+    stored.append(campaign)
     name, withdraws = reward.replaces or "", not (reward.values or reward.failed)
-    if (first := record.keys.position(name.encode())) is None:
+    if (first := stored.keys.position(name.encode())) is None:
         raise InputError(
             f"no reward with the id {name!r:.80} has been counted, so none is replaced"
         )
-    position, corrections = _latest(record, first)
-    if not (old := stored(record, position)):
+    position, corrections = _latest(stored, first)
+    if not (old := stored_reward(stored, position)):
         raise InputError(f"the reward {name!r:.80} is older than --keep, and cannot be corrected")
     if withdraws and old.entry.is_void:
         raise InputError(f"the reward {name!r:.80} has been withdrawn already")
@@ -35,10 +35,10 @@ def to_replace(record: Record, campaign: RunningCampaign, reward: Reward) -> Sto
     return old
 
 
-def last_told(record: Record, campaign: RunningCampaign) -> Stored:
+def last_told(stored: CampaignStore, campaign: RunningCampaign) -> Stored:
     """The latest reward from Python or the shell that has not been withdrawn."""
     for position in reversed(campaign.ledger.told):
-        if (old := stored(record, _latest(record, position)[0])) and not old.entry.is_void:
+        if (old := stored_reward(stored, _latest(stored, position)[0])) and not old.entry.is_void:
             return old
     raise InputError(
         f"none of the last {MOST_TOLD} rewards that were told is left to take back; "
@@ -48,15 +48,15 @@ def last_told(record: Record, campaign: RunningCampaign) -> Stored:
     )
 
 
-def stored(record: Record, position: int) -> Stored | None:
+def stored_reward(stored: CampaignStore, position: int) -> Stored | None:
     """Without what it undid in its turn, so that corrections do not nest."""
-    entry = record.entry(position)
+    entry = stored.entry(position)
     return Stored(position, replace(entry, undoes=None)) if isinstance(entry, Rewarded) else None
 
 
-def _latest(record: Record, position: int) -> tuple[int, int]:
+def _latest(stored: CampaignStore, position: int) -> tuple[int, int]:
     """The position of an entry's last correction, and how many it has had."""
     corrections = 0
-    while (later := record.keys.position(undoing_key(position))) is not None:
+    while (later := stored.keys.position(undoing_key(position))) is not None:
         position, corrections = later, corrections + 1
     return position, corrections

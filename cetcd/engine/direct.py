@@ -7,19 +7,19 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar, TypeVarTuple
 
-from cetcd.campaign.appraisal import status
-from cetcd.campaign.messages import Decision, Listened
-from cetcd.campaign.running import PAUSED, RunningCampaign
-from cetcd.campaign.status import Status
-from cetcd.campaign.waiting import due_locally
+from cetcd.campaign.reporting.status import Status
+from cetcd.campaign.reporting.status_builder import status
+from cetcd.campaign.running.campaign import PAUSED, RunningCampaign
+from cetcd.campaign.running.waiting import due_locally
 from cetcd.engine.batch import Batch
 from cetcd.engine.changes import judge
 from cetcd.engine.engine import Engine
-from cetcd.engine.thinking import Failure, StrategyRunner
+from cetcd.engine.strategy_runner import Failure, StrategyRunner
 from cetcd.errors import CetcdError, InputError
 from cetcd.plugin.registry import Registry
+from cetcd.protocol.messages import Decision, Listened
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.database import Unavailable
-from cetcd.store.record import Record
 from cetcd.store.requests import Reply, Request
 
 Work = TypeVarTuple("Work")
@@ -31,10 +31,10 @@ class DirectEngine:
     campaign as it was at the last commit, and the next call goes on from there."""
 
     def __init__(
-        self, record: Record, registry: Registry, clock: Callable[[], float] = time.time
+        self, stored: CampaignStore, registry: Registry, clock: Callable[[], float] = time.time
     ) -> None:
-        self._database, self._registry, self._clock = record.database, registry, clock
-        self._engine = Engine(record, clock)
+        self._database, self._registry, self._clock = stored.database, registry, clock
+        self._engine = Engine(stored, clock)
         self._strategy = StrategyRunner(registry)
         self._failure: CetcdError | None = None
 
@@ -46,7 +46,7 @@ class DirectEngine:
         reply = self._commit(self._engine.carry_out, request, verdicts)
         if campaign.ledger.turn and (request.ask or request.reward or request.undo):
             with suppress(Unavailable):  # The request is done, and the turn can be taken later.
-                self.think()
+                self.choose_rounds()
         return reply
 
     def decision(self) -> Decision:
@@ -58,7 +58,7 @@ class DirectEngine:
         campaign = self._catch_up() if catch_up else self._campaign()
         return status(campaign, self._engine.error)
 
-    def think(self) -> RunningCampaign:
+    def choose_rounds(self) -> RunningCampaign:
         """Have the strategy take any turn that is due."""
         campaign = self._campaign()
         while (turn := campaign.ledger.turn) and not self._engine.error:
@@ -88,11 +88,11 @@ class DirectEngine:
         return campaign
 
     def _catch_up(self) -> RunningCampaign:
-        campaign = self.think()
+        campaign = self.choose_rounds()
         if not due_locally(campaign, self._clock()):
             return campaign
         self._commit(self._engine.handle, Batch([Listened(0)]))
-        return self.think()
+        return self.choose_rounds()
 
     def _campaign(self) -> RunningCampaign:
         """What commands left for a daemon that has gone came first, so loading answers it."""

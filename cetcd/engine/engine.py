@@ -17,27 +17,27 @@ from collections.abc import Callable, Sequence
 import msgspec
 
 from cetcd import defaults
-from cetcd.campaign.appraisal import status
-from cetcd.campaign.changes import Change
 from cetcd.campaign.journal import Changed
 from cetcd.campaign.ledger import Turn
-from cetcd.campaign.messages import (
-    Ask,
-    ChangeMessage,
-    ChangeReply,
-    Listened,
-)
-from cetcd.campaign.running import RunningCampaign
-from cetcd.campaign.view import View
-from cetcd.campaign.waiting import is_timing, listen
+from cetcd.campaign.reporting.status_builder import status
+from cetcd.campaign.reporting.view import View
+from cetcd.campaign.running.campaign import RunningCampaign
+from cetcd.campaign.running.waiting import is_timing, listen
 from cetcd.engine.asks import Answerer
 from cetcd.engine.batch import Batch, Outcome, Replies
 from cetcd.engine.changes import MOST_JUDGED, Unjudged, Verdict, make_change
 from cetcd.engine.requests import carry_out
 from cetcd.engine.rewards import Receiver
-from cetcd.engine.thinking import Choice, Failure
+from cetcd.engine.strategy_runner import Choice, Failure
 from cetcd.errors import CetcdError, InputError, PluginError
-from cetcd.store.record import Record
+from cetcd.protocol.change import Change
+from cetcd.protocol.messages import (
+    Ask,
+    ChangeMessage,
+    ChangeReply,
+    Listened,
+)
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.requests import Reply, Request, Requests
 
 # A restart replays at most about this many rewards and answers.
@@ -62,8 +62,8 @@ class _Attempt(msgspec.Struct, frozen=True):
 
 
 class Engine:
-    def __init__(self, record: Record, clock: Callable[[], float] = time.time) -> None:
-        self._record, self._clock = record, clock
+    def __init__(self, stored: CampaignStore, clock: Callable[[], float] = time.time) -> None:
+        self._stored, self._clock = stored, clock
         self.loaded: RunningCampaign | None = None
         self.error: str | None = None  # why the strategy has stopped
         self._postponed = False  # whether a stored request waits for the strategy or a verdict
@@ -100,12 +100,12 @@ class Engine:
         self._open()
 
     def view(self, *, brief: bool) -> View:
-        return self._record.view(self._open(), brief=brief)
+        return self._stored.view(self._open(), brief=brief)
 
     def _was_committed(self, attempt: _Attempt, campaign: RunningCampaign) -> bool:
         if attempt.first is None:
             return campaign.clock.listened > attempt.listened
-        if entry := self._record.entry(attempt.first):
+        if entry := self._stored.entry(attempt.first):
             return entry.at == attempt.at
         return attempt.first < campaign.ledger.pruned
 
@@ -138,8 +138,8 @@ class Engine:
     def _take_messages(
         self, campaign: RunningCampaign, batch: Batch, now: float, unjudged: list[Change]
     ) -> Replies:
-        receiver = Receiver(self._record, campaign, batch.messages)
-        answerer = Answerer(self._record, campaign, batch.messages)
+        receiver = Receiver(self._stored, campaign, batch.messages)
+        answerer = Answerer(self._stored, campaign, batch.messages)
         replies = Replies(answers=answerer.answers)
         for message in batch.messages:
             if batch.patient and campaign.ledger.turn and not self.error:
@@ -163,7 +163,7 @@ class Engine:
                 replies.receipt = receiver.receipt
             replies.taken += 1
         if receiver.receipt.rejected:
-            self._record.count_rejected(len(receiver.receipt.rejected))
+            self._stored.count_rejected(len(receiver.receipt.rejected))
         return replies
 
     def _reply_to(
@@ -173,8 +173,8 @@ class Engine:
         verdicts: Sequence[Verdict],
         now: float,
     ) -> ChangeReply:
-        self._record.append(campaign)  # so that a copy of the message, even in this batch, is known
-        if message.change is None or (message.id and self._record.has_changed(message.id)):
+        self._stored.append(campaign)  # so that a copy of the message, even in this batch, is known
+        if message.change is None or (message.id and self._stored.has_changed(message.id)):
             return ChangeReply(message.id, message.fault)
         turn = campaign.ledger.turn
         try:
@@ -188,7 +188,7 @@ class Engine:
         self, campaign: RunningCampaign, request: Request, verdicts: Sequence[Verdict], now: float
     ) -> Reply:
         turn = campaign.ledger.turn
-        reply = carry_out(self._record, campaign, request, verdicts, now)
+        reply = carry_out(self._stored, campaign, request, verdicts, now)
         if request.change or request.history:
             self._after_change(campaign, turn, now)
         return reply
@@ -224,8 +224,8 @@ class Engine:
         An ask waits for a strategy that is thinking, so it gets what it would with no daemon. So
         does an import that is ahead of it.
         """
-        requests, self._postponed = Requests(self._record.database), False
-        for ticket, request in requests.unanswered(self._record.number):
+        requests, self._postponed = Requests(self._stored.database), False
+        for ticket, request in requests.unanswered(self._stored.number):
             thinking = campaign.ledger.turn and not self.error
             if thinking and request.history and campaign.ledger.is_flooded:
                 self._postponed = True
@@ -244,7 +244,7 @@ class Engine:
                 unjudged += filter(None, [request.change])
                 self._postponed = True
                 continue
-            self._record.append(campaign)  # The next request may have the same id.
+            self._stored.append(campaign)  # The next request may have the same id.
             requests.answer(ticket, reply)
             if request.history:
                 return True
@@ -252,15 +252,15 @@ class Engine:
 
     def _set_error(self, error: str | None) -> None:
         self.error = error
-        self._record.set_error(error)
+        self._stored.set_error(error)
 
     def _open(self) -> RunningCampaign:
-        if (session := self._record.database.hold(self._record.number)) is None:
-            raise TakenOver(f"{self._record.name} has moved to another daemon")
+        if (session := self._stored.database.hold(self._stored.number)) is None:
+            raise TakenOver(f"{self._stored.name} has moved to another daemon")
         if self.loaded is None or session != self._session:
             self.loaded, self._session = None, session
-            campaign = self._record.load()
-            campaign.set_clock(self._record.clock())
+            campaign = self._stored.load()
+            campaign.set_clock(self._stored.clock())
             self._set_error(self.error)
             self._checkpointed, self._clock_stored = (-1, 0), campaign.clock.listened
             self.loaded = campaign
@@ -268,7 +268,7 @@ class Engine:
 
     def _save(self, campaign: RunningCampaign) -> None:
         """A round exists only in the checkpoint, so each new one is checkpointed."""
-        self._record.append(campaign)
+        self._stored.append(campaign)
         ledger, (rounds, work) = campaign.ledger, self._checkpointed
         if not self._warned and (warning := ledger.segments.warning()):
             self._warned = True
@@ -276,15 +276,15 @@ class Engine:
         done = ledger.position + ledger.totals.rewards.reports
         keep, every = campaign.settings.keep, CHECKPOINT_EVERY
         if keep:  # The file stays as large as the journal has ever been.
-            every = min(every, max(keep, every // 10, len(ledger.leases)))
+            every = min(every, max(keep, every // 10, len(ledger.assignments)))
         if ledger.rounds != rounds or done - work >= every:
             if keep:
-                self._record.prune(ledger, keep)
-            self._record.checkpoint(ledger)
+                self._stored.prune(ledger, keep)
+            self._stored.checkpoint(ledger)
             self._checkpointed = ledger.rounds, done
 
     def _save_clock(self, campaign: RunningCampaign, *, in_full: bool) -> None:
         allowed = 0 if in_full else CLOCK_KEPT_TO * (campaign.settings.wait or defaults.WAIT)
         if campaign.clock.listened - self._clock_stored > allowed:
-            self._record.set_clock(campaign.clock)
+            self._stored.set_clock(campaign.clock)
             self._clock_stored = campaign.clock.listened

@@ -7,58 +7,63 @@ from decimal import Decimal
 import numpy as np
 from msgspec.structs import replace
 
-from cetcd.campaign.changes import Change, changed
-from cetcd.campaign.exporting import origin, position_in
+from cetcd.campaign.config.changes import changed
 from cetcd.campaign.history import BY_REWARDS, History, Prints
 from cetcd.campaign.journal import Changed, Decided, Rewarded
-from cetcd.campaign.plays import penalty
-from cetcd.campaign.running import Closed, RunningCampaign
-from cetcd.engine.corrections import stored
+from cetcd.campaign.reporting.export import origin, position_in
+from cetcd.campaign.running.campaign import Closed, RunningCampaign
+from cetcd.campaign.running.counting import penalty
+from cetcd.engine.corrections import stored_reward
+from cetcd.protocol.change import Change
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.keys import DROPPED, change_key, reward_key, undoing_key
-from cetcd.store.record import Record
 from cetcd.store.requests import Reply
 from cetcd.store.rows import ImportedRows
 
 
-def import_piece(record: Record, campaign: RunningCampaign, piece: History, now: float) -> Reply:
+def import_piece(
+    stored: CampaignStore, campaign: RunningCampaign, piece: History, now: float
+) -> Reply:
     campaign.ledger.segments.check_room(piece.contexts)
     for context in piece.contexts:
         campaign.meet(context, now)
-    record.append(campaign)
+    stored.append(campaign)
     rewards, altered = piece.rewards, 0
     if piece.prints:
-        rewards, altered = _unseen(record, campaign, piece, piece.prints)
-    count = _count(record, campaign, _not_by_name(record, piece, rewards), now)
+        rewards, altered = _unseen(stored, campaign, piece, piece.prints)
+    count = _count(stored, campaign, _not_by_name(stored, piece, rewards), now)
     if piece.last and (total := campaign.ledger.totals.importing):
         change = Change("import", value=Decimal(total))
-        entry = Changed(now, change, None if record.has_changed(piece.id) else piece.id)
+        entry = Changed(now, change, None if stored.has_changed(piece.id) else piece.id)
         campaign.change(entry, changed(campaign.settings, change))
     if piece.last and piece.by_columns:
-        record.append(campaign)
+        stored.append(campaign)
         names = filter(None, [piece.id, piece.by_rewards, piece.by_columns])
         how = [_as_read(piece, aggregated=piece.is_aggregated)]
-        record.keys.add(list(map(change_key, [*names, *how])))
+        stored.keys.add(list(map(change_key, [*names, *how])))
     campaign.decide(now)
     return Reply(counted=count, altered=altered)
 
 
-def earlier_logs(record: Record) -> dict[str, int]:
+def earlier_logs(stored: CampaignStore) -> dict[str, int]:
     """The name and length of the latest logs that are known only by their sets and rewards."""
     return {
         entry.id: int(entry.change.value or 0)
-        for _, entry in record.load().ledger.changes
+        for _, entry in stored.load().ledger.changes
         if entry.change.action == "import" and entry.id and entry.id.startswith(BY_REWARDS)
     }
 
 
-def _count(record: Record, campaign: RunningCampaign, rewards: list[Rewarded], now: float) -> int:
+def _count(
+    stored: CampaignStore, campaign: RunningCampaign, rewards: list[Rewarded], now: float
+) -> int:
     """The plays of those that have no name, or a new one."""
-    known = record.keys.positions([key for each in rewards if (key := reward_key(each))])
+    known = stored.keys.positions([key for each in rewards if (key := reward_key(each))])
     count = 0
     for reward in rewards:
         position = known.get(key) if (key := reward_key(reward)) else None
         if position is None and reward.origin:
-            position = _own_position(record, campaign, reward.origin)
+            position = _own_position(stored, campaign, reward.origin)
         if position is None:
             values = (
                 penalty(campaign.settings, campaign.ledger.totals.rewards)
@@ -70,17 +75,17 @@ def _count(record: Record, campaign: RunningCampaign, rewards: list[Rewarded], n
             if key:
                 known[key] = position
         elif reward.is_void:
-            _withdraw(record, campaign, position, now)
+            _withdraw(stored, campaign, position, now)
     return count
 
 
-def _not_by_name(record: Record, piece: History, rewards: list[Rewarded]) -> list[Rewarded]:
+def _not_by_name(stored: CampaignStore, piece: History, rewards: list[Rewarded]) -> list[Rewarded]:
     """Without what the file's names show to have been counted.
 
     A log with the sets and rewards of an earlier one is another only if they have the same columns.
     Otherwise it is that log, saved anew; or read anew, and now with the plays of its rows.
     """
-    has = record.has_changed
+    has = stored.has_changed
     if not (piece.counted or has(piece.id)):
         if not (piece.by_rewards and has(piece.by_rewards)) or has(piece.by_columns or ""):
             return rewards
@@ -95,11 +100,11 @@ def _as_read(piece: History, *, aggregated: bool) -> str:
 
 
 def _unseen(
-    record: Record, campaign: RunningCampaign, piece: History, prints: Prints
+    stored: CampaignStore, campaign: RunningCampaign, piece: History, prints: Prints
 ) -> tuple[list[Rewarded], int]:
     """The rows that are new, with what has come to those of many plays; and how many others have
     been altered. Remembers them all."""
-    imported = ImportedRows(record.database, record.number)
+    imported = ImportedRows(stored.database, stored.number)
     old = imported.counted(prints)
     lengths, rows = [len(reward.values) for reward in piece.rewards], old.copy()
     rows["plays"] = np.repeat([reward.mean_of for reward in piece.rewards], lengths)
@@ -124,23 +129,23 @@ def _unseen(
     return rewards, int(np.count_nonzero(~adds & ~same))
 
 
-def _own_position(record: Record, campaign: RunningCampaign, name: str) -> int | None:
+def _own_position(stored: CampaignStore, campaign: RunningCampaign, name: str) -> int | None:
     """Where a row is in the journal, if it was exported from here."""
-    if (position := position_in(name, record.number)) is None:
+    if (position := position_in(name, stored.number)) is None:
         return None
-    if entry := record.entry(position):
-        return position if origin(record.number, position, entry) == name else None
+    if entry := stored.entry(position):
+        return position if origin(stored.number, position, entry) == name else None
     return DROPPED if position < campaign.ledger.pruned else None
 
 
-def _withdraw(record: Record, campaign: RunningCampaign, position: int, now: float) -> None:
+def _withdraw(stored: CampaignStore, campaign: RunningCampaign, position: int, now: float) -> None:
     """What took its place is in the export too, so no default is given for it here."""
-    record.append(campaign)
-    old = stored(record, position)
-    if not old and isinstance(answer := record.entry(position), Decided):
-        old = stored(record, (record.closed(answer.id) or Closed()).position or DROPPED)
+    stored.append(campaign)
+    old = stored_reward(stored, position)
+    if not old and isinstance(answer := stored.entry(position), Decided):
+        old = stored_reward(stored, (stored.closed(answer.id) or Closed()).position or DROPPED)
         old = old if old and old.entry.closes else None
-    if not old or old.entry.is_void or record.keys.position(undoing_key(old.position)) is not None:
+    if not old or old.entry.is_void or stored.keys.position(undoing_key(old.position)) is not None:
         return
     entry = old.entry
     if (entry.default or entry.combined) and entry.decision:

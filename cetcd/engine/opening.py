@@ -14,7 +14,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from cetcd import defaults
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
 from cetcd.engine.routing import send, take_ownership
 from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
@@ -22,8 +22,8 @@ from cetcd.settings.building import new_settings, with_direct_defaults
 from cetcd.settings.configuration import Configuration, Layer
 from cetcd.settings.declared import flag_of
 from cetcd.settings.resuming import Wanted, compare
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.database import Damaged
-from cetcd.store.record import Record
 from cetcd.store.requests import Request
 from cetcd.store.store import Store, open_store, state_exists, store_in_memory
 
@@ -39,7 +39,7 @@ def wanted_campaigns(
     new = partial(_new, registry=registry, may_simulate=may_simulate)
     with _reading(config.state) as store:
         # A state whose campaigns were all removed gets no simulated one in their place.
-        emptied = store.records(removed=True) and "items" not in config.values
+        emptied = store.campaigns(removed=True) and "items" not in config.values
         wanted = []
         for name in _names(config, store) or ([] if emptied else [defaults.NAME]):
             try:
@@ -92,39 +92,39 @@ def open_campaigns(
         with store.database.transaction(write=True, alone=True):
             records = [(_record(store, wanted), wanted) for wanted in campaigns]
             served = store.names()
-            for record, wanted in records:
-                if revived := revive and record.name not in served:
-                    record.set_removed(False)
+            for stored, wanted in records:
+                if revived := revive and stored.name not in served:
+                    stored.set_removed(False)
                 if (as_daemon or revived) and wanted.adjustments:
-                    _adjust(record, wanted)
-                if as_daemon and record.name not in served:
-                    log.warning(f"{record.name} has been removed; `cetcd add` brings it back")
-        for record, wanted in records:
-            _change(record, wanted, registry)
+                    _adjust(stored, wanted)
+                if as_daemon and stored.name not in served:
+                    log.warning(f"{stored.name} has been removed; `cetcd add` brings it back")
+        for stored, wanted in records:
+            _change(stored, wanted, registry)
         yield store
 
 
 @contextmanager
 def open_campaign(
     state: str, wanted: Wanted, registry: Registry, *, alone: bool
-) -> Iterator[Record]:
+) -> Iterator[CampaignStore]:
     """Own it, unless a daemon does. To have it `alone`, a daemon is refused."""
     with open_store(state, create=True) as store:
         if alone:
             _refuse_daemons(store)
             store.database.claim()
         with store.database.transaction(write=True, alone=True):
-            record = _record(store, wanted)
-        if take_ownership(record):
+            stored = _record(store, wanted)
+        if take_ownership(stored):
             if wanted.adjustments:
-                _adjust(record, wanted)
+                _adjust(stored, wanted)
         elif alone:
             _refuse_daemons(store)
         elif wanted.adjustments:
             flags = ", ".join(flag_of(name) for name in wanted.adjustments if name != "renewed")
             log.warning(f"a running daemon keeps its {flags}; give that to its next `cetcd start`")
-        _change(record, wanted, registry)
-        yield record
+        _change(stored, wanted, registry)
+        yield stored
 
 
 @contextmanager
@@ -149,8 +149,8 @@ def _wanted(
 ) -> Wanted:
     if not store.has(config.name):
         return Wanted(new(config), is_new=True)
-    record = store.record(config.name)
-    return compare(config, registry, record.settings(), record.load().settings)
+    stored = store.campaign(config.name)
+    return compare(config, registry, stored.settings(), stored.load().settings)
 
 
 def _new(config: Configuration, registry: Registry, *, may_simulate: bool) -> Settings:
@@ -162,7 +162,7 @@ def _new(config: Configuration, registry: Registry, *, may_simulate: bool) -> Se
     settings.check(registry)
     for name in (
         settings.catalogue.features.idle
-        if settings.feature_names and settings.strategy == "guided"
+        if settings.feature_names and settings.capabilities.features
         else ()
     ):
         log.warning(
@@ -172,7 +172,7 @@ def _new(config: Configuration, registry: Registry, *, may_simulate: bool) -> Se
     return settings
 
 
-def _record(store: Store, wanted: Wanted) -> Record:
+def _record(store: Store, wanted: Wanted) -> CampaignStore:
     if not store.has(name := wanted.settings.name):
         fields = {
             "constraint": str(wanted.settings.constraint),
@@ -180,24 +180,24 @@ def _record(store: Store, wanted: Wanted) -> Record:
         }
         log.info("new campaign", extra={"fields": {"campaign": name, **fields}})
         return store.create(wanted.settings)
-    record = store.record(name)
-    if wanted.is_new and record.settings() != wanted.settings:
+    stored = store.campaign(name)
+    if wanted.is_new and stored.settings() != wanted.settings:
         raise InputError(f"another process has just made a different {name!r}; give another --name")
-    return record
+    return stored
 
 
-def _adjust(record: Record, wanted: Wanted) -> None:
-    old = record.settings()
+def _adjust(stored: CampaignStore, wanted: Wanted) -> None:
+    old = stored.settings()
     new = replace(old, **wanted.adjustments)
     if old.stream and old.stream != new.stream:
         topics = tuple(dict.fromkeys([old.stream.topic, *old.former_topics]))
         new = replace(new, former_topics=topics[:MOST_FORMER_TOPICS])
-    record.adjust(new)
+    stored.adjust(new)
 
 
-def _change(record: Record, wanted: Wanted, registry: Registry) -> None:
+def _change(stored: CampaignStore, wanted: Wanted, registry: Registry) -> None:
     if wanted.widening:
-        next(send(record, [Request(change=wanted.widening)], registry))
+        next(send(stored, [Request(change=wanted.widening)], registry))
 
 
 def _refuse_daemons(store: Store) -> None:

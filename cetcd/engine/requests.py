@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from cetcd.campaign.journal import LOCAL, Changed
-from cetcd.campaign.running import RunningCampaign
-from cetcd.campaign.waiting import give_up, listen, make_room
+from cetcd.campaign.running.campaign import RunningCampaign
+from cetcd.campaign.running.waiting import give_up, listen, make_room
 from cetcd.engine.changes import Verdict, make_change
 from cetcd.engine.importing import import_piece
 from cetcd.engine.rewards import count_told, undo
 from cetcd.errors import InputError
-from cetcd.store.record import Record
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.requests import Reply, Request
 
 
 def carry_out(
-    record: Record,
+    stored: CampaignStore,
     campaign: RunningCampaign,
     request: Request,
     verdicts: Sequence[Verdict],
@@ -24,20 +24,20 @@ def carry_out(
 ) -> Reply:
     if request.ask:
         make_room(campaign, now)
-        if not (decided := campaign.lease(LOCAL, None, request.ask, now, request.context)):
+        if not (decided := campaign.assign(LOCAL, None, request.ask, now, request.context)):
             raise InputError("there is no decision yet")
         return Reply(decision=campaign.shown(decided))
     if request.reward:
         if campaign.settings.wait:
             listen(campaign, 0, now)  # A reader may have shown a default that is due.
-        return Reply(reward=count_told(record, campaign, request.reward, now))
+        return Reply(reward=count_told(stored, campaign, request.reward, now))
     if request.undo:
-        return Reply(reward=undo(record, campaign, now))
+        return Reply(reward=undo(stored, campaign, now))
     if request.give_up:
         give_up(campaign, now)
         return Reply()
     if request.history:
-        return import_piece(record, campaign, request.history, now)
+        return import_piece(stored, campaign, request.history, now)
     assert request.change
     make_change(campaign, Changed(now, request.change), verdicts)
     return Reply()

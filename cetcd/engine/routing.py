@@ -11,7 +11,7 @@ from cetcd.engine.direct import DirectEngine
 from cetcd.errors import CetcdError, InputError
 from cetcd.formatting import counted
 from cetcd.plugin.registry import Registry
-from cetcd.store.record import Record
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.requests import Reply, Request, Requests
 
 POLL = 0.02
@@ -21,21 +21,21 @@ WAIT_FOR_DAEMON = 300.0
 log = logging.getLogger("cetcd")
 
 
-def send(record: Record, requests: Sequence[Request], registry: Registry) -> Iterator[Reply]:
+def send(stored: CampaignStore, requests: Sequence[Request], registry: Registry) -> Iterator[Reply]:
     """Each reply comes after its commit. A refusal is raised."""
-    if take_ownership(record):
-        return map(DirectEngine(record, registry).send, requests)
-    return _through_daemon(record, requests, registry)
+    if take_ownership(stored):
+        return map(DirectEngine(stored, registry).send, requests)
+    return _through_daemon(stored, requests, registry)
 
 
-def send_import(record: Record, pieces: Iterable[History], registry: Registry) -> int:
+def send_import(stored: CampaignStore, pieces: Iterable[History], registry: Registry) -> int:
     """How many of its rewards were new. Its pieces are stored all at once, and then counted one
     after another; if that is cut short, the campaign's next owner does the rest."""
-    take_ownership(record)
-    table = Requests(record.database)
-    tickets = table.submit(record.number, (Request(history=piece) for piece in pieces))
+    take_ownership(stored)
+    table = Requests(stored.database)
+    tickets = table.submit(stored.number, (Request(history=piece) for piece in pieces))
     try:
-        replies = [_reply(record, ticket, registry) for ticket in tickets]
+        replies = [_reply(stored, ticket, registry) for ticket in tickets]
     except KeyboardInterrupt:
         log.warning("the file is in the state already; the daemon or the next command counts it")
         raise
@@ -47,16 +47,16 @@ def send_import(record: Record, pieces: Iterable[History], registry: Registry) -
     return sum(reply.counted for reply in replies)
 
 
-def take_ownership(record: Record) -> bool:
+def take_ownership(stored: CampaignStore) -> bool:
     """Own the campaign until its store is closed, unless a daemon runs. Other commands own it
     only for a moment, so those are waited for."""
-    database, deadline = record.database, time.monotonic() + WAIT_FOR_OWNERSHIP
-    while not database.hold(record.number):
+    database, deadline = stored.database, time.monotonic() + WAIT_FOR_OWNERSHIP
+    while not database.hold(stored.number):
         if database.daemons():
             return False
         if time.monotonic() > deadline:
             raise InputError(
-                f"{record.name} is in use by a long command or an open cetcd.Campaign; "
+                f"{stored.name} is in use by a long command or an open cetcd.Campaign; "
                 "try again when that has ended or been closed"
             )
         time.sleep(POLL)
@@ -64,13 +64,13 @@ def take_ownership(record: Record) -> bool:
 
 
 def _through_daemon(
-    record: Record, requests: Sequence[Request], registry: Registry
+    stored: CampaignStore, requests: Sequence[Request], registry: Registry
 ) -> Iterator[Reply]:
-    table = Requests(record.database)
-    tickets = table.submit(record.number, requests)
+    table = Requests(stored.database)
+    tickets = table.submit(stored.number, requests)
     try:
         for ticket in tickets:
-            yield _reply(record, ticket, registry)
+            yield _reply(stored, ticket, registry)
     except InputError:
         table.withdraw(tickets)
         raise
@@ -82,13 +82,13 @@ def _through_daemon(
         raise
 
 
-def _reply(record: Record, ticket: int, registry: Registry) -> Reply:
-    table, deadline = Requests(record.database), time.monotonic() + WAIT_FOR_DAEMON
+def _reply(stored: CampaignStore, ticket: int, registry: Registry) -> Reply:
+    table, deadline = Requests(stored.database), time.monotonic() + WAIT_FOR_DAEMON
     while not (reply := table.collect(ticket)):
-        if record.database.hold(record.number):  # There is no daemon, or it has gone.
-            (engine := DirectEngine(record, registry)).answer_requests()
-            if record.number in table.waiting():
-                engine.think()
+        if stored.database.hold(stored.number):  # There is no daemon, or it has gone.
+            (engine := DirectEngine(stored, registry)).answer_requests()
+            if stored.number in table.waiting():
+                engine.choose_rounds()
         elif time.monotonic() > deadline:
             raise CetcdError("the daemon has not answered; it will do this when it can")
         else:

@@ -7,8 +7,8 @@ from decimal import Decimal
 from functools import lru_cache
 from unicodedata import normalize
 
-from cetcd.campaign.segments import Segments
-from cetcd.campaign.settings import Settings, out_of_range
+from cetcd.campaign.config.settings import Settings, out_of_range
+from cetcd.campaign.state.segments import Segments
 from cetcd.errors import InputError
 from cetcd.files.header import title_key, title_unit
 from cetcd.files.lists import ids_in

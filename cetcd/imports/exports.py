@@ -9,11 +9,10 @@ from typing import TypeAlias
 import numpy as np
 from msgspec.structs import replace
 
-from cetcd.campaign.arguments import checked_id, checked_mean_of
-from cetcd.campaign.exporting import identity
+from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.history import BATCH, History
 from cetcd.campaign.journal import Rewarded
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.reporting.export import identity
 from cetcd.errors import InputError
 from cetcd.files.table import Row, Table
 from cetcd.files.times import read_time
@@ -22,6 +21,7 @@ from cetcd.imports.faults import Faults
 from cetcd.imports.identity import name_by_rewards
 from cetcd.imports.level import lifts
 from cetcd.problem.items import Items
+from cetcd.protocol.reward import checked_id, checked_mean_of
 
 COLUMNS = {name: [name] for name in ("kind", "plays", "mark", "time", "played")}
 COLUMNS |= {"message": ["cetcd_message"], "row": ["cetcd_row"]}
@@ -126,7 +126,7 @@ class Export:
 
     def _levelled(self, rewards: list[Rewarded]) -> list[Rewarded]:
         timed = [n for n, reward in enumerate(rewards) if reward.values and reward.played]
-        if self._settings.strategy != "guided" or not timed:
+        if not (timed and self._settings.capabilities.moving_level):
             return rewards
         numbers: dict[Items, int] = {}
         sets = np.array([numbers.setdefault(rewards[n].items, len(numbers)) for n in timed])

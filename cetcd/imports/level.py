@@ -76,14 +76,14 @@ def lifts(
     cells, owners = np.unique(keys, return_inverse=True)
     weights = _sums(owners, plays)
     seen = _sums(owners, plays * scaled) / weights
-    scatter = _sums(owners, plays * (scaled - seen[owners]) ** 2)
+    sum_of_squares = _sums(owners, plays * (scaled - seen[owners]) ** 2)
     terms = [
         _of_sets(cells // 168 // count, known),
         _of_hours(cells % 24),
         _each_alone(cells % 168 // 24, WEEKDAY),
         _each_alone(cells // 168 % count, STRETCH),
     ]
-    own, level = _fit(terms, weights, seen, scatter, len(sets), multiplies=multiplies)
+    own, level = _fit(terms, weights, seen, sum_of_squares, len(sets), multiplies=multiplies)
     if multiplies:
         steady, factors = np.exp(own), np.exp(level)
         added = steady * (factors - np.average(factors, weights=weights * steady))
@@ -120,7 +120,13 @@ def _each_alone(levels: Numbers, spread: float) -> _Term:
 
 
 def _fit(
-    terms: list[_Term], plays: Floats, seen: Floats, scatter: Floats, rows: int, *, multiplies: bool
+    terms: list[_Term],
+    plays: Floats,
+    seen: Floats,
+    sum_of_squares: Floats,
+    rows: int,
+    *,
+    multiplies: bool,
 ) -> tuple[Floats, Floats]:
     """Newton steps to the likeliest effects: the first term's, and the sum of the others'."""
     borders = np.cumsum([term.size for term in terms])
@@ -139,7 +145,9 @@ def _fit(
         fitted = np.exp(total(theta)) if multiplies else total(theta)
         slopes = fitted if multiplies else np.ones(len(seen))
         noise = (
-            ((scatter + plays * (seen - fitted) ** 2).sum() / rows) * plays.sum() / (plays @ slopes)
+            ((sum_of_squares + plays * (seen - fitted) ** 2).sum() / rows)
+            * plays.sum()
+            / (plays @ slopes)
         )
         precisions = plays / max(noise, 1e-9)
         change = _solved(

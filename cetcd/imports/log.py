@@ -9,8 +9,8 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.history import History, Prints
-from cetcd.campaign.settings import Settings
 from cetcd.files.header import title_key
 from cetcd.files.table import Table
 from cetcd.formatting import counted
@@ -88,7 +88,7 @@ class Log:
         whole, is_old = self._history(columns, prints), self._in_earlier(earlier)[columns.places]
         columns = columns._replace(values=columns.values.clip(*self._settings.reward_range))
         lifted = np.broadcast_to(0.0, columns.rows)
-        if self.layout.style and self._settings.strategy == "guided":
+        if self.layout.style and self._settings.capabilities.moving_level:
             lifted = lifts(self._known, columns.sets, columns.times, columns.counts, columns.values)
         for entries in (pieces := cut(columns, self._set_prints, is_old)):
             rows = np.concatenate(entries)

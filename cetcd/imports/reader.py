@@ -12,8 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cetcd.campaign.arguments import checked_mean_of
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
 from cetcd.errors import InputError
 from cetcd.files.clutter import is_total
 from cetcd.files.grid import Numeric
@@ -27,6 +26,7 @@ from cetcd.imports.faults import Faults
 from cetcd.imports.identity import digest_of_cells
 from cetcd.imports.layout import Layout
 from cetcd.problem.context import marks
+from cetcd.protocol.reward import checked_mean_of
 
 T = TypeVar("T")
 Read = Callable[[int, list[str]], T]  # of a row, from its line and its cells

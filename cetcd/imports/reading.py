@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
+from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.history import History
-from cetcd.campaign.settings import Settings
 from cetcd.errors import InputError
 from cetcd.files.table import Table, understood
 from cetcd.formatting import counted

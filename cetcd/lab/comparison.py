@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from cetcd.lab.simulation import SIMULATED
 from cetcd.lab.trials import Outcome, Trial, run_trial
 from cetcd.plugin.specs import Guarantee
 from cetcd.strategies.schedule import ideal_plays, plays_per_query
@@ -87,7 +88,7 @@ def _result(entrant: Entrant, best: float, outcomes: Mapping[int, list[Outcome]]
 def _rushed(entrant: Entrant, horizon: int) -> bool:
     """Under the small-horizon rule etc explores a fixed share of the time, so its slope is 1."""
     lowered = plays_per_query(entrant.guarantee, horizon) < ideal_plays(entrant.guarantee, horizon)
-    return entrant.strategy == "etc" and lowered
+    return SIMULATED[entrant.strategy].capabilities.fixed_schedule and lowered
 
 
 def _slope(points: Sequence[Point]) -> float | None:

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
 from cetcd.errors import InputError
 from cetcd.lab.comparison import Entrant
 from cetcd.lab.simulation import SIMULATED
 from cetcd.lab.trials import MOST_PLAYS, Trial
 from cetcd.plugin.registry import Registry, own_options
+from cetcd.plugin.solver import usual_algorithm
+from cetcd.problem.catalogue import Catalogue
 from cetcd.strategies.schedule import obstacle
 
 
@@ -45,7 +47,9 @@ class Lineup:
                 options = own_options(algorithm, self.options)
                 base = replace(settings, plugin=algorithm.name, options=options)
                 solver = base.task(registry).solver
-                if strategy == "etc" and (cause := obstacle(solver, min(self.horizons))):
+                if SIMULATED[strategy].capabilities.fixed_schedule and (
+                    cause := obstacle(solver, min(self.horizons))
+                ):
                     raise InputError(cause)
                 seeds = range(self.seeds)
                 trials = {
@@ -54,3 +58,10 @@ class Lineup:
                 }
                 plugin = None if strategy == "ogo" else algorithm.name
                 yield Entrant(strategy, plugin, solver.guarantee, trials)
+
+
+def usual_for_all(strategies: list[str], catalogue: Catalogue) -> str:
+    """The name of the default algorithm that each of these strategies can run."""
+    known = (SIMULATED[name] for name in strategies if name in SIMULATED)
+    plays_each_query = any(strategy.capabilities.fixed_schedule for strategy in known)
+    return usual_algorithm(catalogue, partial_sets=not plays_each_query)

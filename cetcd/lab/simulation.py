@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from cetcd.plugin.specs import World
 from cetcd.problem.items import Items
 from cetcd.strategies import ogo
-from cetcd.strategies.learner import STRATEGIES, Learner, Strategy
+from cetcd.strategies.learner import STRATEGIES, Learner
 from cetcd.strategies.rounds import Task
+from cetcd.strategies.strategy import Strategy
 from cetcd.strategies.tally import Tallies, Tally, add
 
 SIMULATED = STRATEGIES | {"ogo": Strategy(ogo.online_greedy, ogo.Memory)}
@@ -24,14 +25,14 @@ def simulate(
 ) -> Iterator[tuple[Items, NDArray[np.float64]]]:
     """Each batch of plays in turn, as its set and its rewards."""
     learner, rng = Learner(strategy, task), np.random.default_rng([task.seed, 2**32 - 1])
-    news: Tallies = {}
+    observations: Tallies = {}
     for moment in count():
-        round, news = learner.advance(news, dated={moment: news}), {}
+        round, observations = learner.advance(observations, by_round={moment: observations}), {}
         for items, owed in round.plays.items():
             while owed:
                 rewards = world.sample(items, min(owed, plays, BATCH), rng)
                 yield items, rewards
-                add(news, items, Tally.of(rewards))
+                add(observations, items, Tally.of(rewards))
                 owed, plays = owed - len(rewards), plays - len(rewards)
                 if not plays:
                     return

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cetcd.campaign.messages import Decision, Reward
 from cetcd.errors import CetcdError
 from cetcd.lab.worlds import at_levels, daily_levels, without_best_item
 from cetcd.mqtt.client import AsyncClient
@@ -21,6 +20,8 @@ from cetcd.mqtt.outbox import BATCH
 from cetcd.plugin.specs import World
 from cetcd.problem.context import Context
 from cetcd.problem.items import Items
+from cetcd.protocol.messages import Decision
+from cetcd.protocol.reward import Reward
 from cetcd.strategies.rounds import is_bounded
 
 MOST_UNCONFIRMED = 100

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from cetcd.campaign.settings import Settings, Simulation
+from cetcd.campaign.config.settings import Settings, Simulation
 from cetcd.lab.simulation import SIMULATED, simulate
 from cetcd.lab.worlds import matched_world
 from cetcd.plugin.registry import Registry, discover

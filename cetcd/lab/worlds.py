@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from cetcd.campaign.settings import Settings, Simulation
+from cetcd.campaign.config.settings import Settings, Simulation
 from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import Solver

@@ -10,10 +10,8 @@ from contextlib import ExitStack
 from decimal import Decimal
 from typing import Self, SupportsFloat, TypeAlias, Unpack
 
-from cetcd.campaign.arguments import checked_plays, checked_reward
-from cetcd.campaign.estimates import Estimate
-from cetcd.campaign.messages import Decision
-from cetcd.campaign.status import Status, best_in
+from cetcd.campaign.reporting.estimates import Estimate
+from cetcd.campaign.reporting.status import Status, best_in
 from cetcd.engine.direct import DirectEngine
 from cetcd.engine.opening import new_direct, open_campaign, wanted_campaign
 from cetcd.errors import InputError
@@ -22,6 +20,9 @@ from cetcd.library.keywords import configuration, documented, naming_keywords, w
 from cetcd.plugin.registry import find_plugins
 from cetcd.problem.context import read_context
 from cetcd.problem.items import Item
+from cetcd.protocol.arguments import reported_reward
+from cetcd.protocol.messages import Decision
+from cetcd.protocol.reward import checked_plays
 from cetcd.settings.declared import Keywords
 from cetcd.store.requests import Reply, Request
 from cetcd.store.store import store_in_memory
@@ -51,11 +52,11 @@ class Campaign:
             if "state" in config.values:
                 wanted = wanted_campaign(config, registry, self._if_new)
                 opened = open_campaign(config.state, wanted, registry, alone=True)
-                record = stack.enter_context(opened)
+                stored = stack.enter_context(opened)
             else:
                 settings = new_direct(config, registry, self._if_new)
-                record = stack.enter_context(store_in_memory()).create(settings)
-            self._engine: DirectEngine | None = DirectEngine(record, registry)
+                stored = stack.enter_context(store_in_memory()).create(settings)
+            self._engine: DirectEngine | None = DirectEngine(stored, registry)
             self._resources, self._lock = stack.pop_all(), threading.RLock()
         self._last_status: Status | None = None
 
@@ -97,7 +98,10 @@ class Campaign:
         With `mean_of`, the value is the mean of so many plays. A play that `failed` has none. A
         report that `replaces` the one of that id needs no decision; with no value it withdraws it.
         """
-        self._send(Request(reward=checked_reward(decision, value, id, mean_of, replaces, failed)))
+        reward = reported_reward(
+            decision, value, id=id, mean_of=mean_of, replaces=replaces, failed=failed
+        )
+        self._send(Request(reward=reward))
 
     def best(self, context: Mapping[str, object] | None = None) -> Estimate | None:
         """The best set so far, for everyone or for this context. None before the first reward."""

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import SupportsFloat, Unpack
 
-from cetcd.campaign.arguments import checked_values
-from cetcd.campaign.changes import Change
-from cetcd.campaign.estimates import Estimate
+from cetcd.campaign.reporting.estimates import Estimate
 from cetcd.errors import InputError
 from cetcd.formatting import braces
 from cetcd.library.campaign import Campaign, ItemSource
 from cetcd.library.interrupts import CtrlC
 from cetcd.progress import progress
+from cetcd.protocol.change import Change
+from cetcd.protocol.reward import checked_values
 from cetcd.settings.configuration import read_entry
 from cetcd.settings.declared import Keywords
 from cetcd.store.requests import Request

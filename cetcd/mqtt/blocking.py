@@ -4,17 +4,28 @@ from __future__ import annotations
 
 import asyncio
 import threading
-from collections.abc import Coroutine, Iterable, Mapping
-from typing import Any, Self, TypeVar
+from collections.abc import Callable, Coroutine
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from cetcd import defaults
-from cetcd.campaign.estimates import Estimate
-from cetcd.campaign.messages import Decision
-from cetcd.campaign.status import Status
 from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.client import AsyncClient
 
 T = TypeVar("T")
+P = ParamSpec("P")
+
+
+def _blocking(
+    method: Callable[Concatenate[AsyncClient, P], Coroutine[Any, Any, T]],
+) -> Callable[Concatenate[Client, P], T]:
+    """A method of `Client` with the signature and docstring of this method of `AsyncClient`."""
+
+    @wraps(method, assigned=("__name__", "__doc__"))
+    def blocking(self: Client, /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        return self._run(method(self._client, *arguments, **keywords))
+
+    return blocking
 
 
 class Client:
@@ -47,40 +58,12 @@ class Client:
         finally:
             self._stop()
 
-    def decision(self, wait: float = 2.0) -> Decision:
-        return self._run(self._client.decision(wait))
-
-    def ask(
-        self, plays: int = 1, wait: float = 2.0, context: Mapping[str, object] | None = None
-    ) -> Decision:
-        return self._run(self._client.ask(plays, wait, context))
-
-    def report(
-        self,
-        decision: Decision | str | None,
-        value: float | Iterable[float] | None = None,
-        *,
-        id: str | None = None,
-        mean_of: int | None = None,
-        replaces: str | None = None,
-        failed: bool = False,
-    ) -> None:
-        self._run(
-            self._client.report(
-                decision, value, id=id, mean_of=mean_of, replaces=replaces, failed=failed
-            )
-        )
-
-    def flush(self, wait: float = 30.0) -> None:
-        self._run(self._client.flush(wait))
-
-    def status(self, wait: float = 2.0) -> Status:
-        return self._run(self._client.status(wait))
-
-    def best(
-        self, context: Mapping[str, object] | None = None, wait: float = 2.0
-    ) -> Estimate | None:
-        return self._run(self._client.best(context, wait))
+    decision = _blocking(AsyncClient.decision)
+    ask = _blocking(AsyncClient.ask)
+    report = _blocking(AsyncClient.report)
+    flush = _blocking(AsyncClient.flush)
+    status = _blocking(AsyncClient.status)
+    best = _blocking(AsyncClient.best)
 
     def _run(self, call: Coroutine[Any, Any, T]) -> T:
         return asyncio.run_coroutine_threadsafe(call, self._loop).result()

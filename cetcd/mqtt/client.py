@@ -16,12 +16,10 @@ from msgspec.json import decode, encode
 from msgspec.structs import replace
 
 from cetcd import defaults
-from cetcd.campaign.arguments import checked_plays, checked_reward, checked_values
-from cetcd.campaign.estimates import Estimate
-from cetcd.campaign.messages import MOST_VALUES, Answer, Decision, ProblemMessage, Receipt, Reward
-from cetcd.campaign.segments import TOO_MANY
-from cetcd.campaign.settings import out_of_range
-from cetcd.campaign.status import Status, best_in
+from cetcd.campaign.config.settings import out_of_range
+from cetcd.campaign.reporting.estimates import Estimate
+from cetcd.campaign.reporting.status import Status, best_in
+from cetcd.campaign.state.segments import TOO_MANY
 from cetcd.errors import CetcdError, InputError
 from cetcd.formatting import counted
 from cetcd.mqtt.broker import Broker
@@ -31,6 +29,9 @@ from cetcd.mqtt.link import Delivery
 from cetcd.mqtt.outbox import MOST_BYTES, RESEND_AFTER, Outbox, is_numbered, numbered_ids
 from cetcd.mqtt.topics import OFFLINE, Topics
 from cetcd.problem.context import completed, read_context
+from cetcd.protocol.arguments import reported_reward
+from cetcd.protocol.messages import Answer, Decision, ProblemMessage, Receipt
+from cetcd.protocol.reward import MOST_VALUES, Reward, checked_plays, checked_values
 
 LINGER = 0.005
 MOST_REASONS = 5
@@ -163,7 +164,10 @@ class AsyncClient:
         values = None if value is None else checked_values(value)
         if values == [] and not (id or mean_of or replaces or failed):
             return
-        self._check(reward := checked_reward(decision, values, id, mean_of, replaces, failed))
+        reward = reported_reward(
+            decision, values, id=id, mean_of=mean_of, replaces=replaces, failed=failed
+        )
+        self._check(reward)
         if not self._outbox.has_room(reward):
             await self._until(lambda: self._away or self._outbox.has_room(reward), self._timeout)
             if not self._outbox.has_room(reward):

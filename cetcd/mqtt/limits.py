@@ -6,7 +6,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from cetcd.campaign.messages import ProblemMessage
+from cetcd.protocol.messages import ProblemMessage
 
 
 class Limits:

@@ -12,10 +12,13 @@ from array import array
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
-import msgspec
+from msgspec.json import encode
+from msgspec.structs import asdict
 
-from cetcd.campaign.messages import Receipt, Rejection, Reward
+from cetcd.protocol.messages import Receipt, Rejection
+from cetcd.protocol.reward import Reward
 
 BATCH = 1000
 WINDOW = 200
@@ -33,15 +36,13 @@ def is_numbered(name: str) -> bool:
     return name.startswith("~")
 
 
-class _Message(msgspec.Struct, omit_defaults=True):
+@dataclass
+class _Message:
+    """A message that has not been sent. Its values are kept compactly, and others may join them."""
+
     id: str
-    values: array[float] | None = None
-    decision: str | None = None
-    items: list[str] | None = None
-    mean_of: int | None = None
-    replaces: str | None = None
-    failed: bool = False
-    unasked: int | None = None
+    values: array[float]
+    others: dict[str, Any]  # the other fields of the reward, where they are set
 
 
 @dataclass
@@ -50,9 +51,6 @@ class _Sent:
     replaces: str | None
     due: float
     pause: float = RESEND_AFTER
-
-
-_encode = msgspec.json.Encoder(enc_hook=list).encode
 
 
 class Outbox:
@@ -74,14 +72,15 @@ class Outbox:
 
     def add(self, reward: Reward) -> None:
         self._bytes += VALUE_BYTES * len(reward.values)
-        if reward.id or reward.mean_of or reward.replaces or reward.failed:
+        if not reward.is_plain:
             self._queue(reward, reward.values)
             return
         for start in range(0, len(reward.values), BATCH):
             some, batch = reward.values[start : start + BATCH], self._open.get(reward.decision)
-            if batch and batch.values and len(batch.values) + len(some) <= BATCH:
+            if batch and len(batch.values) + len(some) <= BATCH:
                 batch.values.extend(some)
-                batch.items = batch.items or reward.items
+                if reward.items is not None:
+                    batch.others.setdefault("items", reward.items)
             else:
                 self._open[reward.decision] = self._queue(reward, some)
 
@@ -91,10 +90,12 @@ class Outbox:
             self._waiting and len(self._sent) < WINDOW and not self._may_overtake(self._waiting[0])
         ):
             message = self._waiting.popleft()
-            self._bytes -= MESSAGE_BYTES + VALUE_BYTES * len(message.values or ())
-            if self._open.get(message.decision) is message:
-                del self._open[message.decision]
-            sent = _Sent(_encode(message), message.replaces, now + RESEND_AFTER)
+            self._bytes -= MESSAGE_BYTES + VALUE_BYTES * len(message.values)
+            if self._open.get(decision := message.others.get("decision")) is message:
+                del self._open[decision]
+            values = {"values": message.values.tolist()} if message.values else {}
+            payload = encode({"id": message.id} | values | message.others)
+            sent = _Sent(payload, message.others.get("replaces"), now + RESEND_AFTER)
             yield self._sent.setdefault(message.id, sent).payload
 
     def overdue(self, now: float, *, everything: bool = False) -> Iterator[bytes]:
@@ -114,23 +115,19 @@ class Outbox:
         return [each for each in receipt.rejected if self._sent.pop(each.id or "", None)]
 
     def _queue(self, reward: Reward, values: list[float]) -> _Message:
-        message = _Message(
-            reward.id or next(self._ids),
-            array("d", values) or None,
-            reward.decision,
-            reward.items,
-            reward.mean_of,
-            reward.replaces,
-            reward.failed,
-            reward.unasked,
-        )
+        others = {
+            field: value
+            for field, value in asdict(reward).items()
+            if field not in ("id", "values") and value is not None and value is not False
+        }
+        message = _Message(reward.id or next(self._ids), array("d", values), others)
         self._waiting.append(message)
         self._bytes += MESSAGE_BYTES
         return message
 
     def _may_overtake(self, message: _Message) -> bool:
         """Whether it corrects a reward that, if that was lost, would arrive after it."""
-        return message.replaces is not None and (
-            message.replaces in self._sent
-            or any(sent.replaces == message.replaces for sent in self._sent.values())
+        replaces = message.others.get("replaces")
+        return replaces is not None and (
+            replaces in self._sent or any(sent.replaces == replaces for sent in self._sent.values())
         )

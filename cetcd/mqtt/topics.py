@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from cetcd.campaign.settings import NAME, NAME_RULE
 from cetcd.errors import InputError
+from cetcd.protocol.names import NAME, NAME_RULE
 
 # The payloads of `presence`.
 ONLINE = b'{"state":"online"}'

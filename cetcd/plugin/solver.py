@@ -178,8 +178,11 @@ def handles(algorithm: Algorithm, problem: Problem) -> bool:
     return not kinds.isdisjoint(algorithm.constraints)
 
 
-def usual_algorithm(catalogue: Catalogue, strategy: str) -> str:
-    """Only guided can run an algorithm that asks about partial sets."""
-    if strategy != "guided" and catalogue.is_short:
+def usual_algorithm(catalogue: Catalogue, *, partial_sets: bool) -> str:
+    """The name of the default algorithm for these rules.
+
+    `partial_sets` is whether the strategy can answer a query about a set that misses a minimum.
+    """
+    if catalogue.is_short and not partial_sets:
         return defaults.PLUGINS["minimums"]
     return defaults.PLUGINS[without_minimums(catalogue.constraint).kind]

@@ -10,12 +10,13 @@ from typing import Any
 from msgspec.structs import asdict, replace
 
 from cetcd import defaults
-from cetcd.campaign.settings import Settings, Simulation, Stream
+from cetcd.campaign.config.settings import Settings, Simulation
 from cetcd.errors import InputError
 from cetcd.formatting import counted
 from cetcd.plugin.registry import Registry
 from cetcd.problem.constraint import Constraint
 from cetcd.problem.items import Item, group_named, groups_of
+from cetcd.protocol.stream import Stream
 from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 from cetcd.settings.items import given_items

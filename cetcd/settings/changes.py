@@ -6,10 +6,28 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from cetcd.campaign.changes import ON_CONFLICTS, ON_GROUPS, ON_LIMITS, Action, Change
 from cetcd.errors import InputError
+from cetcd.files.items import typed_features
 from cetcd.problem.items import exact, valid_id
+from cetcd.protocol.change import ON_CONFLICTS, ON_GROUPS, ON_LIMITS, Action, Change, action_named
+from cetcd.protocol.decoding import read_object, read_text
+from cetcd.protocol.messages import ChangeMessage
 from cetcd.settings.configuration import read_entry, read_ids
+
+
+def read_change(payload: bytes) -> ChangeMessage:
+    """The change in a JSON message, or else the fault in the message."""
+    name = None
+    try:
+        fields = read_object(payload)
+        name = read_text(fields.get("id"), "id")
+        item, label, group = (read_text(fields.get(key), key) for key in ("item", "label", "group"))
+        action = action_named(fields.get("action"))
+        features = typed_features(fields.get("features") or {})
+        change = Change(action, item, label=label or "", group=group or "", features=features)
+        return ChangeMessage(name, with_value(change, fields.get("value")))
+    except InputError as error:
+        return ChangeMessage(name, None, str(error))
 
 
 def with_value(change: Change, value: object) -> Change:

@@ -8,13 +8,14 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from cetcd.campaign.changes import Change, changed
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.changes import changed
+from cetcd.campaign.config.settings import Settings
 from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
 from cetcd.problem.constraint import Constraint
 from cetcd.problem.features import feature_names, with_features
 from cetcd.problem.items import Item, group_key, groups_of
+from cetcd.protocol.change import Change
 from cetcd.settings.building import given_fields, given_rules
 from cetcd.settings.configuration import Configuration
 from cetcd.settings.declared import SETTINGS, flag_of

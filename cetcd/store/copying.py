@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from cetcd.errors import InputError
-from cetcd.store.record import Record
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.schema import migrate, version_of
 from cetcd.store.store import Store
 
@@ -35,28 +35,28 @@ def copy_campaigns(source: Store, target: Store, name: str | None) -> list[str]:
         source.database.transaction(write=False),
         target.database.transaction(write=True, alone=True),
     ):
-        records = [source.record(name)] if name else source.records(removed=True)
-        for record in records:
-            if target.has(record.name):
+        records = [source.campaign(name)] if name else source.campaigns(removed=True)
+        for stored in records:
+            if target.has(stored.name):
                 raise InputError(
-                    f"{target.database} has a campaign named {record.name!r} already; "
+                    f"{target.database} has a campaign named {stored.name!r} already; "
                     "name a new destination"
                 )
-            record.load()  # A copy of a damaged campaign must not pass for a backup.
-            _copy(record, target, version)
-    return [record.name for record in records]
+            stored.load()  # A copy of a damaged campaign must not pass for a backup.
+            _copy(stored, target, version)
+    return [stored.name for stored in records]
 
 
-def _copy(record: Record, target: Store, version: int) -> None:
-    read, write = record.database.run, target.database.insert
-    write("campaigns", read("SELECT * FROM campaigns WHERE id = ?", record.number))
+def _copy(stored: CampaignStore, target: Store, version: int) -> None:
+    read, write = stored.database.run, target.database.insert
+    write("campaigns", read("SELECT * FROM campaigns WHERE id = ?", stored.number))
     for table, (since, key) in TABLES.items():
         columns, marks = ", ".join(key), ", ".join("?" * len(key))
         query = f"SELECT {columns}, {table}.* FROM {table} WHERE campaign = ? {{}} "
         query += f"ORDER BY {', '.join(f'{table}.{column}' for column in key)} "
         query += f"LIMIT {BLOCKS if table == 'imported' else PAGE}"
-        page = read(query.format(""), record.number) if since <= version else []
+        page = read(query.format(""), stored.number) if since <= version else []
         while page:
             write(table, [row[len(key) :] for row in page])
             after = query.format(f"AND ({columns}) > ({marks})")
-            page = read(after, record.number, *page[-1][: len(key)])
+            page = read(after, stored.number, *page[-1][: len(key)])

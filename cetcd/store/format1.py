@@ -8,9 +8,9 @@ from itertools import islice, pairwise
 from msgspec.structs import replace
 
 from cetcd.campaign.journal import Expired, Rewarded
-from cetcd.campaign.running import Closed
+from cetcd.campaign.running.campaign import Closed
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.database import Damaged, Database
-from cetcd.store.record import Record
 
 ROWS_AT_ONCE = 1000
 UNSET_SHARE = 0.01  # of the incumbent
@@ -19,31 +19,31 @@ UNSET_SHARE = 0.01  # of the incumbent
 def complete_format_1(database: Database) -> None:
     for number, name in database.run("SELECT id, name FROM campaigns"):
         with suppress(Damaged):  # It is reported when it is opened, and must not hold up the rest.
-            _infer_per_group(record := Record(database, number, name))
-            _find_defaults(record)
-            if (settings := record.settings()).incumbent_share == UNSET_SHARE:
-                record.adjust(replace(settings, incumbent_share=None))
+            _infer_per_group(stored := CampaignStore(database, number, name))
+            _find_defaults(stored)
+            if (settings := stored.settings()).incumbent_share == UNSET_SHARE:
+                stored.adjust(replace(settings, incumbent_share=None))
 
 
-def _infer_per_group(record: Record) -> None:
+def _infer_per_group(stored: CampaignStore) -> None:
     """Only the limits that --per-group gave were stored: the same one for every group."""
-    settings = record.settings()
+    settings = stored.settings()
     groups, limits = (
         {item.group for item in settings.items} - {""},
         settings.constraint.group_limits,
     )
     if limits.keys() == groups and len(values := set(limits.values())) == 1:
-        record.adjust(replace(settings, per_group=values.pop()))
+        stored.adjust(replace(settings, per_group=values.pop()))
 
 
-def _find_defaults(record: Record) -> None:
+def _find_defaults(stored: CampaignStore) -> None:
     """A default named no answer, but came straight after the entry that closed one."""
-    if record.settings().default_reward is None:
+    if stored.settings().default_reward is None:
         return
     found = (
         (closing.decision, Closed(closing.plays, entry.values[0], position))
-        for (_, closing), (position, entry) in pairwise(record.entries())
+        for (_, closing), (position, entry) in pairwise(stored.entries())
         if isinstance(closing, Expired) and isinstance(entry, Rewarded) and entry.default
     )
     while some := dict(islice(found, ROWS_AT_ONCE)):
-        record.set_closed(some)
+        stored.set_closed(some)

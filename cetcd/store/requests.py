@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import msgspec
 
-from cetcd.campaign.changes import Change
 from cetcd.campaign.history import History
 from cetcd.campaign.journal import Rewarded
-from cetcd.campaign.messages import Decision, Reward
 from cetcd.problem.context import Context
+from cetcd.protocol.change import Change
+from cetcd.protocol.messages import Decision
+from cetcd.protocol.reward import Reward
 from cetcd.store.database import Database
 
 KEEP_REPLIES = 24 * 3600 * 10**9  # nanoseconds, for those that a killed command never collects

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import msgspec
 
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
 from cetcd.errors import InputError
 from cetcd.extras import require
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.database import Database
 from cetcd.store.memory import InMemory
-from cetcd.store.record import Record
 from cetcd.store.schema import migrate
 from cetcd.store.sqlite import FILE, SQLite
 
@@ -24,35 +24,35 @@ class Store:
         self.database = database
 
     def names(self) -> list[str]:
-        return [record.name for record in self.records()]
+        return [stored.name for stored in self.campaigns()]
 
     def has(self, name: str | None) -> bool:
-        return any(record.name == name for record in self.records(removed=True))
+        return any(stored.name == name for stored in self.campaigns(removed=True))
 
-    def record(self, name: str | None) -> Record:
+    def campaign(self, name: str | None) -> CampaignStore:
         """The campaign of this name, even if removed; or, without a name, the only one."""
-        found = [r for r in self.records(removed=name is not None) if name in (None, r.name)]
+        found = [r for r in self.campaigns(removed=name is not None) if name in (None, r.name)]
         if len(found) == 1:
             return found[0]
         cause = f"there is no campaign named {name!r}" if name else "give a campaign's --name"
         raise InputError(f"{cause}; this state has: {', '.join(self.names()) or 'none':.300}")
 
-    def served(self, name: str | None) -> Record:
-        if (record := self.record(name)).name not in self.names():
-            raise InputError(f"{record.name} has been removed; `cetcd add` brings it back")
-        return record
+    def served(self, name: str | None) -> CampaignStore:
+        if (stored := self.campaign(name)).name not in self.names():
+            raise InputError(f"{stored.name} has been removed; `cetcd add` brings it back")
+        return stored
 
-    def records(self, *, removed: bool = False) -> list[Record]:
+    def campaigns(self, *, removed: bool = False) -> list[CampaignStore]:
         """With `removed`, also those that are not served any more."""
         rows = self.database.run("SELECT name, id FROM campaigns WHERE removed <= ?", int(removed))
-        return [Record(self.database, number, name) for name, number in sorted(rows)]
+        return [CampaignStore(self.database, number, name) for name, number in sorted(rows)]
 
-    def create(self, settings: Settings) -> Record:
+    def create(self, settings: Settings) -> CampaignStore:
         # Random, because it also names the campaign's session at a broker that states may share.
         number = secrets.randbits(47)
         text = msgspec.json.encode(settings).decode()
         self.database.insert("campaigns", [(number, settings.name, text, None, 0, 0)])
-        return Record(self.database, number, settings.name)
+        return CampaignStore(self.database, number, settings.name)
 
 
 def is_shared(state: str | Path) -> bool:

@@ -18,7 +18,8 @@ from cetcd.problem.items import Items
 from cetcd.strategies.measuring import Measurements, OutOfPlays
 from cetcd.strategies.rounds import RANKED, Revision, Standing, Task, play
 from cetcd.strategies.schedule import first_epoch, plays_per_query
-from cetcd.strategies.tally import NOTHING, Dated, Tallies, Tally, add, correct, drop_strays
+from cetcd.strategies.strategy import Capabilities, Strategy
+from cetcd.strategies.tally import NOTHING, ByRound, Tallies, Tally, add, correct, drop_unplanned
 
 MOST_COMPARED = 500
 
@@ -34,11 +35,13 @@ class Memory(msgspec.Struct):
     committed: Items | None = None
     leader: Items | None = None  # the last commitment, which leads while the next is being found
 
-    def learn(self, news: Tallies, dated: Dated[Tally], pending: dict[Items, int]) -> None:
-        for items, tally in news.items():
+    def learn(
+        self, observations: Tallies, by_round: ByRound[Tally], pending: dict[Items, int]
+    ) -> None:
+        for items, tally in observations.items():
             add(self.tallies, items, tally)
             self.spent += tally.plays
-        drop_strays(self.tallies, self.answers, self.asked)
+        drop_unplanned(self.tallies, self.answers, self.asked)
 
     def revise(self, revision: Revision) -> None:
         """If the algorithm has heard of a set that was corrected, it runs again."""
@@ -144,3 +147,12 @@ def _contributions(task: Task, memory: Memory) -> tuple[dict[int, float], dict[i
                 heard = (memory.tallies.get(s, NOTHING) for s in (items, rest) if s in answers)
                 errors[item] = math.hypot(*(tally.standard_error or math.inf for tally in heard))
     return gains, errors
+
+
+ETC = Strategy(
+    explore_then_commit,
+    Memory,
+    Capabilities(
+        fixed_schedule=True, ranking_rule="the best is what the algorithm chose while exploring"
+    ),
+)

@@ -42,4 +42,4 @@ class Measurements:
 
     def _missing(self, items: Items) -> int:
         tally = self.tallies.get(items, NOTHING)
-        return 0 if tally.hopeless else self.plays - tally.plays
+        return 0 if tally.always_fails else self.plays - tally.plays

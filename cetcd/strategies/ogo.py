@@ -18,13 +18,13 @@ import numpy as np
 
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Revision, Standing, Task, play
-from cetcd.strategies.tally import Dated, Tallies, Tally
+from cetcd.strategies.tally import ByRound, Tallies, Tally
 
 UPDATES = 500
 
 
 class Memory(msgspec.Struct):
-    news: Tallies = {}
+    observations: Tallies = {}
 
     def note_change(self) -> None:
         raise NotImplementedError("ogo runs only in simulations, which are never changed")
@@ -32,8 +32,10 @@ class Memory(msgspec.Struct):
     def revise(self, revision: Revision) -> None:
         raise NotImplementedError("ogo runs only in simulations, which are never corrected")
 
-    def learn(self, news: Tallies, dated: Dated[Tally], pending: dict[Items, int]) -> None:
-        self.news = news
+    def learn(
+        self, observations: Tallies, by_round: ByRound[Tally], pending: dict[Items, int]
+    ) -> None:
+        self.observations = observations
 
 
 async def online_greedy(task: Task, memory: Memory, updates: int = UPDATES) -> NoReturn:
@@ -68,5 +70,5 @@ async def online_greedy(task: Task, memory: Memory, updates: int = UPDATES) -> N
 
         # A loss for all the other items moves the odds as a gain for this one does.
         for each in plays[explorer < experts]:
-            reward = scale.gain(memory.news[sets[each]].mean)
+            reward = scale.gain(memory.observations[sets[each]].mean)
             log_weights[explorer[each], tried[each]] += rate * thrift[tried[each]] * reward

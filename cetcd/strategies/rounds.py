@@ -21,7 +21,7 @@ from cetcd.plugin.solver import Solver
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.context import Cohort
 from cetcd.problem.items import Items
-from cetcd.strategies.tally import Correction, Dated, Tallies, Tally, negated, negated_by_moment
+from cetcd.strategies.tally import ByRound, Correction, Tallies, Tally, negated, negated_by_round
 
 Phase: TypeAlias = Literal["explore", "commit"]
 Baseline: TypeAlias = float | Literal["measure"] | None
@@ -110,7 +110,8 @@ class Standing(msgspec.Struct, frozen=True):
     segments: Tallies = {}
     ratings: dict[Items, Rating] = {}
     errors: list[float] = []
-    hope: float | None = None  # by how much a runner-up may yet prove better
+    # By how much a runner-up may yet prove better.
+    upside: float | None = msgspec.field(default=None, name="hope")
     searching: float = 0.0  # the share of the latest plays that went to trials
 
     def __neg__(self) -> Standing:
@@ -129,11 +130,11 @@ class Revision(msgspec.Struct):
     corrections: dict[Items, Correction] = {}
     dropped: int = 0
     urgent: bool = False
-    dated: Dated[Correction] = {}
+    by_round: ByRound[Correction] = msgspec.field(default_factory=dict, name="dated")
 
     def __neg__(self) -> Revision:
-        dated = negated_by_moment(self.dated)
-        return Revision(negated(self.corrections), self.dropped, self.urgent, dated)
+        by_round = negated_by_round(self.by_round)
+        return Revision(negated(self.corrections), self.dropped, self.urgent, by_round)
 
 
 class Round(msgspec.Struct, frozen=True):

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from cetcd.problem.context import unmarked
 from cetcd.problem.items import Items
 
-MOST_STRAYS = 10_000
-HOPELESS = 10  # failures, with no play that could be made
+MOST_UNPLANNED = 10_000
+FAILURES_TO_GIVE_UP = 10  # failures, with no play that could be made
 
 
 class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -28,7 +28,7 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
     plays: int = 0
     mean: float = 0.0
-    scatter: float = 0.0
+    sum_of_squares: float = 0.0
     pooled: int = 0
     failures: Tally | None = None
     lift: float | None = None  # not 0, which takes nine bytes to store
@@ -46,11 +46,11 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
             return other
         plays, gap = self.plays + other.plays, other.mean - self.mean
         share = other.plays / plays
-        scatter = self.scatter + other.scatter + gap * gap * self.plays * share
+        sum_of_squares = self.sum_of_squares + other.sum_of_squares + gap * gap * self.plays * share
         ours, theirs = self.failures, other.failures
         failures = ours + theirs if ours and theirs else ours or theirs
         pooled, lift = self.pooled + other.pooled, (self.lift or 0) + (other.lift or 0)
-        return Tally(plays, self.mean + gap * share, scatter, pooled, failures, lift or None)
+        return Tally(plays, self.mean + gap * share, sum_of_squares, pooled, failures, lift or None)
 
     def __sub__(self, part: Tally) -> Tally:
         """Nothing, if the part cannot have been in here, or was so vast that rounding has left no
@@ -59,20 +59,26 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
             return NOTHING if part.plays else self
         mean = self.mean + (self.mean - part.mean) * part.plays / plays
         gap = abs(part.mean - mean)
-        scatter = self.scatter - part.scatter - gap * gap * plays * part.plays / self.plays
-        if not self.pooled and scatter < -self.scatter and gap > 1e-6 * abs(mean) + 1e-12:
+        sum_of_squares = (
+            self.sum_of_squares - part.sum_of_squares - gap * gap * plays * part.plays / self.plays
+        )
+        if (
+            not self.pooled
+            and sum_of_squares < -self.sum_of_squares
+            and gap > 1e-6 * abs(mean) + 1e-12
+        ):
             return NOTHING
         if abs(mean) < (rounding := 1e-13 * abs(self.mean) * self.plays / plays):
             if rounding > 1e-3:
                 return NOTHING
             mean = 0.0
         pooled = min(max(0, self.pooled - part.pooled), plays - 1)
-        if scatter < (rounding := 1e-13 * self.scatter):
-            scatter, pooled = 0.0, plays - 1 if rounding > 1e-6 else pooled
+        if sum_of_squares < (rounding := 1e-13 * self.sum_of_squares):
+            sum_of_squares, pooled = 0.0, plays - 1 if rounding > 1e-6 else pooled
         failures = self.failures and self.failures - (part.failures or NOTHING)
         failures = None if failures == NOTHING else failures
         lift = (self.lift or 0) - (part.lift or 0)
-        return Tally(plays, mean, scatter, pooled, failures, lift or None)
+        return Tally(plays, mean, sum_of_squares, pooled, failures, lift or None)
 
     def __neg__(self) -> Tally:
         failures = self.failures and -self.failures
@@ -82,15 +88,20 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         """With this taken off each reward."""
         return replace(self, mean=self.mean - amount) if amount and self.plays else self
 
-    def faded(self, weight: float) -> Tally:
+    def discounted(self, weight: float) -> Tally:
         """As if there had been only this share of the plays."""
         if not (plays := int(weight * self.plays)):
             return NOTHING
         reports = max(1, int(weight * self.reports))
-        scatter = self.scatter * (reports - 1) / max(1, self.reports - 1)
-        failures = self.failures and self.failures.faded(weight)
+        sum_of_squares = self.sum_of_squares * (reports - 1) / max(1, self.reports - 1)
+        failures = self.failures and self.failures.discounted(weight)
         return Tally(
-            plays, self.mean, scatter, plays - reports, failures, self.lift and weight * self.lift
+            plays,
+            self.mean,
+            sum_of_squares,
+            plays - reports,
+            failures,
+            self.lift and weight * self.lift,
         )
 
     @property
@@ -98,12 +109,12 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         return self.plays - self.pooled
 
     @property
-    def steady_mean(self) -> float:
+    def adjusted_mean(self) -> float:
         return self.mean - self.lift / self.plays if self.lift else self.mean
 
     @property
     def variance(self) -> float:
-        return self.scatter / self.plays
+        return self.sum_of_squares / self.plays
 
     @property
     def earned(self) -> Tally:
@@ -111,14 +122,16 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         return replace(self, failures=None) - self.failures if self.failures else self
 
     @property
-    def hopeless(self) -> bool:
-        return self.failures is not None and HOPELESS <= self.failures.plays == self.plays
+    def always_fails(self) -> bool:
+        return (
+            self.failures is not None and FAILURES_TO_GIVE_UP <= self.failures.plays == self.plays
+        )
 
     @property
     def standard_error(self) -> float:
         if self.reports < 2:
             return math.inf
-        return math.sqrt(self.scatter / (self.reports - 1) / self.plays)
+        return math.sqrt(self.sum_of_squares / (self.reports - 1) / self.plays)
 
 
 Tallies: TypeAlias = dict[Items, Tally]
@@ -151,15 +164,15 @@ class Correction(msgspec.Struct, frozen=True, array_like=True):
 Sum = TypeVar("Sum", Tally, Correction)
 Part = TypeVar("Part", Tally, Correction, int)
 # The part of some rewards or corrections whose moment is known: the round that handed them out.
-Dated: TypeAlias = dict[int, dict[Items, Sum]]
+ByRound: TypeAlias = dict[int, dict[Items, Sum]]
 
 
-def by_moment(
-    whole: dict[Items, Sum], dated: Dated[Sum]
+def split_by_round(
+    whole: dict[Items, Sum], by_round: ByRound[Sum]
 ) -> Iterator[tuple[int | None, Items, Sum]]:
     """The dated parts, and then the rest of the whole with no moment."""
     rest = dict(whole)
-    for moment, parts in dated.items():
+    for moment, parts in by_round.items():
         for items, part in parts.items():
             if items in rest:
                 rest[items] -= part
@@ -186,19 +199,19 @@ def correct(tallies: Tallies, items: Items, correction: Correction) -> None:
         del tallies[items]
 
 
-def drop_strays(tallies: Tallies, *wanted: Collection[Items]) -> int:
+def drop_unplanned(tallies: Tallies, *wanted: Collection[Items]) -> int:
     """Rewards may name any number of sets that nobody asked for. When there are too many, the half
     with the fewest plays is forgotten. Returns how many plays that was."""
-    if len(tallies) <= MOST_STRAYS + sum(map(len, wanted)):
+    if len(tallies) <= MOST_UNPLANNED + sum(map(len, wanted)):
         return 0
     kept = set[Items]().union(*wanted)
     strays = sorted((s for s in tallies if s not in kept), key=lambda s: -tallies[s].plays)
-    return sum(tallies.pop(items).plays for items in strays[MOST_STRAYS // 2 :])
+    return sum(tallies.pop(items).plays for items in strays[MOST_UNPLANNED // 2 :])
 
 
 def negated(sums: dict[Items, Sum]) -> dict[Items, Sum]:
     return {items: -each for items, each in sums.items()}
 
 
-def negated_by_moment(dated: Dated[Sum]) -> Dated[Sum]:
-    return {moment: negated(parts) for moment, parts in dated.items()}
+def negated_by_round(by_round: ByRound[Sum]) -> ByRound[Sum]:
+    return {moment: negated(parts) for moment, parts in by_round.items()}

@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily as Counter
 from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.registry import Collector
 
-from cetcd.campaign.view import View
+from cetcd.campaign.reporting.view import View
 
 
 class Metrics(Collector):

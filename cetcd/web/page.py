@@ -8,7 +8,7 @@ from pathlib import Path
 
 import msgspec
 
-from cetcd.campaign.view import View
+from cetcd.campaign.reporting.view import View
 
 STATIC = Path(__file__).parent / "static"
 

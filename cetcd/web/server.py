@@ -14,7 +14,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from cetcd.campaign.view import View
+from cetcd.campaign.reporting.view import View
 from cetcd.errors import CetcdError, InputError
 from cetcd.web.metrics import Metrics
 from cetcd.web.page import STATIC, assets

@@ -6,12 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cetcd import Constraint, InputError
-from cetcd.campaign.changes import Change, changed
+from cetcd.campaign.config.changes import changed
+from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.journal import Changed
 from cetcd.campaign.ledger import Ledger
-from cetcd.campaign.running import RunningCampaign
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.running.campaign import RunningCampaign
 from cetcd.engine.changes import judge, make_change
+from cetcd.protocol.change import Change
 from cetcd.strategies.learner import STRATEGIES, Learner
 from tests.support.campaigns import reward
 from tests.support.problems import items
@@ -44,7 +45,7 @@ def play(campaign, registry, rng):
         learner = Learner(
             STRATEGIES[campaign.settings.strategy], campaign.settings.task(registry), turn.memory
         )
-        round = learner.advance(turn.news, changed=turn.changed)
+        round = learner.advance(turn.observations, changed=turn.changed)
         campaign.begin(round, learner.saved(), 0)
     decision = campaign.ledger.decision
     mean = sum(WORTH[name] for name in campaign.catalogue.ids(decision.items))

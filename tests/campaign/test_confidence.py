@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cetcd.campaign.confidence import Gaps
+from cetcd.campaign.incumbent.confidence import Gaps
 from cetcd.strategies.tally import Tally
 
 DRAWS = {
@@ -13,8 +13,8 @@ DRAWS = {
 
 def ever_excludes_zero(draw, rng, gain=0.0):
     gaps = Gaps()
-    for duel in range(100):
-        plays = 1 + duel // 8
+    for comparison in range(100):
+        plays = 1 + comparison // 8
         ours, base = Tally.of(draw(rng, 3 * plays) + gain), Tally.of(draw(rng, plays))
         gaps = Gaps.total(gaps, Gaps.of(ours, base))
         if abs(gaps.mean) > gaps.reach(0.05, span=1):

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cetcd import Constraint, InputError, Item
+from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.ledger import Ledger
-from cetcd.campaign.running import RunningCampaign
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.running.campaign import RunningCampaign
 from cetcd.settings.configuration import Configuration
 from cetcd.settings.resuming import Wanted, check_agreement, compare
 from cetcd.strategies.rounds import Round, Standing
@@ -37,8 +37,8 @@ def test_news_is_sealed_by_the_reward_that_completes_the_round():
     campaign = running()
     for played, values in [(A, [0.1, 0.3]), (C, [1.0]), (B, [0.0] * 3), (A, [0.9])]:
         reward(campaign, played, values)
-    news = campaign.ledger.turn.news
-    assert {played: tally.plays for played, tally in news.items()} == {A: 2, B: 3, C: 1}
+    observations = campaign.ledger.turn.observations
+    assert {played: tally.plays for played, tally in observations.items()} == {A: 2, B: 3, C: 1}
     assert [counted.items for counted in campaign.ledger.queued] == [A]
 
 

@@ -100,6 +100,6 @@ def test_an_import_that_was_cut_short_is_finished_by_the_next_owner(cli, monkeyp
     log = history.History("log", [Rewarded(0, frozenset({0}), [1.0], imported=True)] * 7)
     with cli.store() as store:
         pieces = [Request(history=piece) for piece in log.pieces()] * 2
-        Requests(store.database).submit(store.record(None).number, pieces)
+        Requests(store.database).submit(store.campaign(None).number, pieces)
     cli.run("pause")
     assert [cli.status()[field] for field in ("rewards", "imported", "changes")] == [7, 7, 2]

@@ -54,8 +54,8 @@ def test_a_state_that_has_moved_gets_what_was_queued(cli, shop, mosquitto, upgra
             earlier.publish("/live/shop/presence", "{}", retain=True).wait_for_publish()
     stopped_and_copied(cli, flags := f"{shop} --prefix live")
     with cli.store("copy") as store, store.database.transaction(write=True):
-        record = store.record(None)
-        assert (record.sessions()["live"].client == f"cetcd{record.number:x}") == upgraded
+        stored = store.campaign(None)
+        assert (stored.sessions()["live"].client == f"cetcd{stored.number:x}") == upgraded
         store.database.run("DELETE FROM sessions WHERE ?", upgraded)
     with User(mosquitto.port, prefix="live") as user:
         send(user, 50)

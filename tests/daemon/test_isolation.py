@@ -57,7 +57,7 @@ def test_many_campaigns_share_a_few_processes_which_end_when_they_are_done(cli, 
     def all_have_decided():
         counts.append(len(children(daemon.pid)))
         with cli.store() as store:
-            return all(record.load().decision for record in store.records())
+            return all(stored.load().decision for stored in store.campaigns())
 
     cli.logged("started")
     eventually(all_have_decided)

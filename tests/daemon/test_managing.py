@@ -6,8 +6,8 @@ from contextlib import closing
 
 import msgspec
 
-from cetcd.campaign.messages import ProblemMessage
 from cetcd.mqtt.limits import Limits
+from cetcd.protocol.messages import ProblemMessage
 from cetcd.store.store import open_store
 from tests.daemon.test_contract import play, play_to
 from tests.support.user import User
@@ -148,7 +148,7 @@ def test_a_short_journal_changes_no_decision_and_forgets_no_id(cli, shop, user):
     user.decision()
     assert "m0" in user.reward(id="m0", items=["a"], value=1)["duplicate"]
     with open_store(str(cli.folder / "cetcd-state")) as store:
-        assert sum(hasattr(entry, "values") for _, entry in store.record("shop").entries()) <= 2
+        assert sum(hasattr(entry, "values") for _, entry in store.campaign("shop").entries()) <= 2
 
 
 def test_the_incumbent_gets_its_share_and_the_gain_has_an_interval(cli, shop, user):

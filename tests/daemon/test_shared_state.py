@@ -1,9 +1,9 @@
 import pytest
 
-from cetcd.campaign.messages import Reward
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
 from cetcd.engine.batch import Batch
 from cetcd.engine.engine import Engine, TakenOver
+from cetcd.protocol.reward import Reward
 from cetcd.store.database import Unavailable
 from cetcd.store.store import open_store
 from tests.support.failover import failover
@@ -21,16 +21,16 @@ async def test_three_daemons_lose_nothing_through_kills_a_freeze_and_a_database_
 def test_an_owner_whose_session_was_ended_can_commit_nothing(postgres):
     state = postgres.new_database()
     with open_store(state, create=True) as old, open_store(state) as new:
-        engine = Engine(record := old.create(Settings(items=items(1))))
+        engine = Engine(stored := old.create(Settings(items=items(1))))
         engine.confirm()
-        assert new.database.hold(record.number) is None
+        assert new.database.hold(stored.number) is None
         [(session,)] = old.database.run("SELECT pg_backend_pid()")
         new.database.run("SELECT pg_terminate_backend(?, 10000)", session)
-        assert new.database.hold(record.number)
+        assert new.database.hold(stored.number)
         for refusal in (Unavailable, TakenOver):
             with pytest.raises(refusal), old.database.transaction(write=True):
                 engine.handle(BATCH)
-        assert new.record(None).status().rewards == 0
+        assert new.campaign(None).status().rewards == 0
 
 
 def test_a_commit_whose_reply_was_lost_is_not_made_again(state):
@@ -40,7 +40,7 @@ def test_a_commit_whose_reply_was_lost_is_not_made_again(state):
             with store.database.transaction(write=True):
                 engine.handle(BATCH)
             engine.forget()
-        assert store.record(None).status().rewards == 1
+        assert store.campaign(None).status().rewards == 1
 
 
 def test_a_campaign_moves_to_postgres_and_back_and_every_command_works_there(

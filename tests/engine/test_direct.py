@@ -3,14 +3,15 @@
 import pytest
 
 from cetcd import Constraint, InputError
-from cetcd.campaign.messages import Ask, Listened, Reward
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
 from cetcd.engine.batch import Batch
 from cetcd.engine.direct import DirectEngine
 from cetcd.engine.engine import Engine
-from cetcd.engine.thinking import StrategyRunner
+from cetcd.engine.strategy_runner import StrategyRunner
+from cetcd.protocol.messages import Ask, Listened
+from cetcd.protocol.reward import Reward
+from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.database import Unavailable
-from cetcd.store.record import Record
 from cetcd.store.requests import Request, Requests
 from cetcd.store.store import store_in_memory
 from tests.support.engines import Clock
@@ -26,11 +27,11 @@ def shop(registry):
     with store_in_memory() as store:
 
         def made(**settings):
-            record = store.create(
+            stored = store.create(
                 Settings(items=items(1, 1), constraint=Constraint(k=1), **settings)
             )
             clock = Clock()
-            return record, clock, DirectEngine(record, registry, clock), Engine(record, clock)
+            return stored, clock, DirectEngine(stored, registry, clock), Engine(stored, clock)
 
         yield made
 
@@ -40,18 +41,18 @@ def tell(value, decision=None, id=None):
 
 
 def test_a_local_decision_waits_as_long_as_it_takes_where_a_workers_does_not(shop):
-    record, clock, direct, daemon = shop(default_reward=0.0)
+    stored, clock, direct, daemon = shop(default_reward=0.0)
     direct.send(ASK)
     daemon.handle(Batch([Ask("web", None, 3)]))
     clock.now += WEEK
     assert daemon.handle(Batch([Listened(60)] * 2, with_status=True)).status.rewards == 3
     assert daemon.carry_out(tell(1)).reward
-    assert record.status().rewards == 4
+    assert stored.status().rewards == 4
 
 
 def test_with_a_wait_it_gets_the_default_but_a_workers_is_left_to_the_daemon(shop, registry):
-    record, clock, direct, daemon = shop(default_reward=0.25, wait=10)
-    DirectEngine(record, registry).think()
+    stored, clock, direct, daemon = shop(default_reward=0.25, wait=10)
+    DirectEngine(stored, registry).choose_rounds()
     assert daemon.handle(Batch([Ask("web", None, 3)])).timing
     direct.send(ASK)
     clock.now += 9
@@ -61,20 +62,20 @@ def test_with_a_wait_it_gets_the_default_but_a_workers_is_left_to_the_daemon(sho
 
 
 def test_it_stays_open_when_later_plays_have_long_overtaken_it(shop):
-    record, _, direct, _ = shop(keep=10)
+    stored, _, direct, _ = shop(keep=10)
     slow = direct.send(ASK).decision
     for _ in range(1000):
         direct.send(tell(0, direct.send(ASK).decision.id))
-    assert record.load().open_decisions() == [f"{slow.id} {{a}}"]
+    assert stored.load().open_decisions() == [f"{slow.id} {{a}}"]
     direct.send(tell(1))
     with pytest.raises(InputError, match="no decision is open"):
         direct.send(tell(1))
 
 
 def test_a_stored_ask_waits_for_the_strategy_and_stored_copies_count_once(shop, registry):
-    record, _, _, daemon = shop()
-    table, reward = Requests(record.database), Request(reward=Reward("x", [1], None, ["a"]))
-    ask, *rewards = table.submit(record.number, [ASK, reward, reward])
+    stored, _, _, daemon = shop()
+    table, reward = Requests(stored.database), Request(reward=Reward("x", [1], None, ["a"]))
+    ask, *rewards = table.submit(stored.number, [ASK, reward, reward])
     outcome = daemon.handle(Batch(with_requests=True))
     assert (table.collect(ask), [bool(table.collect(t).reward) for t in rewards]) == (
         None,
@@ -89,11 +90,11 @@ def test_a_reward_that_is_on_disk_is_not_reported_as_failed(shop, monkeypatch):
         if not ledger.turn:
             raise Unavailable("the disk is full")
 
-    record, _, direct, _ = shop(horizon=2)
+    stored, _, direct, _ = shop(horizon=2)
     for _ in range(2):
         decision = direct.send(ASK).decision
-        monkeypatch.setattr(Record, "checkpoint", choice_is_not_stored)
+        monkeypatch.setattr(CampaignStore, "checkpoint", choice_is_not_stored)
         assert direct.send(tell(1, decision.id)).reward
         monkeypatch.undo()
-    assert record.load().ledger.turn
-    assert (direct.send(ASK).decision.phase, record.status().rewards) == ("commit", 2)
+    assert stored.load().ledger.turn
+    assert (direct.send(ASK).decision.phase, stored.status().rewards) == ("commit", 2)

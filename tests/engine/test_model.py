@@ -20,13 +20,14 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from cetcd import Constraint
-from cetcd.campaign.changes import Change
-from cetcd.campaign.exporting import export_lines
-from cetcd.campaign.messages import Ask, ChangeMessage, Listened, Reward
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
+from cetcd.campaign.reporting.export import export_lines
 from cetcd.imports.layout import open_log
 from cetcd.imports.reading import read_log
 from cetcd.plugin.registry import discover
+from cetcd.protocol.change import Change
+from cetcd.protocol.messages import Ask, ChangeMessage, Listened
+from cetcd.protocol.reward import Reward
 from cetcd.store.requests import Request
 from cetcd.store.store import store_in_memory
 from cetcd.strategies.etc import Memory
@@ -94,7 +95,7 @@ class Histories(RuleBasedStateMachine):
             for _ in range(3)
         )
         self.unsent, self.sent = [], []
-        self.think()
+        self.choose_rounds()
 
     def teardown(self):
         with self.stack:
@@ -104,7 +105,7 @@ class Histories(RuleBasedStateMachine):
     def send(self, message):
         """The calm engine's replies."""
         if isinstance(message, Ask) and not self.calm.campaign.decision:
-            self.think()
+            self.choose_rounds()
         self.unsent.append(message)
         return self.calm.deliver([message])
 
@@ -141,7 +142,7 @@ class Histories(RuleBasedStateMachine):
     @precondition(lambda self: not self.calm.campaign.settings.paused)
     @rule(plays=st.integers(1, 3))
     def ask_locally(self, plays):
-        self.think()
+        self.choose_rounds()
         ours, theirs = (
             each.request(Request(ask=plays)).decision for each in (self.calm, self.rough)
         )
@@ -234,9 +235,9 @@ class Histories(RuleBasedStateMachine):
         self.model.close_what_is_due()
 
     @rule()
-    def think(self):
+    def choose_rounds(self):
         self.commit()
-        assert self.calm.think() == self.rough.think()
+        assert self.calm.choose_rounds() == self.rough.choose_rounds()
 
     @rule(trouble=st.sampled_from([None, "fails", "reply is lost", "restart"]))
     def commit(self, trouble=None):
@@ -249,8 +250,8 @@ class Histories(RuleBasedStateMachine):
     def export(self):
         """Into itself, and into a campaign that has had all the earlier exports."""
         self.commit()
-        record, file = self.rough.record, self.folder / "export.jsonl"
-        lines = export_lines(record.entries, self.rough.campaign, record.number)
+        stored, file = self.rough.stored, self.folder / "export.jsonl"
+        lines = export_lines(stored.entries, self.rough.campaign, stored.number)
         file.write_bytes(msgspec.json.Encoder().encode_lines([line for line, _ in lines]))
         if not re.search(rb'"kind":"(reward|failed|replaced|withdrawal)"', file.read_bytes()):
             assert self.rough.status().rewards == 0

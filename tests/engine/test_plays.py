@@ -8,15 +8,16 @@ import numpy as np
 import pytest
 
 from cetcd import Constraint, Item
-from cetcd.campaign import waiting
-from cetcd.campaign.changes import Change
-from cetcd.campaign.messages import Ask, ChangeMessage, Listened, Reward
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
+from cetcd.campaign.running import waiting
 from cetcd.defaults import ANY_REWARD
 from cetcd.engine.batch import Batch
-from cetcd.engine.thinking import Failure
+from cetcd.engine.strategy_runner import Failure
 from cetcd.errors import PluginError
 from cetcd.mqtt.outbox import numbered_ids
+from cetcd.protocol.change import Change
+from cetcd.protocol.messages import Ask, ChangeMessage, Listened
+from cetcd.protocol.reward import Reward
 from cetcd.store.copying import copy_campaigns
 from cetcd.store.requests import Request
 from cetcd.store.store import open_store, store_in_memory
@@ -35,7 +36,7 @@ def shop(registry):
         def made(store=None, **given):
             settings = Settings(**{"items": EIGHT, "constraint": Constraint(k=2)} | given)
             store = store or stack.enter_context(store_in_memory())
-            (driver := Driver(store.create(settings), registry, Clock())).think()
+            (driver := Driver(store.create(settings), registry, Clock())).choose_rounds()
             return driver
 
         yield made
@@ -66,14 +67,14 @@ def follow(driver, plays, worth):
     """The rewards, by their items, of playing each decision in full."""
     sent = []
     while len(sent) < plays:
-        driver.think()
+        driver.choose_rounds()
         decision = published(driver)
         some = [Reward(None, [worth(decision.items)], None, decision.items)] * min(
             decision.plays, plays - len(sent)
         )
         driver.deliver(some)
         sent += some
-    driver.think()
+    driver.choose_rounds()
     return sent
 
 
@@ -96,7 +97,7 @@ def test_clicks_that_come_before_the_zeros_sway_nothing(shop, late, half_life):
                 due.setdefault(tick + 25 * (rng.random() < late), []).append(reward(decision, 1))
                 clicks += 1
         driver.deliver([*due.pop(tick, []), Listened(0.4)])
-        driver.think()
+        driver.choose_rounds()
         if (best := driver.status().best) and best.plays >= 50 and not late:
             held.append(best.interval[0] <= rate(best.items) <= best.interval[1])
     status = driver.status()
@@ -131,7 +132,7 @@ def test_a_late_reward_takes_its_defaults_place_and_keeps_its_moment(shop, keep)
         driver.deliver([Reward(None, [1], f"order-{other.id.split('-')[1]}", other.items)])
         assert driver.status().rewards == 103
     else:
-        rewards = [entry for _, entry in driver.record.entries() if getattr(entry, "late", False)]
+        rewards = [entry for _, entry in driver.stored.entries() if getattr(entry, "late", False)]
         assert {(entry.at, entry.moment) for entry in rewards} == {(500, 0)}
 
 
@@ -141,12 +142,12 @@ def test_a_default_takes_the_same_room_for_any_number_of_plays(shop):
     driver.deliver([Listened(1)] * 2)
     assert totals(driver) == (100_000, 0)
     assert (
-        max(len(blob) for (blob,) in driver.record.database.run("SELECT entry FROM journal")) < 100
+        max(len(blob) for (blob,) in driver.stored.database.run("SELECT entry FROM journal")) < 100
     )
 
 
 def test_at_the_limit_of_open_answers_the_oldest_gets_its_default_early(shop, monkeypatch):
-    monkeypatch.setattr(waiting, "MOST_LEASES", 5)
+    monkeypatch.setattr(waiting, "MOST_ASSIGNMENTS", 5)
     driver = shop(default_reward=0.0)
     driver.request(Request(ask=1))  # This one waits for ever.
     first, *_ = ask(driver, 7)
@@ -186,7 +187,7 @@ def test_rewards_give_the_same_decision_during_the_thinking_as_after_it(shop, st
     unbroken, killed = (shop(horizon=5000, strategy=strategy) for _ in range(2))
     killed.deliver(follow(unbroken, 4000, rising))
     killed.restart()
-    killed.think()
+    killed.choose_rounds()
     assert published(killed).items == ["i6", "i7"]
     assert killed.status() == unbroken.status()
     assert killed.campaign.ledger.owed == unbroken.campaign.ledger.owed
@@ -196,7 +197,7 @@ def test_guided_does_not_fall_behind_what_workers_play_while_it_thinks(shop):
     driver = shop(strategy="guided")
     follow(driver, 300, rising)
     driver.deliver([reward(each, rising(each.items)) for each in ask(driver, 2000)])
-    assert len(driver.think()) == 1
+    assert len(driver.choose_rounds()) == 1
     assert not driver.campaign.ledger.queued
 
 
@@ -210,7 +211,7 @@ def test_a_reward_counts_for_its_items_when_its_answer_is_gone(shop, registry, t
         first, *_ = ask(driver, 20)
         driver.deliver([Listened(60)] * 2)
         driver.restart()
-        for each in (driver, Driver(copy.record(None), registry, Clock())):
+        for each in (driver, Driver(copy.campaign(None), registry, Clock())):
             each.deliver([reward(first, 1, id="x"), Reward("y", [1], first.id, first.items)])
             assert "name its items" in each.said["rejected"][0].reason
             assert (each.said["accepted"], each.status().best.items) == (["y"], first.items)
@@ -262,8 +263,8 @@ def test_etc_explores_after_a_change_however_late(shop, changed_at):
 @pytest.mark.parametrize("failed", [False, True])
 def test_a_flood_of_stray_sets_is_counted_and_not_kept(shop, monkeypatch, failed):
     for limit in (
-        "strategies.tally.MOST_STRAYS",
-        "campaign.ledger.MOST_STRAYS",
+        "strategies.tally.MOST_UNPLANNED",
+        "campaign.ledger.MOST_UNPLANNED",
         "campaign.ledger.MOST_QUEUED",
     ):
         monkeypatch.setattr(f"cetcd.{limit}", 100)
@@ -278,9 +279,9 @@ def test_a_flood_of_stray_sets_is_counted_and_not_kept(shop, monkeypatch, failed
         assert len(msgspec.msgpack.encode(driver.campaign.ledger)) < 15_000
         if not failed:
             change(driver, "horizon", value=Decimal(10**6))
-            driver.think()
+            driver.choose_rounds()
     change(driver, "retire", "i38")
-    driver.think()
+    driver.choose_rounds()
     memory = msgspec.msgpack.decode(driver.campaign.ledger.memory, type=Memory)
     assert (driver.status().rewards, memory.spent, memory.tallies[frozenset({0})].plays) == (
         3001,
@@ -312,11 +313,11 @@ def test_under_keep_a_clients_ids_take_no_room_and_none_is_forgotten(shop):
         driver.deliver([told := reward(answer.decision, 1, id=next(names))])
         sent += [asked, told]
     driver.restart()
-    rows = [driver.record.database.run(f"SELECT * FROM {table}") for table in ("seen", "ranges")]
+    rows = [driver.stored.database.run(f"SELECT * FROM {table}") for table in ("seen", "ranges")]
     assert [len(each) for each in rows] == [10, 2]
     replies = driver.deliver(sent)
     assert (len(replies.receipt.duplicate), driver.status().rewards) == (300, 300)
-    assert not driver.campaign.ledger.leases
+    assert not driver.campaign.ledger.assignments
     too_old = driver.deliver([reward(None, 0, replaces=sent[1].id)]).receipt
     assert "older than --keep" in too_old.rejected[0].reason
 
@@ -357,7 +358,7 @@ def test_a_daemons_open_answers_do_not_hold_up_a_round_when_python_takes_over(sh
     for _ in range(1500):
         decision = driver.request(Request(ask=1)).decision
         driver.request(Request(reward=reward(decision, rising(decision.items))))
-        driver.think()
+        driver.choose_rounds()
     assert (decision.phase, decision.items) == ("commit", ["i6", "i7"])
 
 

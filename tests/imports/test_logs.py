@@ -206,7 +206,7 @@ def test_rows_are_known_across_pieces(cli, load, monkeypatch, registry):
         monkeypatch.setattr(cutting, name, value)
     pieces = list(read_log(open_log(path, {}, None), cli.campaign().settings).pieces({}))
     with cli.store() as store:
-        assert send_import(store.record(None), pieces, registry) == 110
+        assert send_import(store.campaign(None), pieces, registry) == 110
     assert len(pieces) > 5
     assert "Imported 0" in load("\n".join(["time,items,reward", *rows[1:]]))
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import cetcd
-from cetcd.campaign import segments
+from cetcd.campaign.state import segments
 
 IDS = list("abcdefgh")
 SHARED = np.array([0.3, 0.2, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05])
@@ -31,7 +31,7 @@ def both(count):
 
 
 def cohorts(campaign):
-    return len(campaign._engine.think().ledger.standing.leaders)
+    return len(campaign._engine.choose_rounds().ledger.standing.leaders)
 
 
 def test_each_segment_gets_its_own_set_and_a_new_one_the_best_for_everyone():

@@ -95,7 +95,7 @@ def test_a_resumed_campaign_takes_new_features_and_keeps_its_rewards(cli):
     frame = pd.DataFrame({"id": [*ids, "new"], "Sales": [*SALES, 99]})
     cetcd.Campaign(frame, feature_column="sales", state=cli.folder / "s").close()
     with cli.store("s") as store, store.database.transaction(write=False):
-        stored = [item.features["sales"] for item in store.record(None).load().settings.items]
+        stored = [item.features["sales"] for item in store.campaign(None).load().settings.items]
     assert stored == [*SALES, 99]
     cli.run("change retire new --state s")
     with cetcd.Campaign(state=cli.folder / "s") as campaign:

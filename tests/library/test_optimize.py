@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import cetcd
-from cetcd.store.record import Record
+from cetcd.store.campaign_store import CampaignStore
 from tests.support.problems import WORTH
 from tests.support.terminal import on_terminal
 
@@ -40,14 +40,14 @@ def test_it_goes_on_where_it_was_stopped(tmp_path, fault):
 
 
 def test_ctrl_c_in_the_midst_of_a_commit_loses_no_result(tmp_path, monkeypatch):
-    def interrupted(record, campaign):
+    def interrupted(stored, campaign):
         if len(measure.calls) == 3 and campaign.unsaved:
             monkeypatch.undo()
             signal.raise_signal(signal.SIGINT)
-        append(record, campaign)
+        append(stored, campaign)
 
-    measure, append = Measure(), Record.append
-    monkeypatch.setattr(Record, "append", interrupted)
+    measure, append = Measure(), CampaignStore.append
+    monkeypatch.setattr(CampaignStore, "append", interrupted)
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         cetcd.optimize(measure, list(WORTH), k=2, plays=40, state=tmp_path)

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import cetcd
-from cetcd.campaign.changes import Change
 from cetcd.problem.feasibility import Feasibility
+from cetcd.protocol.change import Change
 from cetcd.settings.changes import with_value
 from cetcd.store.requests import Request
 

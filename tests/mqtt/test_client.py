@@ -184,5 +184,5 @@ def test_with_clicks_only_a_play_that_fell_back_counts_once(cli, shop, mosquitto
         daemon.send_signal(signal.SIGCONT)
         if why == "killed":
             cli.start(flags)
-    eventually(lambda: not cli.campaign().ledger.leases)
+    eventually(lambda: not cli.campaign().ledger.assignments)
     assert (cli.status()["rewards"], cli.status()["mean"]) == (20, pytest.approx(0.2))

@@ -1,7 +1,8 @@
 import json
 
-from cetcd.campaign.messages import Receipt, Reward
 from cetcd.mqtt.outbox import Outbox
+from cetcd.protocol.messages import Receipt
+from cetcd.protocol.reward import Reward
 
 
 def test_resends_grow_rarer():

@@ -17,7 +17,7 @@ def test_sql_ascii_holds_any_text(postgres):
     with cetcd.Campaign(ITEMS, k=1, state=state) as campaign:
         campaign.report(campaign.ask(), 1)
     with open_store(state) as store:
-        assert store.record(None).settings().items == tuple(ITEMS)
+        assert store.campaign(None).settings().items == tuple(ITEMS)
 
 
 def test_an_encoding_that_cannot_hold_all_text_is_refused_by_name(postgres):

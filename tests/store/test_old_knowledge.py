@@ -12,10 +12,9 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from cetcd.engine.thinking import StrategyRunner
+from cetcd.engine.strategy_runner import StrategyRunner
 from cetcd.store.copying import copy_campaigns
 from cetcd.store.store import open_store
-from cetcd.strategies.learner import STRATEGIES, WITH_CONTEXT
 
 STATES = sorted(file.parent for file in Path(__file__).with_name("states").glob("*/cetcd.db"))
 CHECKSUM_BYTES = 4
@@ -36,7 +35,7 @@ def opened(old, state):
     with open_store(old, as_is=True) as source, open_store(state, create=True, as_is=True) as copy:
         copy_campaigns(source, copy, None)
     with open_store(state) as store:
-        yield store.record(None)
+        yield store.campaign(None)
 
 
 def stored_blobs(folder, query):
@@ -89,8 +88,7 @@ def test_every_value_of_the_checkpoint_is_read(old, opened):
 def test_every_value_that_the_strategy_had_learned_is_read(old, opened):
     [checkpoint] = stored_blobs(old, "SELECT ledger FROM checkpoints")
     saved = checkpoint["memory"] or checkpoint["turn"]["memory"] or msgspec.msgpack.encode({})
-    then, settings = msgspec.msgpack.decode(saved), opened.settings()
-    strategy = WITH_CONTEXT if settings.context else STRATEGIES[settings.strategy]
+    then, strategy = msgspec.msgpack.decode(saved), opened.settings().chosen_strategy
     if old.name == "1-guided":
         then["evidence"] = {"settled": then.pop("tallies")}
         then = {key: value for key, value in then.items() if key not in REFITTED}
@@ -101,7 +99,7 @@ def test_every_value_that_the_strategy_had_learned_is_read(old, opened):
 def test_the_strategy_goes_on_from_what_it_had_learned(name, tmp_path, registry):
     """With no further rewards, it chooses a round with the same leader and the same evidence."""
     with open_store(shutil.copytree(STATES[0].with_name(name), tmp_path / name)) as store:
-        campaign = store.record(None).load()
+        campaign = store.campaign(None).load()
     ledger, [best, *_] = campaign.ledger, campaign.ranking()
     plays = ledger.with_unseen({best: ledger.standing.ranking[best]})[best].plays
     ledger._end_round()

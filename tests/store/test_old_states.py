@@ -77,7 +77,7 @@ def test_reading_and_copying_leave_the_format_and_writing_migrates_it(cli, state
     assert (format_of(cli, "cetcd-state"), format_of(cli, state)) == (1, VERSION)
     assert facts(cli.status(state)) == facts(cli.status())
     with cli.store(state) as store:
-        assert store.record(None).settings().wait is None
+        assert store.campaign(None).settings().wait is None
 
 
 def test_the_format_is_not_changed_under_a_daemon_that_could_not_read_it(cli):

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cetcd import Constraint, InputError
+from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.history import Prints
 from cetcd.campaign.journal import Rewarded, decision_position
-from cetcd.campaign.running import Clock, Closed
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.running.campaign import Clock, Closed
 from cetcd.store import copying
 from cetcd.store.database import Damaged
 from cetcd.store.rows import ROW, ImportedRows
@@ -33,30 +33,30 @@ def store(state):
 def fill(store):
     """A campaign with a checkpoint, and two rewards after it."""
     with store.database.transaction(write=True):
-        record = store.create(SETTINGS)
-        campaign = record.load()
+        stored = store.create(SETTINGS)
+        campaign = stored.load()
         campaign.begin(Round({A: 5}, "explore", Standing(), True), b"memory", 0)
-        record.checkpoint(campaign.ledger)
+        stored.checkpoint(campaign.ledger)
         campaign.record(Rewarded(1, A, [0.25, 0.75], "one\0two"))
         campaign.record(Rewarded(2, A, [0.5]))
-        record.append(campaign)
-    return record, campaign
+        stored.append(campaign)
+    return stored, campaign
 
 
 def test_a_campaign_comes_back_whole(store, state):
     _, campaign = fill(store)
     with open_store(state) as again:
-        loaded = again.record("shop").load()
+        loaded = again.campaign("shop").load()
     assert (loaded.settings, loaded.ledger) == (SETTINGS, campaign.ledger)
 
 
 def test_ids_and_decisions_are_found_again(store):
-    record, campaign = fill(store)
+    stored, campaign = fill(store)
     decision = campaign.ledger.decision
-    assert record.seen({"one\0two", "one"}) == {"one\0two"}
-    assert record.entry(decision_position(decision.id)) == decision
+    assert stored.seen({"one\0two", "one"}) == {"one\0two"}
+    assert stored.entry(decision_position(decision.id)) == decision
     for unknown in ("x-99", "x-" + "9" * 30, "nonsense"):
-        assert record.entry(decision_position(unknown)) is None
+        assert stored.entry(decision_position(unknown)) is None
 
 
 def test_a_failed_transaction_leaves_nothing(store):
@@ -86,30 +86,30 @@ def test_numbered_ids_are_known_as_exactly_in_ranges(batches):
         return f"~{'a' * 16}-{number}"
 
     with store_in_memory() as store:
-        record, counted = store.create(SETTINGS), set()
-        campaign = record.load()
+        stored, counted = store.create(SETTINGS), set()
+        campaign = stored.load()
         for batch in batches:
             for number in batch - counted:
                 campaign.record(Rewarded(0, A, [1.0], name(number)))
             counted |= batch
-            record.append(campaign)
-            record.prune(campaign.ledger, 2)
-            assert record.seen([*map(name, range(32)), name("07")]) == set(map(name, counted))
+            stored.append(campaign)
+            stored.prune(campaign.ledger, 2)
+            assert stored.seen([*map(name, range(32)), name("07")]) == set(map(name, counted))
         assert len(store.database.run("SELECT * FROM seen")) <= 2
 
 
 def test_a_copy_has_every_table_and_passes_the_check(store, tmp_path, monkeypatch):
     monkeypatch.setattr(copying, "PAGE", 2)
-    record, campaign = fill(store)
+    stored, campaign = fill(store)
     for number in range(0, 12, 2):
         campaign.record(Rewarded(0, A, [1.0], f"~{'ab'[number % 4 // 2] * 16}-{number}"))
         campaign.closed[f"x-{number}"] = Closed(1, 0.5, number, "sum", (0.5,) * number)
-    record.append(campaign)
-    record.prune(campaign.ledger, 1)
-    record.checkpoint(campaign.ledger)
-    record.set_clock(Clock(2.5))
-    record.set_session("cetcd", "cetcd1")
-    ImportedRows(store.database, record.number).add(Prints(b"", (1, 2), (3, 4)), np.ones(2, ROW))
+    stored.append(campaign)
+    stored.prune(campaign.ledger, 1)
+    stored.checkpoint(campaign.ledger)
+    stored.set_clock(Clock(2.5))
+    stored.set_session("cetcd", "cetcd1")
+    ImportedRows(store.database, stored.number).add(Prints(b"", (1, 2), (3, 4)), np.ones(2, ROW))
     with open_store(tmp_path / "copy", create=True) as copy:
         copying.copy_campaigns(store, copy, None)
         copy.database.claim()
@@ -120,18 +120,18 @@ def test_a_copy_has_every_table_and_passes_the_check(store, tmp_path, monkeypatc
 
 
 def test_a_changed_entry_is_noticed(store):
-    record, _ = fill(store)
+    stored, _ = fill(store)
     [(blob,)] = store.database.run("SELECT entry FROM journal WHERE position = 1")
     store.database.run("UPDATE journal SET entry = ? WHERE position = 1", blob[:-2] + b"xx")
     with pytest.raises(Damaged, match="checksum"):
-        record.load()
+        stored.load()
 
 
 def test_a_missing_entry_is_noticed(store):
-    record, _ = fill(store)
+    stored, _ = fill(store)
     store.database.run("DELETE FROM journal WHERE position = 1")
     with pytest.raises(Damaged, match="entry 1 of its journal is missing"):
-        record.load()
+        stored.load()
 
 
 def test_a_newer_format_is_refused(store, state):

@@ -12,16 +12,16 @@ from pathlib import Path
 import msgspec
 from msgspec import inspect
 
-from cetcd.campaign.changes import Change
+from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.journal import Decided, Entry, Rewarded
 from cetcd.campaign.ledger import Ledger
-from cetcd.campaign.settings import Settings
 from cetcd.problem.constraint import Constraint
 from cetcd.problem.items import Item
+from cetcd.protocol.change import Change
 from cetcd.store.requests import Reply, Request
 from cetcd.store.rows import ROW
 from cetcd.store.store import store_in_memory
-from cetcd.strategies.learner import STRATEGIES, WITH_CONTEXT
+from cetcd.strategies.learner import STRATEGIES
 from cetcd.strategies.rounds import Revision, Standing
 from cetcd.strategies.tally import Correction, Tally
 
@@ -35,7 +35,7 @@ ROOTS = {
     "reply": Reply,
     "etc": STRATEGIES["etc"].memory,
     "guided": STRATEGIES["guided"].memory,
-    "guided-with-context": WITH_CONTEXT.memory,
+    "guided-with-context": STRATEGIES["guided"].with_context.memory,
     "change": Change,
     "constraint": Constraint,
     "correction": Correction,

@@ -17,11 +17,11 @@ SHOP = catalogue(1, 1, 2, 3, budget=3)
 
 def rounds(task, count, *, restart=False, offset=0.0):
     """The first rounds of a run. With `restart`, each comes from a learner made from storage."""
-    rng, news, taken = np.random.default_rng(1), {}, []
+    rng, observations, taken = np.random.default_rng(1), {}, []
     learner = Learner(STRATEGIES["etc"], task)
     for _ in range(count):
-        taken.append(learner.advance(news))
-        news = {
+        taken.append(learner.advance(observations))
+        observations = {
             items: Tally.of(np.add(rewards(SHOP.ids(items), plays, rng), offset))
             for items, plays in taken[-1].plays.items()
         }
@@ -103,7 +103,7 @@ def test_tallies_add_up_to_the_tally_of_all(batches, offset):
     values = np.concatenate(batches)
     assert total.plays == len(values)
     assert total.mean - offset == pytest.approx(values.mean(), abs=1e-8)
-    assert total.scatter == pytest.approx(values.var() * len(values), abs=1e-6)
+    assert total.sum_of_squares == pytest.approx(values.var() * len(values), abs=1e-6)
 
 
 def test_the_last_commitment_leads_while_the_next_epoch_explores(greedy_max):

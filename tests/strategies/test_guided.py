@@ -6,8 +6,8 @@ import pytest
 
 import cetcd
 from benchmarks import drift, live, worlds
-from cetcd.campaign.estimates import interval
-from cetcd.campaign.settings import Settings
+from cetcd.campaign.config.settings import Settings
+from cetcd.campaign.reporting.estimates import interval
 from cetcd.defaults import ANY_REWARD
 from cetcd.lab.simulation import SIMULATED, simulate
 from cetcd.lab.worlds import without_best_item
@@ -37,11 +37,13 @@ def regret(world, strategy="guided", plays=10_000, **settings):
 
 
 def rounds(task, world, count, *, restart=False, learner=None):
-    rng, news, taken = np.random.default_rng(0), {}, []
+    rng, observations, taken = np.random.default_rng(0), {}, []
     learner = learner or Learner(GUIDED, task)
     for moment in range(count):
-        taken.append(learner.advance(news, dated={moment: news}))
-        news = {s: Tally.of(world.sample(s, plays, rng)) for s, plays in taken[-1].plays.items()}
+        taken.append(learner.advance(observations, by_round={moment: observations}))
+        observations = {
+            s: Tally.of(world.sample(s, plays, rng)) for s, plays in taken[-1].plays.items()
+        }
         if restart:
             learner = Learner(GUIDED, task, learner.saved())
     return taken
@@ -177,8 +179,8 @@ def test_it_says_when_rewards_change_and_finds_the_new_best_set():
     dead = without_best_item(SMALL)
     best = max(map(dead.mean, task_for(SMALL).catalogue.problem.feasible_sets()))
     learner, rng = Learner(GUIDED, task_for(SMALL, horizon=20_000)), np.random.default_rng(0)
-    lost, news, _ = drift.run(learner, [(SMALL, 10_000), (dead, 9000)], best, rng)
-    [found] = learner.advance(news).standing.drifts
+    lost, observations, _ = drift.run(learner, [(SMALL, 10_000), (dead, 9000)], best, rng)
+    [found] = learner.advance(observations).standing.drifts
     assert 10_000 < found < 10_300
     assert lost < 0.01 * 9000
 
@@ -186,8 +188,8 @@ def test_it_says_when_rewards_change_and_finds_the_new_best_set():
 def test_steady_rare_clicks_raise_no_alarm():
     world = worlds.rare()
     learner = Learner(GUIDED, task_for(world, horizon=60_000))
-    news = drift.run(learner, [(world, 50_000)], 0, np.random.default_rng(0))[1]
-    assert learner.advance(news).standing.drifts == []
+    observations = drift.run(learner, [(world, 50_000)], 0, np.random.default_rng(0))[1]
+    assert learner.advance(observations).standing.drifts == []
 
 
 def test_with_a_half_life_it_finds_an_idle_item_that_has_become_great():
@@ -212,5 +214,7 @@ def test_an_item_that_a_few_misses_have_hidden_gets_a_second_look():
     world = worlds.pick(1, 5, lambda items: worth[items].sum(), worlds.audience(1))
     learner = Learner(GUIDED, task_for(world, horizon=100_000))
     clicks = {0: (400, 80), 1: (8000, 2400), 2: (3000, 840), 3: (2000, 520), 4: (10, 0)}
-    news = {frozenset({i}): Tally.of([1] * k + [0] * (n - k)) for i, (n, k) in clicks.items()}
-    assert frozenset({4}) in learner.advance(news).plays
+    observations = {
+        frozenset({i}): Tally.of([1] * k + [0] * (n - k)) for i, (n, k) in clicks.items()
+    }
+    assert frozenset({4}) in learner.advance(observations).plays

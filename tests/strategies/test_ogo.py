@@ -7,8 +7,8 @@ import cetcd
 from cetcd.lab.simulation import simulate
 from cetcd.plugin.solver import choose_solver
 from cetcd.strategies import ogo
-from cetcd.strategies.learner import Strategy
 from cetcd.strategies.rounds import Task
+from cetcd.strategies.strategy import Strategy
 from tests.support.problems import catalogue
 
 SHELF = catalogue(1, 1, 1, 2, budget=2)

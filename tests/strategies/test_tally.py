@@ -11,7 +11,9 @@ batches = st.lists(st.integers(-400, 400).map(lambda n: n / 40), min_size=1, max
 def test_what_was_added_can_be_taken_out(rest, part):
     expected, left = Tally.of(rest), Tally.of(part) + Tally.of(rest) - Tally.of(part)
     assert (left.plays, left.pooled) == (expected.plays, 0)
-    assert (left.mean, left.scatter) == pytest.approx((expected.mean, expected.scatter), abs=1e-9)
+    assert (left.mean, left.sum_of_squares) == pytest.approx(
+        (expected.mean, expected.sum_of_squares), abs=1e-9
+    )
 
 
 def test_what_cannot_have_been_in_it_leaves_nothing_rather_than_nonsense():

@@ -1,7 +1,7 @@
 """A campaign with no store, for tests of its rules."""
 
-from cetcd.campaign import plays
 from cetcd.campaign.journal import Rewarded
+from cetcd.campaign.running import counting as plays
 
 
 def reward(campaign, items, values, decision=None, at=0):

@@ -10,8 +10,8 @@ from contextlib import suppress
 import pytest
 
 import cetcd
-from cetcd.campaign.exporting import export_lines
 from cetcd.campaign.journal import Decided
+from cetcd.campaign.reporting.export import export_lines
 from tests.support.processes import Cetcd, Mosquitto
 
 BATCH, ASKS = 20, 30
@@ -95,14 +95,14 @@ async def chaos(folder, rewards, *, daemon_kills, broker_kills, cuts, seed=0):
                 await send(client, 0, range(BATCH))
                 await client.flush(60)
                 await asyncio.sleep(rng.uniform(0, 0.3))
-            while (await asyncio.to_thread(cli.campaign)).ledger.leases:  # noqa: ASYNC110
+            while (await asyncio.to_thread(cli.campaign)).ledger.assignments:  # noqa: ASYNC110
                 await asyncio.sleep(0.1)
         cable.close()
     with cli.store() as store:
-        record = store.record(None)
-        lines = [line for line, _ in export_lines(record.entries, record.load(), record.number)]
-        asked = sum(isinstance(e, Decided) and bool(e.client) for _, e in record.entries())
-        status = record.status()
+        stored = store.campaign(None)
+        lines = [line for line, _ in export_lines(stored.entries, stored.load(), stored.number)]
+        asked = sum(isinstance(e, Decided) and bool(e.client) for _, e in stored.entries())
+        status = stored.status()
     values = [line.reward for line in lines if line.kind == "reward"]
     assert (status.rewards, status.mean) == (len(values), pytest.approx(statistics.fmean(values)))
     assert (values.count(CLICK), values.count(DEFAULT)) == (clicks, asked - clicks)

@@ -2,11 +2,11 @@
 
 from contextlib import suppress
 
-from cetcd.campaign.appraisal import status
+from cetcd.campaign.reporting.status_builder import status
 from cetcd.engine.batch import Batch
 from cetcd.engine.changes import judge
 from cetcd.engine.engine import Engine
-from cetcd.engine.thinking import StrategyRunner
+from cetcd.engine.strategy_runner import StrategyRunner
 from cetcd.store.database import Unavailable
 
 
@@ -20,8 +20,8 @@ class Clock:
 class Driver:
     """`said` holds all its replies, in a form that does not show how they were grouped."""
 
-    def __init__(self, record, registry, clock):
-        self.record, self._registry, self.clock = record, registry, clock
+    def __init__(self, stored, registry, clock):
+        self.stored, self._registry, self.clock = stored, registry, clock
         self.said = {
             kind: [] for kind in ("accepted", "duplicate", "rejected", "answers", "changes")
         }
@@ -36,20 +36,20 @@ class Driver:
 
     def restart(self):
         self._engine, self._strategy = (
-            Engine(self.record, self.clock),
+            Engine(self.stored, self.clock),
             StrategyRunner(self._registry),
         )
         self.commit(Batch())
 
     def commit(self, batch):
-        with self.record.database.transaction(write=True):
+        with self.stored.database.transaction(write=True):
             return self._engine.handle(batch)
 
     def request(self, request):
-        with self.record.database.transaction(write=True):
+        with self.stored.database.transaction(write=True):
             return self._engine.carry_out(request)
 
-    def think(self):
+    def choose_rounds(self):
         """The rounds that the strategy chooses."""
         rounds = []
         while (turn := self.campaign.ledger.turn) and not self._engine.error:
@@ -64,7 +64,7 @@ class Driver:
         while True:
             batch = Batch(messages, verdicts=verdicts)
             if trouble == "fails":
-                with suppress(Unavailable), self.record.database.transaction(write=True):
+                with suppress(Unavailable), self.stored.database.transaction(write=True):
                     self._engine.handle(batch)
                     raise Unavailable
                 self._engine.forget()
@@ -79,7 +79,7 @@ class Driver:
                 return outcome.replies
             verdicts = judge(outcome.settings, outcome.unjudged, self._registry)
             if not outcome.unjudged and not outcome.replies.taken:
-                assert self.think()
+                assert self.choose_rounds()
 
     def _note(self, replies):
         for kind, said in self.said.items():

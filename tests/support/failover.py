@@ -67,10 +67,10 @@ async def failover(cli, broker):
 
         assert [daemon.poll() for daemon in daemons] == [None] * 3
         with open_store(state) as store:
-            for record in store.records():
+            for stored in store.campaigns():
                 entries, ids = (
-                    [entry for _, entry in record.entries()],
-                    record.settings().catalogue.ids,
+                    [entry for _, entry in stored.entries()],
+                    stored.settings().catalogue.ids,
                 )
                 values = [value for e in entries if isinstance(e, Rewarded) for value in e.values]
                 assert sorted(values) == list(range(sent))

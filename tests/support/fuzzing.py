@@ -5,12 +5,13 @@ import json
 from msgspec.json import encode
 
 from cetcd import Constraint
-from cetcd.campaign.messages import Reward
-from cetcd.campaign.settings import Settings, Stream
+from cetcd.campaign.config.settings import Settings
 from cetcd.engine.batch import Batch
 from cetcd.engine.engine import Engine
-from cetcd.engine.thinking import Choice
-from cetcd.mqtt.decoding import read_ask, read_reward, read_streamed
+from cetcd.engine.strategy_runner import Choice
+from cetcd.protocol.decoding import read_ask, read_reward, read_streamed
+from cetcd.protocol.reward import Reward
+from cetcd.protocol.stream import Stream
 from cetcd.strategies.rounds import Round, Standing
 from tests.support.problems import items
 

@@ -158,11 +158,11 @@ class Cetcd:
     def status(self, state=None):
         """The only campaign's entry in `cetcd status --json`, without starting a process for it."""
         with self.store(state) as store, store.database.transaction(write=False):
-            return json.loads(msgspec.json.encode(store.record(None).status()))
+            return json.loads(msgspec.json.encode(store.campaign(None).status()))
 
     def campaign(self):
         with self.store() as store, store.database.transaction(write=False):
-            return store.record(None).load()
+            return store.campaign(None).load()
 
     def start(self, arguments, **options):
         return self.spawn(f"start {arguments}", **options)

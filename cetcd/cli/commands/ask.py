@@ -57,18 +57,18 @@ def ask(
         if_new["context"] = tuple(sorted({name.strip() for name, _, _ in fields}))
     wanted = wanted_campaign(config, registry, if_new)
     requests = [Request(give_up=True)] * anew + [Request(ask=plays, context=context)] * count
-    with open_campaign(config.state, wanted, registry, alone=False) as record:
-        replies = send(record, requests, registry)
+    with open_campaign(config.state, wanted, registry, alone=False) as stored:
+        replies = send(stored, requests, registry)
         decisions = [reply.decision for reply in replies if reply.decision]
         if json:
             print_json({"decisions": decisions})
             return
-        with record.database.transaction(write=False):
-            earlier = record.load().ledger.leases.local().keys() - {d.id for d in decisions}
+        with stored.database.transaction(write=False):
+            earlier = stored.load().ledger.assignments.local().keys() - {d.id for d in decisions}
     if wanted.is_new:
         made = wanted.settings
         about = f"{counted(len(made.items), 'item')} under {made.constraint}, with {made.algorithm}"
-        print(f"Made the campaign {made.name} in {record.database}: {about}.", file=sys.stderr)
+        print(f"Made the campaign {made.name} in {stored.database}: {about}.", file=sys.stderr)
     for decision in decisions:
         times = "" if decision.plays == 1 else f" {decision.plays:,} times"
         print(f"Play {braces(decision.items)}{times} (decision {decision.id})")

@@ -11,7 +11,7 @@ from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration, read
 
 if TYPE_CHECKING:
-    from cetcd.store.record import Record
+    from cetcd.store.campaign_store import CampaignStore
 
 
 @takes(declared.State, declared.Name)
@@ -66,11 +66,11 @@ def _change(
     group: str = "",
     features: Sequence[str] = (),
 ) -> None:
-    from cetcd.campaign.changes import ON_CONFLICTS, ON_GROUPS, ON_ITEMS, Change, action_named
     from cetcd.engine.routing import send
     from cetcd.files.items import typed_features
     from cetcd.formatting import printable
     from cetcd.plugin.registry import find_plugins
+    from cetcd.protocol.change import ON_CONFLICTS, ON_GROUPS, ON_ITEMS, Change, action_named
     from cetcd.settings.changes import with_value
     from cetcd.store.requests import Request
     from cetcd.store.store import open_store
@@ -86,15 +86,15 @@ def _change(
     wanted = Change(action, item, label=label, group=group, features=typed_features(pairs))
     wanted = with_value(wanted, rest[0] if rest else None)
     with open_store(config.state) as store:
-        record = store.served(config.name)
-        before = _algorithm(record)
-        next(send(record, [Request(change=wanted)], find_plugins()))
-        after = _algorithm(record)
-    print(printable(f"Changed {record.name}: {wanted}"))
+        stored = store.served(config.name)
+        before = _algorithm(stored)
+        next(send(stored, [Request(change=wanted)], find_plugins()))
+        after = _algorithm(stored)
+    print(printable(f"Changed {stored.name}: {wanted}"))
     if after != before and action != "plugin":
         print(f"Its algorithm is now {after}, which fits these rules.")
 
 
-def _algorithm(record: "Record") -> str:
-    with record.database.transaction(write=False):
-        return record.load().settings.algorithm
+def _algorithm(stored: "CampaignStore") -> str:
+    with stored.database.transaction(write=False):
+        return stored.load().settings.algorithm

@@ -52,20 +52,19 @@ def compare(
     """
     from cetcd.cli.terminal.output import print_table
     from cetcd.lab import comparison
-    from cetcd.lab.entrants import Lineup
+    from cetcd.lab.entrants import Lineup, usual_for_all
     from cetcd.lab.executors import all_cores, dask_cluster
     from cetcd.lab.results import write_tables
     from cetcd.lab.worlds import reference, simulated, solve_offline
     from cetcd.plugin.registry import find_plugins
-    from cetcd.plugin.solver import choose_solver, usual_algorithm
+    from cetcd.plugin.solver import choose_solver
     from cetcd.progress import progress
 
     horizons = sorted({read("horizon", [text], "--horizon") for text in _split(horizon, HORIZONS)})
     strategies, options = _split(strategy, STRATEGIES), read("option", option or [], "--option")
     registry = find_plugins()
     settings, world = simulated(config.without({"context"}), registry)
-    usual = usual_algorithm(settings.catalogue, "etc" if "etc" in strategies else "guided")
-    plugins = _split(plugin, usual)
+    plugins = _split(plugin, usual_for_all(strategies, settings.catalogue))
     lineup = Lineup(plugins, strategies, horizons, options, seeds)
     entrants = list(lineup.entrants(settings, registry))
     solver = choose_solver(registry, against or plugins[0], settings.catalogue, {})

@@ -13,7 +13,7 @@ from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration, read
 
 if TYPE_CHECKING:
-    from cetcd.campaign.settings import Settings
+    from cetcd.campaign.config.settings import Settings
     from cetcd.cli.serving import Addresses
     from cetcd.plugin.registry import Registry
     from cetcd.plugin.specs import World
@@ -141,7 +141,7 @@ def _summarise(
         (offline, braces(catalogue.ids(best.items)), f"earns {best.mean:.4f} a play"),
         ("Regret", regret(played.items()), f"of {best.mean * played.total():,.0f} to be had"),
     ]
-    if settings.strategy != "etc" and not obstacle(task.solver, settings.horizon):
+    if not (settings.capabilities.fixed_schedule or obstacle(task.solver, settings.horizon)):
         batches = simulate(SIMULATED["etc"], task, world, played.total())
         lost = regret((items, len(rewards)) for items, rewards in batches)
         rows.append(("Regret of etc", lost, "by the paper's strategy, on the same world"))

@@ -16,7 +16,7 @@ from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 
 if TYPE_CHECKING:
-    from cetcd.campaign.columns import Line
+    from cetcd.campaign.export_rows import Line
 
 Lines = Iterable[tuple["Line", dict[str, str]]]
 
@@ -33,8 +33,8 @@ def export(
 
     Example: cetcd export --out rewards.csv
     """
-    from cetcd.campaign.columns import titles
-    from cetcd.campaign.exporting import export_lines
+    from cetcd.campaign.export_rows import titles
+    from cetcd.campaign.reporting.export import export_lines
     from cetcd.formatting import counted
     from cetcd.store.store import open_store
 
@@ -46,19 +46,19 @@ def export(
     with open_store(config.state, as_is=True) as store:
         # A transaction that lasted as long as a pager would make the database grow.
         with store.database.transaction(write=False):
-            campaign = (record := store.record(config.name)).read()
+            campaign = (stored := store.campaign(config.name)).read()
         end = campaign.ledger.position - len(campaign.unsaved)
         if campaign.ledger.pruned:
             warnings.warn(
                 "the oldest rewards are not in this export, because of --keep", stacklevel=1
             )
-        if waiting := campaign.ledger.leases.waiting:
+        if waiting := campaign.ledger.assignments.waiting:
             warnings.warn(
                 f"the wait is not over for {counted(waiting, 'reward')}, which an import skips",
                 stacklevel=1,
             )
         lines = export_lines(
-            lambda: chain(record.entries(0, end), campaign.placed()), campaign, record.number
+            lambda: chain(stored.entries(0, end), campaign.placed()), campaign, stored.number
         )
         try:
             with (
@@ -72,7 +72,7 @@ def export(
         except OSError as error:
             raise InputError(f"cannot write {out}: {error.strerror}; check --out") from None
         with store.database.transaction(write=False):
-            if campaign.settings.keep and record.load().ledger.pruned > campaign.ledger.pruned:
+            if campaign.settings.keep and stored.load().ledger.pruned > campaign.ledger.pruned:
                 warnings.warn(
                     "--keep dropped rewards meanwhile, which may be missing", stacklevel=1
                 )

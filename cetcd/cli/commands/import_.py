@@ -75,13 +75,13 @@ def import_(
         print("This was a dry run, so nothing was changed.")
         return
     with progress("Importing", None), open_campaigns(config.state, wanted, registry) as store:
-        record = store.served(settings.name)
+        stored = store.served(settings.name)
         with store.database.transaction(write=False):
-            earlier = earlier_logs(record)
-            overlaps = log.span and ImportedRows(store.database, record.number).has_within(
+            earlier = earlier_logs(stored)
+            overlaps = log.span and ImportedRows(store.database, stored.number).has_within(
                 *log.span
             )
-        imported = send_import(record, log.pieces(earlier), registry)
+        imported = send_import(stored, log.pieces(earlier), registry)
     known = log.plays - imported
     print(
         f"Imported {counted(imported, 'reward')}"

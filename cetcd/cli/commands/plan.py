@@ -51,7 +51,7 @@ def plan(config: Configuration, json: Json = False) -> None:
             )
     else:
         solvers = all_that_fit(registry, settings.catalogue, settings.options)
-    horizon, guided = settings.horizon, settings.strategy == "guided"
+    horizon, has_plan = settings.horizon, settings.capabilities.fixed_schedule
     plans = [plan_etc(solver, horizon, settings.reward_range) for solver in solvers]
     problem = settings.catalogue.problem
     total = sum(item.cost for item in problem.items)
@@ -61,17 +61,17 @@ def plan(config: Configuration, json: Json = False) -> None:
             "total_cost": float(total),
             "horizon": horizon,
         }
-        about |= {"note": NOT_GUIDED} if guided else {}
+        about |= {} if has_plan else {"note": NOT_GUIDED}
         print_json(about | asdict(plans[0]) | {"algorithms": plans})
         return
     length = f"{horizon:,} plays" if horizon else "the first epoch of an endless run"
     listed = f"{counted(problem.n, 'item')} costing {total} in all"
     print(f"{listed}, under {settings.constraint}, for {length}.\n")
-    if not guided and (doubt := settings.doubt_of(solvers[0])):
-        print(f"Note: {doubt}.\n")
+    if has_plan and (objection := settings.objection_to(solvers[0])):
+        print(f"Note: {objection}.\n")
     elif not settings.plugin:
         print(f"Without --plugin, {settings.strategy} runs {settings.algorithm}.\n")
-    if guided:
+    if not has_plan:
         print(f"{NOT_GUIDED}\n")
     print_table(map(_row, plans), HEADER)
     for each in plans:

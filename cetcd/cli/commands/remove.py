@@ -14,5 +14,5 @@ def remove(config: Configuration) -> None:
     from cetcd.store.store import open_store
 
     with open_store(config.state) as store:
-        (record := store.record(config.name)).set_removed(True)
-    print(f"Removed {record.name}; its records stay in the state.")
+        (stored := store.campaign(config.name)).set_removed(True)
+    print(f"Removed {stored.name}; its records stay in the state.")

@@ -30,7 +30,7 @@ def report(
 
     require("plotly", "web", "the report")
     with open_store(config.state, as_is=True) as store, store.database.transaction(write=False):
-        views = [record.view(record.read()) for record in store.records()]
+        views = [stored.view(stored.read()) for stored in store.campaigns()]
     try:
         out.write_text(page.report(views), "utf-8")
     except OSError as error:

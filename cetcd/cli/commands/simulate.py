@@ -74,7 +74,7 @@ def _locate(config: Configuration) -> "Simulator":
     prefix = config.values.get("prefix", defaults.PREFIX)
     if not url:
         with open_store(config.state, as_is=True) as store:
-            name, daemons = store.record(name).name, store.database.daemons()
+            name, daemons = store.campaign(name).name, store.database.daemons()
         if not daemons:
             raise InputError("no daemon is running; run `cetcd start`, or give --broker")
         url, prefix = daemons[0].broker, daemons[0].prefix

@@ -12,7 +12,7 @@ from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 
 if TYPE_CHECKING:
-    from cetcd.campaign.status import Status
+    from cetcd.campaign.reporting.status import Status
     from cetcd.store.database import Damaged
     from cetcd.store.store import Store
 
@@ -63,21 +63,21 @@ class _Campaign(NamedTuple):
 
 def _read(store: "Store", name: str | None) -> tuple[list[_Campaign], "Damaged | None"]:
     """And what is wrong with one that cannot be read."""
-    from cetcd.campaign.appraisal import status
-    from cetcd.campaign.status import unreadable
+    from cetcd.campaign.reporting.status import unreadable
+    from cetcd.campaign.reporting.status_builder import status
     from cetcd.store.database import Damaged
 
     campaigns, damage = [], None
     with store.database.transaction(write=False):
-        for record in [store.record(name)] if name else store.records():
+        for stored in [store.campaign(name)] if name else store.campaigns():
             try:
-                campaign = record.read()
+                campaign = stored.read()
             except Damaged as error:
                 damage = error
-                campaigns.append(_Campaign(unreadable(record.name, str(error)), []))
+                campaigns.append(_Campaign(unreadable(stored.name, str(error)), []))
             else:
                 campaigns.append(
-                    _Campaign(status(campaign, record.error()), campaign.open_decisions())
+                    _Campaign(status(campaign, stored.error()), campaign.open_decisions())
                 )
     return campaigns, damage
 
@@ -91,7 +91,7 @@ def _daemons(store: "Store") -> str:
 
 
 def _in_full(store: "Store", campaigns: list[_Campaign]) -> str:
-    from cetcd.campaign.status import summary
+    from cetcd.campaign.reporting.status import summary
     from cetcd.cli.terminal.output import table
 
     tables = []

@@ -12,7 +12,7 @@ from cetcd.settings.configuration import Configuration
 
 if TYPE_CHECKING:
     from cetcd.campaign.journal import Rewarded
-    from cetcd.campaign.running import RunningCampaign
+    from cetcd.campaign.running.campaign import RunningCampaign
     from cetcd.store.requests import Request
 
 
@@ -50,14 +50,21 @@ def tell(
 
     Example: cetcd tell 41250
     """
-    from cetcd.campaign.arguments import checked_id, checked_mean_of
-    from cetcd.campaign.messages import Reward
+    from cetcd.protocol.reward import checked_reward
     from cetcd.store.requests import Request
 
     if decision is not None and played is not None:
         raise InputError("give --decision or --played, but not both")
-    rewards, plays = [_reward(text) for text in values or ()], checked_mean_of(mean_of)
-    reward = Reward(checked_id(id), rewards, decision, None, plays, checked_id(replaces), failed)
+    reward = checked_reward(
+        {
+            "id": id,
+            "values": [_reward(text) for text in values] if values else None,
+            "decision": decision,
+            "mean_of": mean_of,
+            "replaces": replaces,
+            "failed": failed,
+        }
+    )
     _send(config, Request(reward=reward), played)
 
 
@@ -74,18 +81,17 @@ def undo(
 
     Example: cetcd undo
     """
-    from cetcd.campaign.arguments import checked_id
-    from cetcd.campaign.messages import Reward
+    from cetcd.protocol.reward import checked_reward
     from cetcd.store.requests import Request
 
-    named = None if id is None else Reward(None, [], None, None, replaces=checked_id(id))
+    named = None if id is None else checked_reward({"replaces": id})
     _send(config, Request(reward=named, undo=named is None))
 
 
 def _send(config: Configuration, request: "Request", played: str | None = None) -> None:
     from msgspec.structs import replace
 
-    from cetcd.campaign.appraisal import status
+    from cetcd.campaign.reporting.status_builder import status
     from cetcd.engine.routing import send
     from cetcd.files.lists import ids_in
     from cetcd.formatting import counted, printable
@@ -93,15 +99,15 @@ def _send(config: Configuration, request: "Request", played: str | None = None) 
     from cetcd.store.store import open_store
 
     with open_store(config.state) as store:
-        record = store.served(config.name)
+        stored = store.served(config.name)
         with store.database.transaction(write=False):
-            before = record.read()
+            before = stored.read()
         if request.reward and played is not None:
             items = ids_in(played, before.catalogue.index)
             request = replace(request, reward=replace(request.reward, items=items))
-        [reply] = send(record, [request], find_plugins())
+        [reply] = send(stored, [request], find_plugins())
         with store.database.transaction(write=False):
-            now = status(after := record.read(), record.error())
+            now = status(after := stored.read(), stored.error())
     if entry := reply.reward:
         print(printable(_done(entry, after, now.rewards)))
         defaults = after.settings.default_reward is not None
@@ -124,15 +130,15 @@ def _done(entry: "Rewarded", campaign: "RunningCampaign", total: int) -> str:
     from cetcd.formatting import braces, counted
 
     played = braces(campaign.catalogue.ids(entry.items))
-    lease = campaign.ledger.leases.get(entry.decision or "")
+    assignment = campaign.ledger.assignments.get(entry.decision or "")
     if entry.undoes and entry.is_void:
-        reopened = " Its decision is open again." if lease and lease.local else ""
+        reopened = " Its decision is open again." if assignment and assignment.local else ""
         return f"Took back {_worded(entry.undoes.entry)} for {played}.{reopened}"
     if entry.undoes:
         return f"Put {_worded(entry)} in place of {_worded(entry.undoes.entry)} for {played}."
     if entry.failed:
         return f"Noted that a play of {played} failed."
-    if lease and lease.gathers:
+    if assignment and assignment.buffers:
         return f"Stored {_worded(entry)} for {played}. It counts when the decision's wait is over."
     if entry.part:
         return f"Combined {_worded(entry)} into the play of {played}."
@@ -158,8 +164,8 @@ def _awaited(campaign: "RunningCampaign", entry: "Rewarded") -> int:
     ledger = campaign.ledger
     if ledger.decision and ledger.decision.id == entry.decision:
         return ledger.owed.get(ledger.decision.items, 0)
-    lease = ledger.leases.get(entry.decision or "")
-    return max(0, lease.unreported) if lease else 0
+    assignment = ledger.assignments.get(entry.decision or "")
+    return max(0, assignment.unreported) if assignment else 0
 
 
 def _reward(text: str) -> float:

@@ -19,7 +19,7 @@ from cetcd.problem.items import Items
 from cetcd.strategies.measuring import Measurements, OutOfPlays
 from cetcd.strategies.rounds import Scale, Standing, Task
 from cetcd.strategies.schedule import MOST_QUERIES, ideal_plays
-from cetcd.strategies.tally import NOTHING, Correction, Tallies, Tally, add, correct, drop_strays
+from cetcd.strategies.tally import NOTHING, Correction, Tallies, Tally, add, correct, drop_unplanned
 
 SHARE = 0.001  # of the paper's plays per query
 SLACK = 4.0  # standard errors
@@ -43,7 +43,7 @@ class Audit(msgspec.Struct):
         self.since += tally
         if self.plays:
             add(self.measured, items, tally)
-            drop_strays(self.measured, self.answers)
+            drop_unplanned(self.measured, self.answers)
         elif self.checking and items == self.champion:
             self.checks, self.checking = self.checks + Tally(1, tally.mean), False
 
@@ -98,7 +98,9 @@ class Audit(msgspec.Struct):
     def overrules(self) -> bool:
         if min(self.checks.plays, self.since.reports) < 2:
             return False
-        noise = max(tally.scatter / (tally.reports - 1) for tally in (self.checks, self.since))
+        noise = max(
+            tally.sum_of_squares / (tally.reports - 1) for tally in (self.checks, self.since)
+        )
         return self.checks.mean - self.since.mean > SLACK * math.sqrt(noise / self.checks.plays)
 
 

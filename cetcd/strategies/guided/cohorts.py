@@ -22,8 +22,8 @@ from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.rounds import Revision, Round, Standing
 from cetcd.strategies.tally import (
     NOTHING,
+    ByRound,
     Correction,
-    Dated,
     Part,
     Sum,
     Tallies,
@@ -57,21 +57,23 @@ class Member(msgspec.Struct):
         left = {items: plays - pending.get(items, 0) for items, plays in owed.items()}
         return {items: plays for items, plays in left.items() if plays > 0}
 
-    def learn(self, news: Tallies, dated: Dated[Tally], pending: dict[Items, int]) -> None:
-        for played, tally in news.items():
+    def learn(
+        self, observations: Tallies, by_round: ByRound[Tally], pending: dict[Items, int]
+    ) -> None:
+        for played, tally in observations.items():
             add(self.cells.setdefault(items := unmarked(played), {}), marks(played), tally)
             self.traffic += tally.plays
             if self.round and items in (owed := self.round.plays):
                 owed[items] -= owed[items] if tally.failures else tally.plays
-        self.memory.learn(by_set(news), self._by_own_moment(dated), by_set(pending))
-        if len(news) > MOST_CELLS // 4 or fitting.is_full(self.memory.evidence):
+        self.memory.learn(by_set(observations), self._by_own_moment(by_round), by_set(pending))
+        if len(observations) > MOST_CELLS // 4 or fitting.is_full(self.memory.evidence):
             self.round = None  # Its next turn keeps the memory from growing.
 
     def revise(self, revision: Revision) -> None:
         for played, correction in revision.corrections.items():
             correct(self.cells.setdefault(unmarked(played), {}), marks(played), correction)
-        corrections, dated = by_set(revision.corrections), self._by_own_moment(revision.dated)
-        self.memory.revise(Revision(corrections, 0, revision.urgent, dated))
+        corrections, by_round = by_set(revision.corrections), self._by_own_moment(revision.by_round)
+        self.memory.revise(Revision(corrections, 0, revision.urgent, by_round))
         if revision.urgent:
             self.round = None
 
@@ -98,7 +100,7 @@ class Member(msgspec.Struct):
 
     def fade(self, weight: float) -> None:
         for items, row in self.cells.items():
-            faded = ((segment, tally.faded(weight)) for segment, tally in row.items())
+            faded = ((segment, tally.discounted(weight)) for segment, tally in row.items())
             self.cells[items] = {segment: tally for segment, tally in faded if tally.plays}
 
     def trim(self, kept: Items | None) -> None:
@@ -110,9 +112,9 @@ class Member(msgspec.Struct):
                 del row[segment]
         self.cells = {items: row for items, row in self.cells.items() if row}
 
-    def _by_own_moment(self, dated: Dated[Sum]) -> Dated[Sum]:
-        own: Dated[Sum] = {}
-        for moment, parts in dated.items():
+    def _by_own_moment(self, by_round: ByRound[Sum]) -> ByRound[Sum]:
+        own: ByRound[Sum] = {}
+        for moment, parts in by_round.items():
             if place := bisect_right(self.starts, moment):
                 by_set(parts, own.setdefault(self.starts[place - 1], {}))
         return own
@@ -126,17 +128,19 @@ class Cohorts(msgspec.Struct):
     standing: Standing = Standing()  # for everyone, as that found it
     drifts: list[int] = []
 
-    def learn(self, news: Tallies, dated: Dated[Tally], pending: dict[Items, int]) -> None:
-        self.moment = max([self.moment, *dated]) + 1
-        self.spent += sum(tally.plays for tally in news.values())
-        news_of, pending_of = self._dealt(news), self._dealt(pending)
-        dated_of = self._by_moment(dated)
+    def learn(
+        self, observations: Tallies, by_round: ByRound[Tally], pending: dict[Items, int]
+    ) -> None:
+        self.moment = max([self.moment, *by_round]) + 1
+        self.spent += sum(tally.plays for tally in observations.values())
+        news_of, pending_of = self._dealt(observations), self._dealt(pending)
+        dated_of = self._by_moment(by_round)
         for cohort, member in self.members.items():
             member.learn(news_of[cohort], dated_of[cohort], pending_of[cohort])
 
     def revise(self, revision: Revision) -> None:
         self.spent += revision.dropped + sum(each.plays for each in revision.corrections.values())
-        dated_of = self._by_moment(revision.dated)
+        dated_of = self._by_moment(revision.by_round)
         for cohort, corrections in self._dealt(revision.corrections).items():
             self.members[cohort].revise(Revision(corrections, 0, revision.urgent, dated_of[cohort]))
         if revision.urgent:
@@ -162,9 +166,9 @@ class Cohorts(msgspec.Struct):
             dealt[cohort_of(played, self.members)][played] = part
         return dealt
 
-    def _by_moment(self, dated: Dated[Sum]) -> dict[Cohort, Dated[Sum]]:
-        dealt = defaultdict[Cohort, Dated[Sum]](dict)
-        for moment, parts in dated.items():
+    def _by_moment(self, by_round: ByRound[Sum]) -> dict[Cohort, ByRound[Sum]]:
+        dealt = defaultdict[Cohort, ByRound[Sum]](dict)
+        for moment, parts in by_round.items():
             for cohort, theirs in self._dealt(parts).items():
                 dealt[cohort][moment] = theirs
         return dealt

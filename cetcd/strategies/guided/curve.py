@@ -45,17 +45,17 @@ class Curve:
     ) -> Floats:
         """The scatter within these tallies, and what it would be at a dispersion of 1. Those that
         are `long` hardly count."""
-        parts = [(tally.plays, tally.pooled, tally.mean, tally.scatter) for tally in tallies]
-        plays, pooled, means, scatters = np.reshape(parts, (-1, 4)).T
+        parts = [(tally.plays, tally.pooled, tally.mean, tally.sum_of_squares) for tally in tallies]
+        plays, pooled, means, sums_of_squares = np.reshape(parts, (-1, 4)).T
         spreads = (plays - pooled - 1) * self._spread(means / factors, factors)
         # A mean of few clicks understates their spread, by just this much.
-        spreads += self.clicks * scatters / plays / self._room(self.usual)
-        sums: Floats = np.array([scatters, spreads]) @ (1 + plays / long) ** -4
+        spreads += self.clicks * sums_of_squares / plays / self._room(self.usual)
+        sums: Floats = np.array([sums_of_squares, spreads]) @ (1 + plays / long) ** -4
         return sums
 
     def with_noise(self, repeats: Floats, total: Tally) -> Curve:
         """The spread of all rewards stands in for the noise while there are few repeats."""
-        seen = repeats[0] + total.scatter / total.reports
+        seen = repeats[0] + total.sum_of_squares / total.reports
         return replace(self, dispersion=float(seen / (repeats[1] + 1)))
 
     @property

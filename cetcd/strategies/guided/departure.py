@@ -34,8 +34,10 @@ class Contrasts:
         self._sets, self._to_come = [items for items, row in cells.items() if row], to_come
         rows = [cells[items] for items in self._sets]
         self._owners = np.repeat(np.arange(len(rows)), np.fromiter(map(len, rows), np.intp))
-        tallies = [(t.plays, t.mean, t.scatter, t.reports) for row in rows for t in row.values()]
-        self._plays, self._means, scatters, reports = np.reshape(tallies, (-1, 4)).T
+        tallies = [
+            (t.plays, t.mean, t.sum_of_squares, t.reports) for row in rows for t in row.values()
+        ]
+        self._plays, self._means, sums_of_squares, reports = np.reshape(tallies, (-1, 4)).T
         self._places: dict[int, list[int]] = {}
         for place, segment in enumerate(segment for row in rows for segment in row):
             for mark in segment:
@@ -47,18 +49,18 @@ class Contrasts:
 
         mean = self._plays @ self._means / max(1, self.total)
         between = self._plays @ (self._means - mean) ** 2
-        self._spread = (scatters.sum() + between) / max(1, reports.sum())
-        self._noise = (scatters.sum() + 3 * self._spread) / ((reports - 1).sum() + 3)
+        self._spread = (sums_of_squares.sum() + between) / max(1, reports.sum())
+        self._noise = (sums_of_squares.sum() + 3 * self._spread) / ((reports - 1).sum() + 3)
         # Were all alike, this is how noisy each set would be. So one wild reward proves nothing.
         plays, sums = self._by_set(self._plays), self._by_set(self._plays * self._means)
         self._set_means = sums / plays
         apart = self._means - self._set_means[self._owners]
-        scatters, repeats = (
-            self._by_set(scatters + self._plays * apart**2),
+        sums_of_squares, repeats = (
+            self._by_set(sums_of_squares + self._plays * apart**2),
             self._by_set(reports) - 1,
         )
-        usual = (scatters.sum() + self._spread) / (repeats.sum() + 1)
-        self._noises = (scatters + 2 * usual) / (repeats + 2)
+        usual = (sums_of_squares.sum() + self._spread) / (repeats.sum() + 1)
+        self._noises = (sums_of_squares + 2 * usual) / (repeats + 2)
         self._varied = self._spread > (1e-12 * mean) ** 2
 
     def leavers(self) -> list[int]:

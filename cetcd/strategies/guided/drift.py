@@ -99,7 +99,7 @@ class Inquiry(msgspec.Struct):
         weights = plays[ours] / plays[ours].sum()
         lead = float(weights @ (means[ours] - (before + after) / 2))
 
-        noise = sum(t.scatter for t in tallies) / max(1, sum(t.reports - 1 for t in tallies))
+        noise = sum(t.sum_of_squares for t in tallies) / max(1, sum(t.reports - 1 for t in tallies))
         variance = max(noise, self.noise) * (1 / plays[ours].sum() + 1 / plays[leaders].sum())
         variance += np.square(weights * (after - before) / 2).sum()
         probe = self.probes[items]

@@ -16,7 +16,7 @@ import numpy as np
 
 from cetcd.problem.items import Items
 from cetcd.strategies.guided.curve import Floats, widened
-from cetcd.strategies.tally import NOTHING, Correction, Tallies, Tally, add, correct, drop_strays
+from cetcd.strategies.tally import NOTHING, Correction, Tallies, Tally, add, correct, drop_unplanned
 
 MOST_LEVELS = 1024
 
@@ -76,13 +76,13 @@ class Evidence(msgspec.Struct):
         last = self.recent[-1]
         whole = self.tally(last.items)
         squared = (last.tally.mean - whole.mean) ** 2 * last.tally.plays
-        return squared <= 9 * whole.scatter / whole.reports
+        return squared <= 9 * whole.sum_of_squares / whole.reports
 
     def add(self, items: Items, tally: Tally, moment: int | None) -> None:
         self.total += tally
         self.bounds = widened(self.bounds, [tally])
         if moment is None:
-            self.settle(items, tally, tally.plays, tally.steady_mean)
+            self.settle(items, tally, tally.plays, tally.adjusted_mean)
         elif stint := self._stint(moment, items):
             stint.tally += tally
         elif self.levels and moment < self.levels[-1][0]:
@@ -157,7 +157,7 @@ class Evidence(msgspec.Struct):
 
     def fade(self, weight: float) -> None:
         """As if there had been only this share of the plays. A set is gone below one play."""
-        faded = ((items, tally.faded(weight)) for items, tally in self.settled.items())
+        faded = ((items, tally.discounted(weight)) for items, tally in self.settled.items())
         self.settled = {items: tally for items, tally in faded if tally.plays}
         self.folded = {item: (weight * a, weight * b) for item, (a, b) in self.folded.items()}
         self.recount()
@@ -175,9 +175,9 @@ class Evidence(msgspec.Struct):
             self.recent, self.settled, self.levelled = self.recent[first + 1 :], {}, {}
             self.recount()
 
-    def drop_strays(self) -> None:
+    def drop_unplanned(self) -> None:
         """For when there is no model to fold sets with."""
-        if drop_strays(self.settled):
+        if drop_unplanned(self.settled):
             self._prune()
 
     def _prune(self) -> None:

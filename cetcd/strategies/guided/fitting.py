@@ -27,9 +27,9 @@ def fit(catalogue: Catalogue, memory: Memory) -> Model | None:
     models first fold most of them."""
     evidence, total = memory.evidence, memory.evidence.total
     evidence.settle_as_they_are(evidence.recent[: -4 * MOST_STINTS])
-    varied = total.scatter > total.plays * (1e-12 * total.mean) ** 2
+    varied = total.sum_of_squares > total.plays * (1e-12 * total.mean) ** 2
     if not (varied and (evidence.settled or evidence.recent)):
-        evidence.drop_strays()
+        evidence.drop_unplanned()
         return None
     curve, level = _survey(memory)
     surplus = _surplus(evidence, memory.standing.ranking)

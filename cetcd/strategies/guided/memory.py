@@ -11,7 +11,7 @@ from cetcd.strategies.guided.drift import Inquiry, Watch
 from cetcd.strategies.guided.evidence import Evidence
 from cetcd.strategies.guided.model import Shape
 from cetcd.strategies.rounds import Revision, Standing
-from cetcd.strategies.tally import Dated, Tallies, Tally, by_moment
+from cetcd.strategies.tally import ByRound, Tallies, Tally, split_by_round
 
 MOST_DRIFTS = 20
 NO_REPEATS = (0.0, 0.0)
@@ -53,11 +53,13 @@ class Memory(msgspec.Struct):
         """The plays since rewards last changed."""
         return self.spent - (self.drifts[-1] if self.drifts else 0)
 
-    def learn(self, news: Tallies, dated: Dated[Tally], pending: dict[Items, int]) -> None:
+    def learn(
+        self, observations: Tallies, by_round: ByRound[Tally], pending: dict[Items, int]
+    ) -> None:
         self.rounds, self.pending = self.rounds + 1, pending
-        for moment, items, tally in by_moment(news, dated):
+        for moment, items, tally in split_by_round(observations, by_round):
             self.evidence.add(items, tally, moment)
-        for items, tally in news.items():
+        for items, tally in observations.items():
             self.spent += tally.plays
             self.audit.learn(items, tally)
             if self.inquiry:
@@ -65,7 +67,7 @@ class Memory(msgspec.Struct):
 
     def revise(self, revision: Revision) -> None:
         self.spent += revision.dropped
-        for moment, items, correction in by_moment(revision.corrections, revision.dated):
+        for moment, items, correction in split_by_round(revision.corrections, revision.by_round):
             self.evidence.correct(items, correction, moment)
         for items, correction in revision.corrections.items():
             self.spent += correction.plays

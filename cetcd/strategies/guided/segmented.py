@@ -98,7 +98,7 @@ def _standing(cohorts: Cohorts) -> Standing:
         drifts=cohorts.drifts,
         leaders=leaders,
         segments=segments,
-        hope=sum(shares[cohort] * (each.hope or 0) for cohort, each in own.items()),
+        upside=sum(shares[cohort] * (each.upside or 0) for cohort, each in own.items()),
         searching=sum(shares[cohort] * each.memory.searching for cohort, each in members.items()),
     )
 

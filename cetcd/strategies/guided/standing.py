@@ -43,7 +43,7 @@ def standing_of(
         gains(model.rewards, model.worths, ranked[0]),
         features=model.shares,
         ratings=ratings,
-        hope=float(hopes.max()),
+        upside=float(hopes.max()),
         errors=model.worth_errors(ranked[0]).tolist(),
     )
 

@@ -29,7 +29,6 @@ from cetcd.strategies.guided.search import MOST_RIVALS, Search
 from cetcd.strategies.guided.standing import standing_of
 from cetcd.strategies.rounds import RANKED, Standing, Task, play
 
-MOST_ITEMS = 5000
 WARM_UP = 20  # plays for each item, before which too little is known of any for it to change
 FORESIGHT = 8  # without a horizon, act as if there were this many times the plays so far
 
@@ -191,7 +190,7 @@ def _ranking(task: Task, memory: Memory) -> list[Items]:
         return list(memory.standing.ranking)
     tallies = memory.evidence.tallies()
     return heapq.nlargest(
-        1, filter(task.catalogue.fits, tallies), key=lambda s: tallies[s].steady_mean
+        1, filter(task.catalogue.fits, tallies), key=lambda s: tallies[s].adjusted_mean
     )
 
 

@@ -1,0 +1,1 @@
+"""A campaign's stored settings, and the changes that can be made to them."""

@@ -1,0 +1,1 @@
+"""The life of a play: its states and transitions, and the assignments that are open."""

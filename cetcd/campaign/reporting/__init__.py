@@ -1,0 +1,1 @@
+"""Reads a campaign for people: status, the dashboard and exports. It changes nothing."""

@@ -1,0 +1,94 @@
+"""The sentences that status opens with."""
+
+from __future__ import annotations
+
+from cetcd.campaign.config.settings import Settings
+from cetcd.campaign.incumbent.gain import Gain
+from cetcd.campaign.reporting.status import Status
+from cetcd.formatting import amount, counted
+
+NAMED = 8  # items in a sentence
+OUTLOOKS = {
+    "open": "Other sets are still being tried, so more plays may well change the choice",
+    "close": "A runner-up is too close to rule out, so more plays may yet change the choice",
+    "settled": "More plays are unlikely to find a set that is much better",
+    "final": "The search is over, and more plays will not change the choice",
+}
+
+
+def opening(status: Status, settings: Settings, *, failing: bool) -> str:
+    """The best set, its gain, and whether more plays are likely to change it. `failing` says that
+    the incumbent's latest plays all have."""
+    if not status.rewards:
+        failed = f" {counted(status.failed, 'play')} failed." if status.failed else ""
+        return f"No rewards have come yet, so nothing is known.{failed}"
+    if not (best := status.best):
+        return "No set that keeps today's rules has been played yet."
+    whose = " for everyone" if status.context else ""
+    when = "" if status.outlook == "final" else " so far"
+    first, last = (
+        f"The best set{whose}{when} is {_listed(best.items, settings)}",
+        OUTLOOKS[status.outlook],
+    )
+    sets = len({tuple(each.best.items) for each in status.segments if each.best})
+    if sets > 1:
+        first += f", but segments do best with {sets:,} different sets"
+    elif best.mean is not None and not status.gain:
+        first += f", at about {amount(best.mean)} a play"
+    if (incumbent := settings.incumbent_items) is None:
+        return f"{first}. {last}."
+
+    subject, gain = "those are" if sets > 1 else "it is", status.gain
+    doubt = f"whether {subject} better than the set used before{_bounds(gain, settings)}"
+    if gain and gain.interval == (0, 0):
+        verdict = "That is the set used before"
+    elif gain and not gain.interval[0] <= 0 <= gain.interval[1]:
+        verdict = f"{subject.capitalize()} {_proven(gain, settings)}"
+    elif failing or not settings.catalogue.fits(incumbent):
+        cause = "keeps failing" if failing else "is no longer allowed"
+        verdict = f"The set used before {cause}, so the gain over it cannot be measured"
+    elif settings.plays_left(status.rewards + status.failed) <= 0:
+        verdict = f"The plays did not show {doubt}"
+    else:
+        verdict = f"It is too early to say {doubt}"
+        last += ", but are needed to show the gain" * (status.outlook in ("settled", "final"))
+    return f"{first}. {verdict}. {last}."
+
+
+def _listed(ids: list[str], settings: Settings) -> str:
+    labels = {item.id: item.label for item in settings.items if item.label}
+    names = [labels.get(item, item) for item in ids]
+    if len(names) > NAMED:
+        names[NAMED - 1 :] = [f"{len(names) - NAMED + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "the empty one"
+
+
+def _proven(gain: Gain, settings: Settings) -> str:
+    size, rest = _size(abs(gain.mean), gain), f"than the set used before{_bounds(gain, settings)}"
+    if gain.percent:
+        rest += f", or about {_roughly(abs(gain.mean))} a play"
+    else:
+        size += " a play"
+    return f"{size} better {rest}" if gain.mean > 0 else f"{size} worse {rest}, so keep that one"
+
+
+def _bounds(gain: Gain | None, settings: Settings) -> str:
+    """Those of a gain or a loss that is proven have no sign."""
+    if not gain:
+        return ""
+    low, high = gain.interval if gain.interval[1] >= 0 else sorted(map(abs, gain.interval))
+    if max(-low, high) >= settings.span:
+        return f" (at least {_size(low, gain)})" if low > 0 else ""
+    low_end, high_end = _size(low, gain), _size(high, gain)
+    return "" if low_end == high_end else f" ({low_end} to {high_end})"
+
+
+def _size(number: float, gain: Gain) -> str:
+    if not gain.percent:
+        return _roughly(number)
+    percent = number * gain.percent / gain.mean
+    return f"{percent:,.0f}%" if abs(percent) >= 10 else f"{percent:.2g}%"
+
+
+def _roughly(number: float) -> str:
+    return amount(float(f"{number:.3g}"))

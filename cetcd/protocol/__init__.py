@@ -1,0 +1,1 @@
+"""The messages that a campaign takes and sends, with one validator for every interface."""

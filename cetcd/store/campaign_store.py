@@ -1,0 +1,257 @@
+"""One campaign in the store.
+
+Its ledger is the checkpoint plus the entries after it. Blobs are MessagePack behind a CRC-32,
+since a database does not notice a flipped bit inside a value.
+"""
+
+from __future__ import annotations
+
+import time
+import zlib
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
+from typing import NamedTuple, TypeVar
+
+import msgspec
+
+from cetcd.campaign.config.settings import Settings
+from cetcd.campaign.journal import Changed, Decided, Entry, Rewarded, decision_position
+from cetcd.campaign.ledger import Ledger
+from cetcd.campaign.reporting.status import Status
+from cetcd.campaign.reporting.status_builder import status
+from cetcd.campaign.reporting.view import View, view
+from cetcd.campaign.running.campaign import Clock, Closed, RunningCampaign
+from cetcd.campaign.running.waiting import listen
+from cetcd.campaign.state.totals import Totals
+from cetcd.protocol.reward import Combine
+from cetcd.store.database import Damaged, Database, insert_statements
+from cetcd.store.keys import Keys, ask_key, change_key, keys_of
+
+PAGE = 200
+MOST_PRUNED = 50_000  # entries at a time
+
+T = TypeVar("T")
+_encode = msgspec.msgpack.Encoder().encode
+_entries: msgspec.msgpack.Decoder[Entry] = msgspec.msgpack.Decoder(Entry)
+_ledgers = msgspec.msgpack.Decoder(Ledger)
+_totals = msgspec.msgpack.Decoder(Totals)
+_parts = msgspec.msgpack.Decoder(tuple[Combine, tuple[float, ...], bool])
+_CLOSED = "checksum", "unreported", "value", "position", "parts"
+
+
+class StoredSession(NamedTuple):
+    """Its client id at the broker, and the place of the state that last had it."""
+
+    client: str
+    place: str
+
+
+@dataclass(frozen=True)
+class CampaignStore:
+    database: Database
+    number: int
+    name: str
+
+    @cached_property
+    def keys(self) -> Keys:
+        return Keys(self.database, self.number)
+
+    def settings(self) -> Settings:
+        [(text,)] = self.database.run("SELECT settings FROM campaigns WHERE id = ?", self.number)
+        try:
+            return msgspec.json.decode(text, type=Settings)
+        except msgspec.DecodeError as error:
+            raise self._damaged(f"its settings cannot be read: {error}") from error
+
+    def adjust(self, settings: Settings) -> None:
+        """Store the first settings anew."""
+        update = "UPDATE campaigns SET settings = ? WHERE id = ?"
+        self.database.run(update, msgspec.json.encode(settings).decode(), self.number)
+
+    def set_removed(self, removed: bool) -> None:
+        update = "UPDATE campaigns SET removed = ? WHERE id = ?"
+        self.database.run(update, int(removed), self.number)
+
+    def error(self) -> str | None:
+        rows = self.database.run("SELECT error FROM campaigns WHERE id = ?", self.number)
+        return rows[0][0] or None
+
+    def set_error(self, error: str | None) -> None:
+        self.database.run("UPDATE campaigns SET error = ? WHERE id = ?", error, self.number)
+
+    def sessions(self) -> dict[str, StoredSession]:
+        """For each prefix that it has been served under."""
+        query = "SELECT prefix, client, place FROM sessions WHERE campaign = ?"
+        return {row[0]: StoredSession(*row[1:]) for row in self.database.run(query, self.number)}
+
+    def set_session(self, prefix: str, client: str) -> None:
+        row = self.number, prefix, client, self.database.place()
+        self._upsert("sessions", "campaign, prefix", ("client", "place"), [row])
+
+    def last_checkpoint(self) -> Ledger:
+        rows = self.database.run("SELECT ledger FROM checkpoints WHERE campaign = ?", self.number)
+        ledger = self._unpack(_ledgers, rows[0][0]) if rows else Ledger()
+        if rows and ledger.totals == Totals():  # Format 1 has them among the ledger's own fields.
+            ledger.totals = self._unpack(_totals, rows[0][0])
+        return ledger
+
+    def load(self) -> RunningCampaign:
+        ledger, settings = self.last_checkpoint(), self.settings()
+        ledger.adopt(settings)
+        for position, entry in self.entries(ledger.position):
+            if position != ledger.position:
+                raise self._damaged(f"entry {ledger.position} of its journal is missing")
+            ledger.apply(entry)
+        return RunningCampaign(settings, ledger)
+
+    def read(self) -> RunningCampaign:
+        """For a reader: as its next owner will find it, with the local waits over that are."""
+        listen(campaign := self.load(), 0, time.time())
+        return campaign
+
+    def status(self) -> Status:
+        return status(self.read(), self.error())
+
+    def clock(self) -> Clock:
+        query = "SELECT listened, silent, unanswered FROM clocks WHERE campaign = ?"
+        return next((Clock(*row) for row in self.database.run(query, self.number)), Clock())
+
+    def set_clock(self, clock: Clock) -> None:
+        row = self.number, clock.listened, clock.silent, clock.unanswered
+        self._upsert("clocks", "campaign", ("listened", "silent", "unanswered"), [row])
+
+    def view(self, campaign: RunningCampaign, *, brief: bool = False) -> View:
+        query = "SELECT error, rejected FROM campaigns WHERE id = ?"
+        [(error, rejected)] = self.database.run(query, self.number)
+        return view(campaign, error, rejected, brief=brief)
+
+    def count_rejected(self, count: int) -> None:
+        """Kept apart from the journal, since a rejected message changes nothing."""
+        update = "UPDATE campaigns SET rejected = rejected + ? WHERE id = ?"
+        self.database.run(update, count, self.number)
+
+    def entries(self, start: int = 0, end: int = 2**62) -> Iterator[tuple[int, Entry]]:
+        """Entries never change, so up to an `end` they need no transaction."""
+        while page := self.database.run(
+            "SELECT position, entry FROM journal WHERE campaign = ? AND position >= ? "
+            f"AND position < ? ORDER BY position LIMIT {PAGE}",
+            self.number,
+            start,
+            end,
+        ):
+            for position, blob in page:
+                yield position, self._unpack(_entries, blob)
+            start = page[-1][0] + 1
+
+    def entry(self, position: int | None) -> Entry | None:
+        query = "SELECT entry FROM journal WHERE campaign = ? AND position = ?"
+        rows = self.database.run(query, self.number, position)
+        return self._unpack(_entries, rows[0][0]) if rows else None
+
+    def closed(self, answer: str) -> Closed | None:
+        query = f"SELECT {', '.join(_CLOSED)} FROM closed WHERE campaign = ? AND answer = ?"
+        for row in self.database.run(query, self.number, decision_position(answer)):
+            checksum, unreported, value, position, parts = row
+            if checksum == _checksum(answer):
+                combining = self._unpack(_parts, parts) if parts else (None, (), False)
+                return Closed(unreported, value, position, *combining)
+        return None
+
+    def seen(self, ids: Collection[str]) -> set[str]:
+        """Those of these reward ids that have been counted."""
+        return {key.decode() for key in self.keys.positions([name.encode() for name in ids])}
+
+    def has_changed(self, name: str) -> bool:
+        """Whether the change of this id has been made."""
+        return self.keys.position(change_key(name)) is not None
+
+    def answered(self, asks: Collection[tuple[str, str]]) -> dict[tuple[str, str], Entry | None]:
+        """The answers given to any of these clients' requests; None for one that was not kept."""
+        keys = {ask_key(*ask): ask for ask in asks}
+        return {keys[key]: self.entry(at) for key, at in self.keys.positions(keys).items()}
+
+    def append(self, campaign: RunningCampaign) -> None:
+        """Move the campaign's unsaved entries into the journal."""
+        entries, campaign.unsaved = campaign.placed(), []
+        rows, keys = [], []
+        for position, entry in entries:
+            rows.append((self.number, position, _pack(entry), _lasting(entry)))
+            for key in keys_of(entry):
+                keys.append((self.number, key, position))
+        if rows:
+            self.database.insert("journal", rows)
+        if keys:
+            self.database.insert("seen", keys)
+        if campaign.closed:
+            closed, campaign.closed = campaign.closed, {}
+            self.set_closed(closed)
+
+    def set_closed(self, answers: Mapping[str, Closed]) -> None:
+        rows = []
+        for name, each in answers.items():
+            parts = _pack((each.combine, each.parts, each.failed)) if each.combine else None
+            fields = _checksum(name), each.unreported, each.value, each.position, parts
+            rows.append((self.number, decision_position(name), *fields))
+        self._upsert("closed", "campaign, answer", _CLOSED, rows)
+
+    def prune(self, ledger: Ledger, keep: int) -> None:
+        """Drop all but the last entries. The same transaction must checkpoint the ledger.
+
+        A default's row in `closed` stays, so that a reward can take its place however late it is.
+        """
+        if (end := min(ledger.position - keep, ledger.pruned + MOST_PRUNED)) <= ledger.pruned:
+            return
+        dropped = list(takewhile(lambda pair: pair[0] < end, self.entries(ledger.pruned)))
+        self.keys.drop(entry for _, entry in dropped)
+        for position, entry in dropped:
+            if isinstance(entry, Rewarded) and entry.combined:
+                delete = "DELETE FROM closed WHERE campaign = ? AND answer = ? AND position = ?"
+                self.database.run(
+                    delete, self.number, decision_position(entry.decision or ""), position
+                )
+        self.database.run(
+            "DELETE FROM journal WHERE campaign = ? AND position >= ? AND position < ? "
+            "AND lasting = 0",
+            self.number,
+            ledger.pruned,
+            end,
+        )
+        ledger.pruned = end
+
+    def checkpoint(self, ledger: Ledger) -> None:
+        self._upsert("checkpoints", "campaign", ("ledger",), [(self.number, _pack(ledger))])
+
+    def _upsert(
+        self, table: str, key: str, columns: Sequence[str], rows: Sequence[tuple[object, ...]]
+    ) -> None:
+        update = ", ".join(f"{column} = excluded.{column}" for column in columns)
+        for sql, parameters in insert_statements(table, rows):
+            self.database.run(f"{sql} ON CONFLICT ({key}) DO UPDATE SET {update}", *parameters)
+
+    def _unpack(self, decoder: msgspec.msgpack.Decoder[T], blob: object) -> T:
+        if not isinstance(blob, bytes) or blob[:4] != zlib.crc32(blob[4:]).to_bytes(4):
+            raise self._damaged("a checksum does not match")
+        return decoder.decode(blob[4:])
+
+    def _damaged(self, cause: str) -> Damaged:
+        return Damaged(
+            f"the campaign {self.name!r} in {self.database} is damaged ({cause}); "
+            "restore it from a backup"
+        )
+
+
+def _lasting(entry: Entry) -> int:
+    """Published decisions are never pruned, so that a reward may come however late."""
+    return int(not entry.client if type(entry) is Decided else type(entry) is Changed)
+
+
+def _checksum(answer: str) -> int:
+    """Two bytes that tell an answer from another whose id ends in the same position."""
+    return zlib.crc32(answer.encode()) & 0x7FFF
+
+
+def _pack(value: object) -> bytes:
+    body = _encode(value)
+    return zlib.crc32(body).to_bytes(4) + body
