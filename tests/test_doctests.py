@@ -1,0 +1,61 @@
+"""Runs the examples in the docstrings of the public names, and of their public members.
+
+Each docstring starts in an empty folder, with the global `cetcd`. One that mentions `broker_url`
+also gets that global: the address of a broker on which a new daemon serves `SERVED`.
+"""
+
+import doctest
+import inspect
+from functools import cached_property
+
+import pytest
+
+import cetcd
+
+SERVED = "--items items.csv --budget 4 --strategy guided --reward-range 0,1"
+ITEMS = "id,cost\nbanner,2\ncoupon,1\npodcast,3\n"
+
+
+def public_api():
+    """Yield each public name, method and property, as its dotted name and the object."""
+    for name in cetcd.__all__:
+        value = getattr(cetcd, name)
+        yield name, value
+        if inspect.isclass(value):
+            yield from ((f"{name}.{each}", member) for each, member in public_members(value))
+
+
+def public_members(cls):
+    for name, member in inspect.getmembers(cls):
+        is_code = inspect.isroutine(member) or isinstance(member, property | cached_property)
+        is_ours = any(
+            name in vars(base) and base.__module__.startswith("cetcd") for base in cls.__mro__
+        )
+        if is_code and is_ours and not name.startswith("_"):
+            yield name, member
+
+
+def docstrings_with_examples():
+    """`Client`'s methods share their docstrings with `AsyncClient`'s, and each is listed once."""
+    names = {inspect.cleandoc(value.__doc__ or ""): name for name, value in public_api()}
+    return [pytest.param(name, text, id=name) for text, name in names.items() if ">>>" in text]
+
+
+@pytest.fixture
+def broker_url(cli, mosquitto):
+    (cli.folder / "items.csv").write_text(ITEMS)
+    cli.start(f"{SERVED} --broker {mosquitto.url}")
+    with cetcd.Client(broker=mosquitto.url):  # Entering waits until the daemon serves.
+        return mosquitto.url
+
+
+@pytest.mark.parametrize(("name", "docstring"), docstrings_with_examples())
+def test_the_example_runs(name, docstring, request, tmp_path_factory, monkeypatch):
+    names = {"cetcd": cetcd}
+    if "broker_url" in docstring:
+        names["broker_url"] = request.getfixturevalue("broker_url")
+    monkeypatch.chdir(tmp_path_factory.mktemp("example"))
+    example = doctest.DocTestParser().get_doctest(docstring, names, name, None, 0)
+    report = []
+    result = doctest.DocTestRunner(verbose=False).run(example, out=report.append)
+    assert not result.failed, "".join(report)
