@@ -5,12 +5,29 @@ import pytest
 from hypothesis import settings
 
 from cetcd.plugin.registry import discover
+from tests.support import seeds
 from tests.support.postgres import Postgres
 from tests.support.processes import Cetcd, Mosquitto
 from tests.support.user import User
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--seed-shift",
+        type=int,
+        default=0,
+        metavar="N",
+        help="Draw other random numbers from every seed, here and in child processes.",
+    )
+
+
+def pytest_configure(config):
+    if shift := config.getoption("seed_shift"):
+        os.environ.update(seeds.environment(shift))
+        seeds.shift_seeds()
 
 
 @pytest.fixture(scope="session")

@@ -128,7 +128,7 @@ class Cetcd:
         if (
             self._forked.intersection(words[:1])
             and not variables
-            and "PYTHONPATH" not in environment
+            and environment.get("PYTHONPATH") == os.environ.get("PYTHONPATH")
         ):
             result = forked.run(words, self.folder, environment, LONGEST)
         else:
@@ -188,7 +188,8 @@ class Cetcd:
         (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1\n")
         (info / "entry_points.txt").write_text(f"[cetcd]\n{name} = {name}\n")
         (site / f"{name}.py").write_text(source)
-        self.environment["PYTHONPATH"] = str(site)
+        folders = [str(site), self.environment.get("PYTHONPATH")]
+        self.environment["PYTHONPATH"] = os.pathsep.join(filter(None, folders))
 
     def _command(self, arguments):
         return [sys.executable, "-m", "cetcd", *shlex.split(arguments)]
