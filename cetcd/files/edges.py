@@ -64,7 +64,29 @@ _OTHER_FORMATS = {
 
 
 def read_edges(path: Path, *, encoding: str | None = None) -> list[tuple[str, str]]:
-    """The names of each edge's two nodes, in the file's order. Further columns are ignored."""
+    r"""Read a graph from an edge list, in any format that `read_table` reads or as plain text.
+
+    Each line has two nodes, perhaps under a header such as `source,target`. Comments and further
+    columns are ignored.
+
+    Args:
+        path: The file, as a `pathlib.Path`.
+        encoding: The code page to use if the file is not Unicode, like "cp1251".
+
+    Returns:
+        The names of each edge's two nodes, in the file's order. Repeated edges and loops are kept.
+
+    Raises:
+        InputError: The file cannot be read, a line lacks a node, or the graph is in another form,
+            such as an adjacency matrix or GML.
+
+    Example:
+        >>> from pathlib import Path
+        >>> path = Path("friends.csv")
+        >>> _ = path.write_text("source,target,weight\nann,bob,3\nbob,eve,1\n")
+        >>> cetcd.read_edges(path)
+        [('ann', 'bob'), ('bob', 'eve')]
+    """
     found = content(File(path), encoding)
     try:
         table = find_table(str(path), grids(found), ENDS, {})

@@ -213,7 +213,21 @@ def _point(_: str) -> str:
 
 
 class Row:
-    """One row of a table. Its cells go by the names that `read_table` was given."""
+    r"""One row from `read_table`. Its cells go by the names that `read_table` was given.
+
+    Attributes:
+        line: The row's line in a text file, or its row or entry number in another format.
+
+    Example:
+        >>> from pathlib import Path
+        >>> path = Path("songs.csv")
+        >>> _ = path.write_text("Title,Length\nBlue,3:45\n")
+        >>> [row] = cetcd.read_table(path, {"song": ["title"], "seconds": ["length"]})
+        >>> row.line, row.text("song"), row.number("seconds")
+        (2, 'Blue', Decimal('225'))
+        >>> print(row.error("the song is too long"))
+        songs.csv, line 2: the song is too long
+    """
 
     __slots__ = ("_cells", "_table", "line")
 
@@ -221,27 +235,76 @@ class Row:
         self._table, self.line, self._cells = table, line, cells
 
     def text(self, name: str) -> str:
-        """The cell without surrounding space; empty if the column is absent."""
+        """Read a cell as text.
+
+        Args:
+            name: The column's name, as it was given to `read_table`.
+
+        Returns:
+            The cell without surrounding space, or "" if the file lacks the column.
+        """
         place = self._table.places.get(name)
         return "" if place is None else self._table.text(self._cells[place])
 
     def number(self, name: str) -> Decimal:
-        """A percentage is its share of 1, and a duration like 3:45 its seconds."""
+        """Read a cell as an exact number, such as 1234.5, 1.234,5 or € 12.
+
+        Args:
+            name: The column's name, as it was given to `read_table`.
+
+        Returns:
+            The number without its unit. A percentage is returned as a share of 1, and a duration
+                like 3:45 in seconds.
+
+        Raises:
+            InputError: The cell is missing, is not a number, is ambiguous, or has another unit than
+                a cell of its column that was read before.
+        """
         number, unit = self._table.amount(name, self.line, self._cells)
         return number / 100 if unit == "%" else number
 
     def error(self, cause: str) -> InputError:
-        """An error to raise, which names this row's file and line."""
+        """Make an error about this row, for the caller to raise.
+
+        Args:
+            cause: What is wrong with the row.
+
+        Returns:
+            An error whose message gives the file and the line, and then the cause.
+        """
         return self._table.error(self.line, cause)
 
 
 def read_table(
     path: Path, required: Columns, optional: Columns | None = None, *, encoding: str | None = None
 ) -> Iterator[Row]:
-    """The rows under the first header that has every required column.
+    r"""Read a table from a CSV, TSV, JSON, JSON Lines, xlsx or Parquet file.
 
-    Each column is a name for it, and the titles that it may have in the file, best first. Titles
-    match whatever their case, spaces, underscores and hyphens, and may end in a unit in brackets.
+    The format, the delimiter and the header's line are found from the content, and the file may be
+    gzipped. Titles match whatever their case, spaces, underscores and hyphens, and may end in a
+    unit in brackets. Blank lines are skipped; totals and footnotes are skipped with a warning.
+
+    Args:
+        path: The file, as a `pathlib.Path`.
+        required: The columns that the file must have. Each key is your name for a column, and its
+            value lists the titles that the column may have in the file, best first.
+        optional: Further columns, in the same form, that the file may lack.
+        encoding: The code page to use if the file is not Unicode, like "cp1251".
+
+    Returns:
+        An iterator over the rows of data.
+
+    Raises:
+        InputError: The file cannot be read, or lacks a required column. A malformed row raises it
+            during the iteration.
+
+    Example:
+        >>> from pathlib import Path
+        >>> path = Path("prices.csv")
+        >>> _ = path.write_text("SKU;Price (EUR)\nbanner;2,50\ncoupon;1\n")
+        >>> rows = cetcd.read_table(path, {"id": ["id", "sku"], "cost": ["cost", "price"]})
+        >>> [(row.text("id"), row.number("cost")) for row in rows]
+        [('banner', Decimal('2.50')), ('coupon', Decimal('1'))]
     """
     return find_table(
         str(path), grids(content(File(path), encoding)), required, optional or {}

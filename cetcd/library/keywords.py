@@ -68,4 +68,4 @@ def documented() -> str:
     """The section of a docstring that lists the keywords."""
     usual = DIRECT_DEFAULTS | {"state": "in memory"}
     lines = (f"{name}: {each.described(usual.get(name))}" for name, each in KEYWORDS.items())
-    return "\nKeywords:\n" + textwrap.indent("\n".join(lines), "    ")
+    return "\nKeyword Args:\n" + textwrap.indent("\n".join(lines), "    ")

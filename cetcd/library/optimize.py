@@ -1,4 +1,4 @@
-"""A whole campaign in one call, for a function that can be called."""
+"""`optimize`, which runs a whole campaign on a Python function in one call."""
 
 from __future__ import annotations
 
@@ -26,11 +26,34 @@ def optimize(
     plays: int,
     **keywords: Unpack[Keywords],
 ) -> Estimate:
-    """Find the best set by calling `measure(ids)` so many times. Its results may be noisy.
+    """Find the set of items for which a noisy function is highest on average.
 
-    `items` and the keywords are those of `Campaign`. With a `state`, each result is on disk before
-    the next call, and the same `optimize` goes on where Ctrl-C or an exception stopped it. `plays`
-    counts those of earlier runs too, so raise it to go on after the end.
+    With the keyword `state`, each result is on disk before the next call of `measure`, and the same
+    call of `optimize` goes on where Ctrl-C or an exception stopped it. An exception from `measure`
+    is passed on unchanged. A terminal gets a progress bar.
+
+    Args:
+        measure: A function that takes the ids of a set, as a list, and returns one reward.
+        items: The items to pick from, in any form that `Campaign` takes.
+        plays: How many times to call `measure` in all. Calls in earlier runs on the same `state`
+            count too, so raise it to go on after the end.
+        **keywords: The keywords of `Campaign`, except `context`. With `minimize=True`, a lower
+            result is better.
+
+    Returns:
+        The best set that was found, with its estimated mean reward.
+
+    Raises:
+        InputError: An argument is invalid, or `measure` returned something other than one finite
+            number within the reward range.
+        PluginError: The algorithm failed.
+
+    Example:
+        >>> worth = {"banner": 1.0, "coupon": 2.0, "podcast": 9.0}
+        >>> def measure(ids):
+        ...     return sum(worth[each] for each in ids)
+        >>> cetcd.optimize(measure, list(worth), k=1, plays=40).items
+        ['podcast']
     """
     if not callable(measure):
         raise InputError(f"optimize takes the function to measure first, not {measure!r:.60}")
@@ -55,13 +78,14 @@ def optimize(
 
 
 class _Optimization(Campaign):
-    """Its plays are a new campaign's horizon, and contradict no stored one's."""
+    """A campaign that, if it is new, has `plays` as its horizon. A stored one keeps its own."""
 
     def __init__(self, plays: int, items: ItemSource | None, **keywords: Unpack[Keywords]) -> None:
         self._plays, self._if_new = plays, {"horizon": plays}
         super().__init__(items, **keywords)
 
     def extend(self) -> None:
+        """Raise the stored campaign's horizon to `plays`."""
         self._send(Request(change=Change("horizon", value=Decimal(self._plays))))
 
 

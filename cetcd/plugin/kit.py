@@ -126,7 +126,27 @@ def findings(
 
 
 def check(plugin: str | Algorithm | Environment, **options: object) -> None:
-    """Raise PluginError unless this plugin, or the installed one of this name, passes the kit."""
+    """Run the conformance kit on a plugin, as `cetcd plugins check` does. It returns on a pass.
+
+    An algorithm is run on 120 small submodular problems, with exact and with perturbed values. It
+    must stay feasible, ask no more than it declares, repeat with its seed, and meet its guarantee.
+    An environment's rewards must repeat with their seed, and average to its `mean`. The kit is
+    seeded, so a failure comes back on every run. A pass is evidence, not proof.
+
+    Args:
+        plugin: An algorithm or an environment, or the name of an installed one.
+        **options: Values of the plugin's options. Each is turned into text, and then parsed.
+
+    Raises:
+        PluginError: The plugin failed. The message has a counterexample for each failed check.
+        InputError: No installed plugin has this name, or an option is unknown or invalid.
+
+    Example:
+        >>> cetcd.check("stochastic_greedy", depth=3)
+        Traceback (most recent call last):
+        cetcd.errors.InputError: stochastic_greedy has no option 'depth'; its options are: epsilon
+        >>> cetcd.check("greedy")
+    """
     found = discover().plugin(plugin) if isinstance(plugin, str) else plugin
     results = findings(found, {name: str(value) for name, value in options.items()})
     if failures := [f"{name}: {failure}" for name, failure in results if failure]:

@@ -1,4 +1,4 @@
-"""What a set must keep, as the user states it."""
+"""The rules that a set must satisfy, as the user states them."""
 
 from __future__ import annotations
 
@@ -19,10 +19,26 @@ MOST_IN_CONFLICTS = 50_000
 
 
 class Constraint(msgspec.Struct, frozen=True, omit_defaults=True):
-    """The rules of a set, which all hold at once.
+    """The rules that a set must satisfy. All of them hold at once.
 
-    Its limits are a `budget`, `k` items, so many of a group, and one of each conflict's ids. Its
-    minimums are `min_items`, and so many of a group.
+    Algorithms read it from `Problem.constraint`, and a `World` may have one. A `Campaign` builds
+    its own from keywords such as `budget` and `k`.
+
+    Attributes:
+        budget: The most that a set's items may cost together, or None for no budget.
+        k: The most items in a set, or None for no limit.
+        group_limits: The most items from each group that is named.
+        min_items: The fewest items in a set.
+        group_minimums: The fewest items from each group that is named.
+        conflicts: Tuples of ids. A set may hold at most one item of each tuple.
+
+    Raises:
+        InputError: A number is negative, a conflict has fewer than two different ids, or all
+            conflicts together name more than 50,000 ids.
+
+    Example:
+        >>> print(cetcd.Constraint(budget=6, k=3, conflicts=[("banner", "popup")]))
+        a budget of 6, a size limit of 3 and 1 conflict
     """
 
     budget: Decimal | None = None
@@ -55,6 +71,16 @@ class Constraint(msgspec.Struct, frozen=True, omit_defaults=True):
 
     @property
     def kind(self) -> ConstraintKind:
+        """The class of constraint, which decides the algorithms that can solve it.
+
+        It is "minimums" if there is any minimum, and otherwise "mixed" if there are conflicts or a
+        budget together with another limit. The rest are "budget", "groups" (with or without `k`),
+        "size" (`k` alone) and "none".
+
+        Example:
+            >>> cetcd.Constraint(k=3).kind, cetcd.Constraint(budget=6, k=3).kind
+            ('size', 'mixed')
+        """
         if self.min_items or self.group_minimums:
             return "minimums"
         if self.conflicts:
@@ -87,6 +113,7 @@ def without_minimums(constraint: Constraint) -> Constraint:
 
 
 def _by_group(what: str, counts: Mapping[str, int]) -> list[str]:
+    """Return a phrase for the counts per group in a list, which is empty if there are none."""
     listed = ", ".join(f"{group}={count}" for group, count in counts.items())
     shown = listed if len(listed) <= 80 else f"{listed[:80].rpartition(' ')[0]} …"
     return [f"{what} per group ({shown})"] if counts else []

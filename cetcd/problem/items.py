@@ -20,7 +20,27 @@ _NO_GROUP = {"null", "(null)", "\\n", "n/a", "#n/a", "<na>", "nan", "none", "(bl
 
 
 class Item(msgspec.Struct, frozen=True, omit_defaults=True):
-    """Something that can be picked. Each of its `features` is a number, or text with categories."""
+    """Something that can be picked for a set.
+
+    Attributes:
+        id: The item's name, which is unique in its campaign: text of 1 to 200 characters.
+        cost: What the item takes of the budget. Any number that is not negative is accepted, and is
+            stored as an exact decimal.
+        label: A description for people to read.
+        group: The group that limits and minimums per group count the item in, or "" for none.
+        features: What is known of the item beforehand, by name. Each value is a number, or text
+            with categories. A list of categories is stored as text with bars between them.
+
+    Raises:
+        InputError: The cost or a feature is invalid. The id is checked by the campaign.
+
+    Example:
+        >>> item = cetcd.Item("banner", 2.5, features={"sales": 12, "tags": ["web", "image"]})
+        >>> item.cost
+        Decimal('2.5')
+        >>> item.features
+        {'sales': 12.0, 'tags': 'image|web'}
+    """
 
     id: str
     cost: Decimal = Decimal(1)
@@ -42,18 +62,19 @@ def groups_of(items: Iterable[Item]) -> list[str]:
 
 
 def group_key(group: str) -> str:
-    """The same for the spellings of one group, and empty for the words that mean none."""
+    """Return a key that all spellings of a group share, or "" for a word like "n/a"."""
     key = " ".join(normalize("NFKC", group).casefold().split())
     return "" if key in _NO_GROUP else key.removesuffix(".0")
 
 
 def spelled_as(name: str, groups: Sequence[str]) -> str | None:
-    """The one of these groups that the name means."""
+    """Return the one of `groups` of which `name` is a spelling, or None."""
     alike = (group for group in groups if group_key(group) == group_key(name) != "")
     return name if name in groups else next(alike, None)
 
 
 def group_named(name: str, groups: Sequence[str], source: str) -> str:
+    """Return the group that `name` means, or raise an InputError that begins with `source`."""
     if group := spelled_as(name, groups):
         return group
     there = f"there are: {', '.join(groups):.200}" if groups else "the items have no groups"
@@ -61,7 +82,7 @@ def group_named(name: str, groups: Sequence[str], source: str) -> str:
 
 
 def is_text(text: object, longest: int = LONGEST_ID) -> TypeGuard[str]:
-    """Of a fit length, and such as can be stored, which half of a surrogate pair cannot."""
+    """Whether this is a string of at most `longest` characters that UTF-8 can encode."""
     return (
         isinstance(text, str)
         and len(text) <= longest
@@ -76,7 +97,10 @@ def valid_id(name: object, what: str = "an item's id") -> str:
 
 
 def exact(amount: Decimal | float | str, what: str) -> Decimal:
-    """An amount as the decimal that a person would have written for it."""
+    """Return an amount as the decimal that a person would write: 0.1 gives Decimal("0.1").
+
+    Raises InputError, which calls the amount `what`, if it is negative or not a usable number.
+    """
     try:
         number = Decimal(str(amount))
     except ArithmeticError:
@@ -89,7 +113,10 @@ def exact(amount: Decimal | float | str, what: str) -> Decimal:
 
 
 def checked_features(given: object) -> dict[str, float | str]:
-    """A list is tags, and what is missing is the empty text."""
+    """Return an item's features with each value as a float or a string, or raise InputError.
+
+    A collection of tags is joined with bars, and None or NaN becomes the empty string.
+    """
     if not isinstance(given, Mapping):
         raise InputError(f'features are names and values, like {{"sales": 12}}, not {given!r:.60}')
     features: dict[str, float | str] = {}

@@ -17,14 +17,28 @@ from cetcd.problem.rules import Rules
 
 
 class Problem:
-    """Items, known by their index, and the sets of them that may be played.
+    """The items and the constraint, as an algorithm sees them.
+
+    An item is known by its index in `items`, and a set is a collection of indices.
+
+    Args:
+        items: The items that may be picked.
+        constraint: The rules that a set must satisfy.
 
     Attributes:
-        n: How many items there are.
-        costs: Each item's cost, which may be 0. Without a budget, every item costs 1.
+        items: The items, as a tuple.
+        constraint: The rules that a set must satisfy.
+        n: The number of items.
+        costs: Each item's cost as a float, which may be 0. Without a budget, every item costs 1.
         budget: The most that a set may cost. Without a budget, the most items that it may hold.
-        budget_ratio: The budget over the least cost above 0; the paper's β.
-        max_size: No feasible set has more items; the paper's K.
+        budget_ratio: The budget divided by the least cost above 0; β in Nie et al.
+        max_size: An upper bound on the number of items in a feasible set; K in Nie et al.
+
+    Example:
+        >>> items = [cetcd.Item("banner", 2), cetcd.Item("coupon", 1), cetcd.Item("podcast", 3)]
+        >>> problem = cetcd.Problem(items, cetcd.Constraint(budget=4))
+        >>> problem.n, problem.costs, problem.budget_ratio, problem.max_size
+        (3, (2.0, 1.0, 3.0), 4.0, 3)
     """
 
     def __init__(self, items: Sequence[Item], constraint: Constraint) -> None:
@@ -42,15 +56,52 @@ class Problem:
         self.max_size = min(most, costs.count(0) + budget // cheapest)
 
     def fits(self, items: Collection[int]) -> bool:
-        """Whether this set keeps the constraint."""
+        """Test a set against the constraint, in exact arithmetic.
+
+        Args:
+            items: The indices of the set's items.
+
+        Returns:
+            Whether the set satisfies every limit and minimum. It is False if an index is out of
+                range.
+
+        Example:
+            >>> items = [cetcd.Item("banner", 0.1), cetcd.Item("coupon", 0.2)]
+            >>> cetcd.Problem(items, cetcd.Constraint(budget=0.3)).fits({0, 1})
+            True
+        """
         return self._rules.kept_by(items)
 
     def additions(self, items: Collection[int]) -> list[int]:
-        """The items, in order, that could each be added to this set without exceeding a limit."""
+        """List the items that could each be added to a set without exceeding a limit.
+
+        Minimums are not considered.
+
+        Args:
+            items: The indices of a set that exceeds no limit.
+
+        Returns:
+            The indices of those items, in ascending order.
+
+        Example:
+            >>> items = [cetcd.Item("banner", 2), cetcd.Item("coupon", 1), cetcd.Item("podcast", 3)]
+            >>> cetcd.Problem(items, cetcd.Constraint(budget=4)).additions({2})
+            [1]
+        """
         return self._rules.additions(items)
 
     def feasible_sets(self) -> Iterator[Items]:
-        """Every set that fits. Without minimums, the first is the empty one."""
+        """Enumerate the sets that fit, depth first. There may be exponentially many.
+
+        Yields:
+            Each feasible set once. Without minimums, the first is the empty set.
+
+        Example:
+            >>> items = [cetcd.Item("banner", 2), cetcd.Item("coupon", 1), cetcd.Item("podcast", 3)]
+            >>> problem = cetcd.Problem(items, cetcd.Constraint(budget=4))
+            >>> [sorted(each) for each in problem.feasible_sets()]
+            [[], [0], [0, 1], [1], [1, 2], [2]]
+        """
         stack: list[Items] = [frozenset()]
         while stack:
             if not self._rules.unmet(items := stack.pop()):
@@ -62,10 +113,11 @@ class Problem:
 
     @unlocked_cache
     def _rules(self) -> Rules:
-        """Made where they are used, since a problem is sent to its algorithm's process."""
+        """Built on first use, so that the rules are not pickled for the algorithm's process."""
         return Rules(self.items, self.constraint)
 
     def _most_items(self) -> int:
+        """Return the largest size that `k` and the limits per group allow."""
         sizes = Counter(item.group for item in self.items)
         limits = self.constraint.group_limits
         most = sum(min(size, limits.get(group, size)) for group, size in sizes.items())
