@@ -16,6 +16,7 @@ import structlog
 from cetcd import defaults
 from cetcd.campaign.config.settings import Settings
 from cetcd.daemon.supervisor import Supervisor, serve
+from cetcd.daemon.transports.mqtt.transport import MqttTransportFactory
 from cetcd.errors import CetcdError, InputError, first_error
 from cetcd.extras import require
 from cetcd.files.text import File
@@ -32,7 +33,7 @@ from cetcd.store.store import Store
 if TYPE_CHECKING:
     from cetcd.web.server import Address
 
-SIMULATED_RATE = 2000
+SIMULATED_RATE = 2000  # plays a second
 
 log = structlog.get_logger()
 
@@ -48,8 +49,10 @@ class Addresses:
 
     @classmethod
     def of(cls, config: Configuration) -> Addresses:
+        """Read the addresses from the configuration, or raise InputError."""
         values = config.values
-        Topics(prefix := values.get("prefix", defaults.PREFIX), "any")
+        prefix = values.get("prefix", defaults.PREFIX)
+        Topics(prefix, "any")  # This raises InputError for an invalid prefix.
         usual = {"prefix": prefix, "mqtt_version": defaults.MQTT_VERSION}
         if "broker" not in values and usual | config.of(declared.Broker) != usual:
             raise InputError("the embedded broker has no logins, TLS or MQTT 5; give --broker too")
@@ -62,7 +65,9 @@ class Addresses:
 
 
 def broker_at(url: str, config: Configuration) -> Broker:
-    values, password = config.values, os.environ.get("CETCD_PASSWORD")
+    """Return the broker at this URL, with the configured login, certificates and version."""
+    values = config.values
+    password = os.environ.get("CETCD_PASSWORD")
     if "password_file" in values:
         password = (
             b"".join(File(values["password_file"]).blocks())
@@ -81,6 +86,7 @@ def broker_at(url: str, config: Configuration) -> Broker:
 
 
 def http_address(host: str, port: int) -> Address:
+    """Return the dashboard's address and token, after checking that its extra is installed."""
     for module in ("aiohttp", "plotly", "prometheus_client"):
         require(module, "web", "the dashboard")
     from cetcd.web.server import Address
@@ -92,14 +98,16 @@ def http_address(host: str, port: int) -> Address:
 async def running_daemon(
     store: Store, registry: Registry, at: Addresses
 ) -> AsyncIterator[tuple[Supervisor, Broker, str | None]]:
-    """The daemon, its broker, and its dashboard's URL."""
+    """Run a daemon in the block. Yield its supervisor, its broker, and any dashboard's URL."""
     async with AsyncExitStack() as stack:
-        broker, url = at.broker, None
+        broker = at.broker
+        url = None
         if not broker:
             from cetcd.mqtt.embedded import embedded_broker
 
             broker = await stack.enter_async_context(embedded_broker(at.port))
-        supervisor = await stack.enter_async_context(serve(store, registry, broker, at.prefix))
+        transports = MqttTransportFactory(broker, at.prefix)
+        supervisor = await stack.enter_async_context(serve(store, registry, transports))
         if at.http:
             from cetcd.web.server import dashboard
 
@@ -108,6 +116,7 @@ async def running_daemon(
 
 
 async def serve_until_stopped(store: Store, registry: Registry, at: Addresses) -> None:
+    """Run a daemon, and a simulator for each simulated campaign, until SIGTERM or SIGINT."""
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)

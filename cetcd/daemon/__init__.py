@@ -1,1 +1,1 @@
-"""The engine on an event loop, with MQTT for its messages."""
+"""The engine on an event loop. Messages reach it through a `Transport` (transport.py)."""

@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 class Background(Generic[T]):
-    """One job at a time. `wake` is called on the event loop when its result can be collected."""
+    """Runs one job at a time on a thread, and calls `wake` on the event loop when it ends."""
 
     def __init__(self, wake: Callable[[], None]) -> None:
         self._wake = wake
@@ -20,10 +20,11 @@ class Background(Generic[T]):
         self._result: T | Exception | None = None
 
     def start(self, job: Callable[[], T]) -> None:
-        """Unless the last job is under way, or its result has not been collected."""
+        """Start the job, unless the previous job is running or its result is uncollected."""
         if self._busy:
             return
-        self._busy, loop = True, asyncio.get_running_loop()
+        self._busy = True
+        loop = asyncio.get_running_loop()
 
         def work() -> None:
             result: T | Exception
@@ -38,9 +39,11 @@ class Background(Generic[T]):
         threading.Thread(target=work, daemon=True).start()
 
     def collect(self) -> T | None:
+        """Return a finished job's result, once, or raise its exception. Otherwise return None."""
         if (result := self._result) is None:
             return None
-        self._busy, self._result = False, None
+        self._busy = False
+        self._result = None
         if isinstance(result, Exception):
             raise result
         return result

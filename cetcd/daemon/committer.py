@@ -1,4 +1,4 @@
-"""The one thread that uses the store. Jobs that wait for it together share one commit."""
+"""Group commit: one thread uses the store, and jobs that are queued together share a commit."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from cetcd.store.database import Database, Unavailable
 T = TypeVar("T")
 
 
-class Shared(Unavailable):
-    """The job was sound, and may be tried again at once."""
+class GroupAborted(Unavailable):
+    """Another job in the same transaction failed. This job may be retried at once."""
 
 
 class _Job(NamedTuple):
@@ -24,6 +24,8 @@ class _Job(NamedTuple):
 
 
 class Committer:
+    """Runs jobs on its thread inside a `with` block. Leaving the block finishes those queued."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
@@ -41,9 +43,10 @@ class Committer:
     def commit(
         self, job: Callable[[], T], undo: Callable[[], None] = lambda: None
     ) -> asyncio.Future[T]:
-        """Run the job in a transaction. Its result comes only once that is on disk.
+        """Queue a job, and return a future that gets the job's result after the commit.
 
-        If the transaction fails, `undo` is called before any other job runs.
+        If the transaction fails, the future gets the exception, and `undo` is called on the
+        committer's thread before any other job runs.
         """
         result: asyncio.Future[T] = self._loop.create_future()
         self._jobs.put(_Job(job, undo, result))
@@ -54,12 +57,16 @@ class Committer:
             waiting = [self._jobs.get(), *(self._jobs.get() for _ in range(self._jobs.qsize()))]
             jobs = [job for job in waiting if job]
             if jobs:
-                self._loop.call_soon_threadsafe(_settle, jobs, self._transact(jobs))
+                self._loop.call_soon_threadsafe(_resolve_futures, jobs, self._transact(jobs))
             if len(jobs) < len(waiting):
                 return
 
     def _transact(self, jobs: list[_Job]) -> list[Any]:
-        """Each job's result or exception. A job that fails takes the others' work with it."""
+        """Run the jobs in one transaction, and return a result or an exception for each.
+
+        A job that raises rolls back all of them. The others then get GroupAborted, unless the
+        store itself has failed.
+        """
         results: list[Any] = []
         try:
             with self._database.transaction(write=True):
@@ -70,12 +77,12 @@ class Committer:
                 job.undo()
             if isinstance(error, Unavailable) or len(results) == len(jobs):
                 return [error] * len(jobs)
-            innocent = Shared("the commit was shared with a campaign that failed")
-            return [error if place == len(results) else innocent for place in range(len(jobs))]
+            aborted = GroupAborted("the commit was shared with a campaign that failed")
+            return [error if index == len(results) else aborted for index in range(len(jobs))]
         return results
 
 
-def _settle(jobs: list[_Job], results: list[Any]) -> None:
+def _resolve_futures(jobs: list[_Job], results: list[Any]) -> None:
     for (_, _, future), result in zip(jobs, results, strict=True):
         if future.cancelled():
             continue

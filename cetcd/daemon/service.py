@@ -1,7 +1,8 @@
-"""One campaign at work on the event loop, with a connection and a session of its own.
+"""Serves one campaign on the event loop.
 
-A reward travels one way: broker, decode, ledger, commit, then receipt and ack. If it completes a
-round the strategy wakes, and its decision too is committed before it is published.
+A reward goes from the transport to the inbox, through the engine and into a commit. Only then is it
+replied to and acknowledged. If it completes a round, the strategy chooses the next round on another
+thread, and that decision too is committed before it is published.
 """
 
 from __future__ import annotations
@@ -17,31 +18,30 @@ from typing import TypeVar
 import structlog
 
 from cetcd import defaults
-from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.reporting.view import View
 from cetcd.daemon.background import Background
-from cetcd.daemon.committer import Committer, Shared
+from cetcd.daemon.campaign_log import CampaignLog
+from cetcd.daemon.committer import Committer, GroupAborted
 from cetcd.daemon.inbox import Inbox
-from cetcd.daemon.publisher import Publisher
-from cetcd.daemon.session import Session
-from cetcd.daemon.subscriptions import Subscriptions
 from cetcd.daemon.throttle import Throttled
+from cetcd.daemon.transport import MessageReader, ServedCampaign, Transport, TransportFactory
 from cetcd.engine.batch import Batch, Outcome
 from cetcd.engine.changes import Verdict, judge
 from cetcd.engine.engine import Engine, TakenOver
 from cetcd.engine.strategy_runner import Choice, Failure, StrategyRunner
-from cetcd.mqtt.broker import Broker
-from cetcd.mqtt.connection import Connection
-from cetcd.mqtt.link import Delivery
-from cetcd.mqtt.topics import Topics
 from cetcd.plugin.registry import Registry
 from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.database import Unavailable
 
-MOST_PER_COMMIT = 500
-RETRY_COMMIT = 0.5
-TICKS_A_WAIT, SHORTEST_TICK, LONGEST_TICK = 20, 0.02, 1.0
-SLOW = 0.5  # seconds for which a decision that is ruled out may wait for the strategy's next
+MOST_PER_COMMIT = 500  # messages
+TICKS_PER_WAIT = 20  # ticks of the campaign's clock within the wait for a reward
+
+# These are in seconds.
+SHORTEST_TICK = 0.02
+LONGEST_TICK = 1.0
+COMMIT_RETRY_DELAY = 0.5
+STATUS_INTERVAL = 0.25  # from a commit that changes the campaign to the status that shows it
+STRATEGY_TIMEOUT = 0.5  # after which a ruled-out decision is replaced without the strategy
 
 T = TypeVar("T")
 log = structlog.get_logger()
@@ -53,28 +53,50 @@ class Resources:
 
     registry: Registry
     committer: Committer
-    broker: Broker
-    prefix: str
+    transports: TransportFactory
 
 
 class Service:
+    """Commits a campaign's messages in batches, and keeps the guarantees in transport.py.
+
+    Attributes:
+        has_connected: Set when the transport first connects, and never cleared.
+        commit_failed: Whether the last attempt to commit a batch failed.
+    """
+
     def __init__(self, stored: CampaignStore, resources: Resources) -> None:
         self.has_connected = asyncio.Event()
-        self.stuck = False  # whether the last commit failed
-        self._stored, self._resources = stored, resources
+        self.commit_failed = False
+        self._stored = stored
+        self._resources = resources
         self._log = log.bind(campaign=stored.name)
-        self._alarm = Throttled(self._log.error)
-        self._engine, self._strategy = Engine(stored), StrategyRunner(resources.registry)
-        self._wake = asyncio.Event()
-        self._thinking = Background[Choice | Failure](self._wake.set)
-        self._judging = Background[list[Verdict]](self._wake.set)
-        self._tick: asyncio.TimerHandle | None = None
-        self._retry: asyncio.TimerHandle | None = None
-        self._undecided_since = math.inf
-        self._requested = self._stopping = self._timing = False
+        self._log_error = Throttled(self._log.error)
+        self._campaign_log = CampaignLog(stored.name)
+        self._engine = Engine(stored)
+        self._strategy = StrategyRunner(resources.registry)
+        self._inbox = Inbox()
+        self._transport: Transport | None = None  # It needs the settings from the first commit.
+
+        self._wake = asyncio.Event()  # set whenever there may be something to commit
+        self._next_round = Background[Choice | Failure](self._wake.set)
+        self._verdicts = Background[list[Verdict]](self._wake.set)
+        self._undecided_since = math.inf  # the timestamp since which there has been no decision
+        self._retry_timer: asyncio.TimerHandle | None = None
+        self._has_requests = False
+        self._stopping = False
+
+        self._status_due = False
+        self._status_timer: asyncio.TimerHandle | None = None
+
+        self._needs_ticks = False
+        self._tick_length = LONGEST_TICK
+        self._tick_timer: asyncio.TimerHandle | None = None
 
     async def run(self) -> None:
-        """Serve until `stop`, then commit what has arrived and say goodbye."""
+        """Serve until `stop` is called, then commit what has arrived and close the transport.
+
+        This also returns if another daemon takes the campaign over.
+        """
         try:
             await self._serve()
         except* TakenOver:
@@ -84,106 +106,113 @@ class Service:
 
     @property
     def connected(self) -> bool:
-        return self.has_connected.is_set() and self._connection.connected.is_set()
+        """Whether clients can reach the campaign now."""
+        return self._transport is not None and self._transport.connected
 
     async def view(self, *, brief: bool) -> View:
-        look = partial(self._engine.view, brief=brief)
-        return await self._resources.committer.commit(look, self._engine.forget)
+        """Return the campaign's data for the dashboard and the metrics."""
+        job = partial(self._engine.view, brief=brief)
+        return await self._resources.committer.commit(job, self._engine.forget)
 
     def check_requests(self) -> None:
-        """Look at the requests that commands have left in the store."""
-        self._requested = True
+        """Have the next commit carry out the requests that commands have left in the store."""
+        self._has_requests = True
         self._wake.set()
 
     def stop(self) -> None:
+        """Tell `run` to finish. This does not wait for it."""
         self._stopping = True
         self._wake.set()
 
     async def _serve(self) -> None:
         first = await self._commit(Batch(with_status=True, with_requests=True))
-        self._prepare(first.settings)
-        self._act_on(first)
+        wait = first.settings.wait or defaults.WAIT
+        self._tick_length = min(max(wait / TICKS_PER_WAIT, SHORTEST_TICK), LONGEST_TICK)
+        transport = self._resources.transports.create(
+            ServedCampaign(
+                settings=first.settings,
+                store=self._stored,
+                deliver=self._deliver,
+                on_connect=self.has_connected.set,
+                transact=self._transact,
+            )
+        )
+        self._transport = transport
+        self._after_commit(transport, first)
         async with asyncio.TaskGroup() as tasks:
-            connection = tasks.create_task(self._connection.run())
+            receiving = tasks.create_task(transport.run())
             while not self._stopping:
                 await self._wake.wait()
                 self._wake.clear()
-                await self._step(self._publisher.wants_status)
+                await self._step(transport, with_status=self._status_due)
             for _ in range(len(self._inbox) // MOST_PER_COMMIT + 1):
-                await self._step(with_status=True)
-            connection.cancel()
+                await self._step(transport, with_status=True)
+            receiving.cancel()
 
-    async def _as_owner(self, job: Callable[[], T]) -> T:
-        def confirmed() -> T:
+    def _deliver(self, read: MessageReader) -> None:
+        self._inbox.add(read)
+        self._wake.set()
+
+    async def _transact(self, job: Callable[[], T]) -> T:
+        """Run a transport's job in a transaction, provided that this daemon owns the campaign."""
+
+        def as_owner() -> T:
             self._engine.confirm()
             return job()
 
-        return await self._resources.committer.commit(confirmed, self._engine.forget)
+        return await self._resources.committer.commit(as_owner, self._engine.forget)
 
-    def _prepare(self, settings: Settings) -> None:
-        topics = Topics(self._resources.prefix, settings.name)
-        wait = settings.wait or defaults.WAIT
-        self._tick_length = min(max(wait / TICKS_A_WAIT, SHORTEST_TICK), LONGEST_TICK)
-        broker, subscriptions = self._resources.broker, Subscriptions(settings, topics)
-        self._inbox = Inbox(subscriptions.decode)
-        self._connection = Connection(
-            broker,
-            subscriptions.topics,
-            self._receive,
-            self._on_connect,
-            self._log.warning,
-            Session(self._stored, broker, topics, subscriptions.unwanted, self._as_owner),
-        )
-        self._publisher = Publisher(settings, topics, self._connection, self._wake.set)
-
-    async def _step(self, with_status: bool) -> None:
+    async def _step(self, transport: Transport, *, with_status: bool) -> None:
+        """Commit one batch, then publish its outcome, then acknowledge the messages it took."""
         batch = Batch(
-            self._inbox.first(MOST_PER_COMMIT),
-            choice=self._thinking.collect(),
-            verdicts=self._judging.collect() or (),
+            self._inbox.peek(MOST_PER_COMMIT),
+            choice=self._next_round.collect(),
+            verdicts=self._verdicts.collect() or (),
             with_status=with_status,
-            with_requests=self._requested,
-            patient=self._inbox.in_backlog,
-            slow=time.monotonic() - self._undecided_since > SLOW,
+            with_requests=self._has_requests,
+            patient=transport.in_backlog,
+            slow=time.monotonic() - self._undecided_since > STRATEGY_TIMEOUT,
         )
-        self._requested = False
+        self._has_requests = False
         outcome = await self._commit(batch)
-        self._act_on(outcome)
-        await self._connection.check_after_stall()
-        self._connection.ack(self._inbox.remove(outcome.replies.taken))
+        self._after_commit(transport, outcome)
+        await transport.acknowledge(self._inbox.remove(outcome.replies.taken))
         if outcome.replies.taken < len(batch.messages):
             self._retry_soon()
         elif self._inbox:
             self._wake.set()
 
     async def _commit(self, batch: Batch) -> Outcome:
-        """Try until it works. Only a service that is stopping gives up."""
+        """Commit the batch, and retry until that works or the service is stopping."""
         while True:
             try:
                 outcome = await self._resources.committer.commit(
                     partial(self._engine.handle, batch), self._engine.forget
                 )
-            except Shared:
+            except GroupAborted:
                 continue
             except Unavailable as error:
-                self.stuck = True
-                self._alarm("cannot commit; no receipts until it works", cause=str(error))
+                self.commit_failed = True
+                self._log_error("cannot commit; no receipts until it works", cause=str(error))
                 if self._stopping:
                     raise
-                await asyncio.sleep(RETRY_COMMIT)
+                await asyncio.sleep(COMMIT_RETRY_DELAY)
             else:
-                if self.stuck:
+                if self.commit_failed:
                     self._log.info("commits work again")
-                self.stuck = False
+                self.commit_failed = False
                 return outcome
 
-    def _act_on(self, outcome: Outcome) -> None:
-        self._publisher.announce(outcome)
+    def _after_commit(self, transport: Transport, outcome: Outcome) -> None:
+        """Publish and log a committed outcome, and start the work that it calls for."""
+        transport.publish(outcome)
+        self._campaign_log.record(outcome)
+        self._schedule_status(outcome)
         if outcome.turn:
-            self._thinking.start(partial(self._strategy.choose, outcome.turn, outcome.settings))
+            self._next_round.start(partial(self._strategy.choose, outcome.turn, outcome.settings))
         if outcome.unjudged:
             registry = self._resources.registry
-            self._judging.start(partial(judge, outcome.settings, outcome.unjudged, registry))
+            self._verdicts.start(partial(judge, outcome.settings, outcome.unjudged, registry))
         if outcome.more_requests:
             self.check_requests()
         if outcome.turn and not outcome.decision:
@@ -191,32 +220,42 @@ class Service:
             self._retry_soon()
         else:
             self._undecided_since = math.inf
-        self._timing = outcome.timing
-        if self._timing and not self._tick:
-            self._start_tick()
+        self._needs_ticks = outcome.timing
+        if self._needs_ticks and not self._tick_timer:
+            self._schedule_tick()
 
     def _retry_soon(self) -> None:
-        """Waiting for the plugin may run out, as well as end."""
-        if self._retry:
-            self._retry.cancel()
-        self._retry = asyncio.get_running_loop().call_later(SLOW / 2, self._wake.set)
+        """Schedule another step, so that STRATEGY_TIMEOUT is noticed while a plugin is busy."""
+        if self._retry_timer:
+            self._retry_timer.cancel()
+        loop = asyncio.get_running_loop()
+        self._retry_timer = loop.call_later(STRATEGY_TIMEOUT / 2, self._wake.set)
 
-    def _start_tick(self) -> None:
-        self._tick = asyncio.get_running_loop().call_later(self._tick_length, self._on_tick)
+    def _schedule_status(self, outcome: Outcome) -> None:
+        """Have a status follow each change, with one status for all changes in an interval."""
+        if outcome.status:
+            self._status_due = False
+        elif outcome.advanced and not self._status_timer and not self._status_due:
+            loop = asyncio.get_running_loop()
+            self._status_timer = loop.call_later(STATUS_INTERVAL, self._on_status_due)
+
+    def _on_status_due(self) -> None:
+        self._status_timer = None
+        self._status_due = True
+        self._wake.set()
+
+    def _schedule_tick(self) -> None:
+        self._tick_timer = asyncio.get_running_loop().call_later(self._tick_length, self._on_tick)
 
     def _on_tick(self) -> None:
-        """However late a tick comes, it stands for its length: a frozen daemon hears nothing."""
-        self._tick = None
-        if self._timing and not self._stopping:
-            self._start_tick()
-            if self.connected:
-                self._inbox.add_time(self._tick_length)
+        """Advance the campaign's clock by one tick, if a new reward could have arrived in it.
+
+        A late tick counts only its nominal length, since a frozen daemon receives nothing.
+        """
+        self._tick_timer = None
+        if self._needs_ticks and not self._stopping:
+            self._schedule_tick()
+            if self._transport and self._transport.connected:
+                if not self._transport.in_backlog:
+                    self._inbox.add_tick(self._tick_length)
                 self._wake.set()
-
-    def _on_connect(self) -> None:
-        self._publisher.renew()
-        self.has_connected.set()
-
-    def _receive(self, delivery: Delivery, repeat: bool) -> None:
-        self._inbox.add(None if repeat else delivery, kept=not self._connection.connected.is_set())
-        self._wake.set()

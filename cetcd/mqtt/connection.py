@@ -29,12 +29,16 @@ LEFT_OUT_FOR = 15.0  # seconds at first, since a size may have been blamed by mi
 MOST_COMPLAINTS = 20
 
 
-class Session(Protocol):
-    """What a broker keeps for a daemon while it is away. It may hold `unwanted` subscriptions.
-    On `presence` the daemon is shown as online or, by a last will if need be, offline."""
+class PersistentSession(Protocol):
+    """The subscriptions and queued messages that a broker keeps while a daemon is away.
 
-    unwanted: Sequence[str]
-    presence: str
+    Attributes:
+        obsolete_topics: Subscriptions that the session may hold, and that are to be removed.
+        presence_topic: Where the daemon is shown as online or offline, by a last will if need be.
+    """
+
+    obsolete_topics: Sequence[str]
+    presence_topic: str
 
     async def claim(self) -> str:
         """The client id. Raises Lost or Refused if the session must not be taken."""
@@ -59,7 +63,7 @@ class Connection:
         receive: Callable[[Delivery, bool], None],
         on_connect: Callable[[], None],
         complain: Callable[[str], object],
-        session: Session | None = None,
+        session: PersistentSession | None = None,
     ) -> None:
         self.connected = asyncio.Event()
         self._broker, self._topics, self._session = broker, topics, session
@@ -113,7 +117,7 @@ class Connection:
 
     async def _connect(self) -> None:
         session = self._session
-        will = Outgoing(session.presence, OFFLINE, retain=True) if session else None
+        will = Outgoing(session.presence_topic, OFFLINE, retain=True) if session else None
         name = await session.claim() if session else passing_name()
         self._link = link = Link(
             self._broker, name, self._on_message, self._on_refused, lasting=bool(session), will=will
@@ -133,7 +137,9 @@ class Connection:
 
     async def _subscribe(self, link: Link) -> None:
         who = f"the broker at {self._broker.url}"
-        codes = await link.subscribe(self._topics, self._session.unwanted if self._session else ())
+        codes = await link.subscribe(
+            self._topics, self._session.obsolete_topics if self._session else ()
+        )
         for topic, code in zip(self._topics, codes, strict=True):
             if code.is_failure:
                 raise Refused(f"{who} refused the subscription to {topic} ({code}); check its ACL")

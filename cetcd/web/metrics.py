@@ -13,7 +13,11 @@ from cetcd.campaign.reporting.view import View
 
 
 class Metrics(Collector):
-    """Prometheus takes a counter that falls for a restart, so a withdrawal lowers none."""
+    """Turns the campaigns' views into metrics.
+
+    Prometheus reads a falling counter as a restart. So the counter of rewards keeps its highest
+    value when a reward is withdrawn.
+    """
 
     def __init__(self) -> None:
         self._views: Sequence[View] = ()
@@ -21,7 +25,9 @@ class Metrics(Collector):
         self._most_rewards: dict[str, int] = {}
 
     def exposition(self, views: Sequence[View], connected: Mapping[str, bool]) -> bytes:
-        self._views, self._connected = views, connected
+        """Return the metrics in Prometheus's text format."""
+        self._views = views
+        self._connected = connected
         self._most_rewards = {
             status.name: max(status.rewards, self._most_rewards.get(status.name, 0))
             for status in (view.status for view in views)
@@ -40,6 +46,7 @@ class Metrics(Collector):
         yield from families.values()
 
     def _samples(self, view: View) -> list[tuple[type[Counter | Gauge], str, str, float | None]]:
+        """Return the type, name, help text and value of each metric of one campaign."""
         status = view.status
         online = self._connected.get(status.name, False)
         return [

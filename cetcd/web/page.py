@@ -14,7 +14,7 @@ STATIC = Path(__file__).parent / "static"
 
 
 def assets() -> dict[str, Path]:
-    """The page's files by name. The chart library's script ships inside its Python package."""
+    """Return the paths of the page's files by name. Plotly's script comes from its package."""
     plotly = find_spec("plotly")
     assert plotly
     assert plotly.origin
@@ -24,7 +24,7 @@ def assets() -> dict[str, Path]:
 
 
 def report(views: Sequence[View]) -> str:
-    """The page with its files and its data inside it."""
+    """Return the page as one HTML document, with its styles, scripts and data inlined."""
     page = (STATIC / "index.html").read_text("utf-8")
     # Without a "<", no text in the data can close the element that holds it.
     data = msgspec.json.encode(views).decode().replace("<", "\\u003c")

@@ -1,4 +1,8 @@
-"""The HTTP server. On loopback it answers only to loopback names; elsewhere only to a token."""
+"""The read-only HTTP server for the dashboard, the metrics and the health checks.
+
+With a token, every request but a health check must present it. Without one, the server listens only
+on loopback, and accepts only a loopback name in the Host header.
+"""
 
 from __future__ import annotations
 
@@ -21,23 +25,25 @@ from cetcd.web.page import STATIC, assets
 
 PROBES = ("/healthz", "/readyz")
 COOKIE = "cetcd_token"
-POLICY = (
+CONTENT_SECURITY_POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
 )
 
 
 class Campaigns(Protocol):
-    """The running daemon, as far as it can be seen from here."""
+    """What the server reads from the running daemon. `Supervisor` implements this."""
 
     def views(self, name: str | None = None) -> Awaitable[list[View]]: ...
 
     def connected(self) -> dict[str, bool]: ...
 
-    def troubles(self) -> list[str]: ...
+    def readiness_problems(self) -> list[str]: ...
 
 
 @dataclass(frozen=True)
 class Address:
+    """Where the server listens, and the token that it requires, if any."""
+
     host: str
     port: int
     token: str | None = field(repr=False)
@@ -52,7 +58,7 @@ class Address:
 
 @asynccontextmanager
 async def dashboard(address: Address, campaigns: Campaigns) -> AsyncIterator[str]:
-    """Serves for the length of the block, and gives its URL."""
+    """Serve inside an `async with` block, and yield the dashboard's URL."""
     runner = web.AppRunner(_application(address, campaigns), access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
@@ -81,9 +87,9 @@ def _application(address: Address, campaigns: Campaigns) -> web.Application:
         return web.Response(text="ok\n")
 
     async def ready(_: web.Request) -> web.Response:
-        troubles = campaigns.troubles()
+        problems = campaigns.readiness_problems()
         return web.Response(
-            text="\n".join([*(troubles or ["ok"]), ""]), status=503 if troubles else 200
+            text="\n".join([*(problems or ["ok"]), ""]), status=503 if problems else 200
         )
 
     async def file(request: web.Request) -> web.FileResponse:
@@ -91,47 +97,53 @@ def _application(address: Address, campaigns: Campaigns) -> web.Application:
 
     files = {"/": STATIC / "index.html"} | {f"/{name}": path for name, path in assets().items()}
     routes = {"/data": data, "/metrics": metrics, "/healthz": healthy, "/readyz": ready}
-    application = web.Application(middlewares=[_guard(address.token)])
+    application = web.Application(middlewares=[_security_middleware(address.token)])
     application.add_routes(web.get(path, each) for path, each in routes.items())
     application.add_routes(web.get(path, file) for path in files)
     return application
 
 
-def _guard(token: str | None) -> Middleware:
+def _security_middleware(token: str | None) -> Middleware:
+    """Return middleware that authorises requests, and adds security headers to responses."""
+
     @web.middleware
-    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+    async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.path not in PROBES:
-            _admit(request, token)
+            _authorise(request, token)
         try:
             response = await handler(request)
         except CetcdError as error:
             raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
         response.headers.update(
-            {"Content-Security-Policy": POLICY, "X-Content-Type-Options": "nosniff"}
+            {
+                "Content-Security-Policy": CONTENT_SECURITY_POLICY,
+                "X-Content-Type-Options": "nosniff",
+            }
         )
         return response
 
-    return guard
+    return middleware
 
 
-def _admit(request: web.Request, token: str | None) -> None:
+def _authorise(request: web.Request, token: str | None) -> None:
+    """Raise an HTTP error unless the request is allowed. Move a token in the URL to a cookie."""
     if not token:
         try:
             host = request.url.host or ""
         except ValueError:
             raise web.HTTPBadRequest(text="The Host header is not a host and port.\n") from None
-        # Another site can point its own name at 127.0.0.1, and have a browser read from here.
+        # DNS rebinding: another site can point its name at 127.0.0.1, for a browser to read this.
         if not _is_loopback(host):
             raise web.HTTPForbidden(text="Use 127.0.0.1 or localhost, or set a token.\n")
         return
     bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-    shown = request.query.get("token") or bearer or request.cookies.get(COOKIE, "")
-    if not hmac.compare_digest(shown.encode(errors="replace"), token.encode()):
+    presented = request.query.get("token") or bearer or request.cookies.get(COOKIE, "")
+    if not hmac.compare_digest(presented.encode(errors="replace"), token.encode()):
         raise web.HTTPUnauthorized(text="Open /?token=… or send the token as a bearer.\n")
     if "token" in request.query and request.path == "/":
-        onward = web.HTTPFound("./")  # The token leaves the address bar.
-        onward.set_cookie(COOKIE, token, httponly=True, samesite="Lax")
-        raise onward
+        redirect = web.HTTPFound("./")  # The token leaves the address bar.
+        redirect.set_cookie(COOKIE, token, httponly=True, samesite="Lax")
+        raise redirect
 
 
 def _is_loopback(host: str) -> bool:

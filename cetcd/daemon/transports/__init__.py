@@ -1,0 +1,1 @@
+"""The implementations of `Transport`. Only the command line chooses among them."""

@@ -1,0 +1,1 @@
+"""Serves campaigns through an MQTT broker. Start reading at transport.py."""
