@@ -91,7 +91,9 @@ class Simulator(AsyncClient):
         return run.played
 
     async def next_plays(self, most: int, context: Context, *, alone: bool) -> tuple[Decision, int]:
-        await self._until(lambda: len(self._outbox) < MOST_UNCONFIRMED and not self._away, None)
+        await self._until(
+            lambda: len(self._outbox) < MOST_UNCONFIRMED and not self._unreachable, None
+        )
         if alone:
             self._send()
             await self._until(

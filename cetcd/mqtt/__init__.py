@@ -1,1 +1,1 @@
-"""Everything that knows of MQTT: topics, decoding, the connection, a broker and a client."""
+"""MQTT for the daemon and its users: topics, connections, an embedded broker and the clients."""

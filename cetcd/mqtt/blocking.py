@@ -19,7 +19,7 @@ P = ParamSpec("P")
 def _blocking(
     method: Callable[Concatenate[AsyncClient, P], Coroutine[Any, Any, T]],
 ) -> Callable[Concatenate[Client, P], T]:
-    """A method of `Client` with the signature and docstring of this method of `AsyncClient`."""
+    """Return a method for `Client` with the signature and docstring of one of `AsyncClient`."""
 
     @wraps(method, assigned=("__name__", "__doc__"))
     def blocking(self: Client, /, *arguments: P.args, **keywords: P.kwargs) -> T:
@@ -29,7 +29,32 @@ def _blocking(
 
 
 class Client:
-    """`AsyncClient` without the awaits, for use in `with`. Threads may share it."""
+    """A connection to one campaign of a running daemon, for use in a `with` block.
+
+    It has the methods and the behaviour of `AsyncClient`, but each call blocks until it is done.
+    Threads may share one client. Leaving the block waits until every reward has been counted.
+
+    Args:
+        campaign: The campaign's name.
+        broker: The broker's URL, or a `Broker` for logins, certificates or MQTT 5.
+        prefix: The topic prefix that the daemon was started with.
+        timeout: The seconds to wait for the campaign on entering the block, for room in memory in
+            `report`, and for the last receipts on leaving the block.
+
+    Raises:
+        InputError: The name, URL or prefix is invalid. On entering: the broker refuses the client,
+            or the campaign is not found within `timeout`. On leaving: a reward was rejected.
+        CetcdError: On leaving: some rewards still have no receipt after `timeout`.
+
+    Example:
+        >>> with cetcd.Client(broker=broker_url) as client:
+        ...     for _ in range(3):
+        ...         decision = client.ask()
+        ...         client.report(decision, 1.0 if "coupon" in decision.items else 0.0)
+        ...     client.flush()
+        ...     client.status(wait=30).rewards
+        3
+    """
 
     def __init__(
         self,
@@ -40,6 +65,8 @@ class Client:
         timeout: float = 30.0,
     ) -> None:
         self._client = AsyncClient(campaign, broker, prefix=prefix, timeout=timeout)
+        self._loop: asyncio.AbstractEventLoop | None = None  # Entering the block starts both.
+        self._thread: threading.Thread | None = None
 
     def __enter__(self) -> Self:
         self._loop = asyncio.new_event_loop()
@@ -66,9 +93,13 @@ class Client:
     best = _blocking(AsyncClient.best)
 
     def _run(self, call: Coroutine[Any, Any, T]) -> T:
+        """Run a coroutine on the client's thread, and wait for its result."""
+        assert self._loop, "use the client inside a `with` block"
         return asyncio.run_coroutine_threadsafe(call, self._loop).result()
 
     def _stop(self) -> None:
+        assert self._loop
+        assert self._thread
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()

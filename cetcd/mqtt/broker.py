@@ -1,4 +1,4 @@
-"""Where a broker is, and how to be let in. `url` is safe to show: it holds no password or query."""
+"""A broker's address, login and TLS settings."""
 
 from __future__ import annotations
 
@@ -17,11 +17,35 @@ ALIASES = {"tcp": "mqtt", "ssl": "mqtts", "tls": "mqtts"}
 class Broker:
     """An MQTT broker at an mqtt://, mqtts://, ws:// or wss:// address.
 
-    `ca_file` replaces the system's certificate authorities. `cert_file` and `key_file` are a client
-    certificate. `version` is "3.1.1" or "5".
+    Give a Broker to `Client` or `AsyncClient` where a URL is not enough. Making one checks the
+    arguments and reads the certificates, but does not connect.
+
+    Args:
+        url: The broker's address. It may include a username and password. The scheme defaults to
+            mqtt, the port to the scheme's usual one, and a WebSocket's path to /mqtt.
+        username: The name to log in with, in place of one in the URL.
+        password: The password to log in with, in place of one in the URL.
+        ca_file: A PEM file of certificate authorities to trust, in place of the system's.
+        cert_file: A PEM file with a client certificate.
+        key_file: A PEM file with that certificate's private key, unless `cert_file` includes it.
+        version: The version of MQTT: "3.1.1" or "5".
+
+    Attributes:
+        url: The address without its login or query, which is safe to show or log.
+
+    Raises:
+        InputError: The URL or the version is invalid, a password has no username, a certificate
+            cannot be read, or certificates are given for an address without TLS.
+
+    Example:
+        >>> cetcd.Broker("mqtts://shop:secret@broker.example.com:8883").url
+        'mqtts://broker.example.com:8883'
+        >>> with cetcd.Client(broker=cetcd.Broker(broker_url, version="5")) as client:
+        ...     client.status().rewards
+        0
     """
 
-    _embedded = False  # That one lives and dies with its daemon, and keeps no session.
+    _embedded = False  # True for the broker inside a daemon, which keeps no session after it.
 
     def __init__(
         self,
@@ -37,7 +61,8 @@ class Broker:
         try:
             parts = urlsplit(url if "://" in url else f"mqtt://{url}")
             scheme = ALIASES.get(parts.scheme, parts.scheme)
-            self._host, self._port = parts.hostname or "", parts.port or PORTS[scheme]
+            self._host = parts.hostname or ""
+            self._port = parts.port or PORTS[scheme]
             if (
                 not self._host.encode("idna")
                 or scheme not in PORTS
@@ -70,6 +95,7 @@ class Broker:
 
 
 def _tls(*files: str | os.PathLike[str] | None) -> ssl.SSLContext:
+    """Return a TLS context for a CA file, a certificate and a key, any of which may be None."""
     ca_file, cert_file, key_file = files
     for file in files:
         if file and not Path(file).is_file():
@@ -81,7 +107,8 @@ def _tls(*files: str | os.PathLike[str] | None) -> ssl.SSLContext:
     except OSError as error:
         named = ", ".join(map(str, filter(None, files)))
         raise InputError(f"cannot use {named}, which must be in PEM form: {error}") from None
-    # From 3.13 on Python would refuse an authority without a key usage, as mosquitto's guide makes.
+    # From Python 3.13 on, the default flags refuse an authority that has no key usage extension,
+    # such as one made by following mosquitto's guide.
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     return context

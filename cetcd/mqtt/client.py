@@ -1,4 +1,7 @@
-"""A user's side of a campaign, for asyncio: get a decision, report its reward."""
+"""The asyncio client: gets decisions from a daemon through a broker, and reports their rewards.
+
+`Client` (blocking.py) shares the docstrings of the methods, so their examples use that class.
+"""
 
 from __future__ import annotations
 
@@ -33,18 +36,42 @@ from cetcd.protocol.arguments import reported_reward
 from cetcd.protocol.messages import Answer, Decision, ProblemMessage, Receipt
 from cetcd.protocol.reward import MOST_VALUES, Reward, checked_plays, checked_values
 
-LINGER = 0.005
-MOST_REASONS = 5
+LINGER = 0.005  # seconds for which a reward waits for others to join its batch
+MOST_REASONS = 5  # for rejections, in one error
 
 log = logging.getLogger("cetcd")
 
 
 class AsyncClient:
-    """A connection to one campaign, for use in `async with`.
+    """A connection to one campaign of a running daemon, for use in an `async with` block.
 
-    Rewards are batched, given ids, and sent again until each has a receipt. While the daemon is
-    away, the last decision is served and rewards wait in memory. `timeout` is how many seconds to
-    wait for the first decision on entering, for room in that memory, and for the last receipts.
+    Rewards are batched, given ids, and sent again until each has a receipt, so each counts once.
+    While the daemon is unreachable, the client serves the last published decision, and keeps
+    rewards in memory. Leaving the block waits until every reward has been counted.
+
+    The methods' examples use `Client`, which has the same methods. Here, await each call.
+
+    Args:
+        campaign: The campaign's name.
+        broker: The broker's URL, or a `Broker` for logins, certificates or MQTT 5.
+        prefix: The topic prefix that the daemon was started with.
+        timeout: The seconds to wait for the campaign on entering the block, for room in memory in
+            `report`, and for the last receipts on leaving the block.
+
+    Raises:
+        InputError: The name, URL or prefix is invalid. On entering: the broker refuses the client,
+            or the campaign is not found within `timeout`. On leaving: a reward was rejected.
+        CetcdError: On leaving: some rewards still have no receipt after `timeout`.
+
+    Example:
+        >>> import asyncio
+        >>> async def play_once():
+        ...     async with cetcd.AsyncClient(broker=broker_url) as client:
+        ...         decision = await client.ask()
+        ...         await client.report(decision, 0.5)
+        ...         return await client.status(wait=30)
+        >>> asyncio.run(play_once()).rewards
+        1
     """
 
     def __init__(
@@ -56,32 +83,41 @@ class AsyncClient:
         timeout: float = 30.0,
     ) -> None:
         self._broker = Broker(broker) if isinstance(broker, str) else broker
-        self._topics = topics = Topics(prefix, campaign)
-        self._name, self._timeout = secrets.token_hex(8), timeout
-        self._changed = asyncio.Event()
-        heard = topics.receipt, topics.presence, topics.status, topics.problem, topics.decision
-        subscriptions = [topics.answer(self._name), *heard]
+        topics = Topics(prefix, campaign)
+        self._topics = topics
+        self._name = secrets.token_hex(8)
+        self._timeout = timeout
+        self._changed = asyncio.Event()  # set when a message arrives or the connection changes
+        shared = topics.receipt, topics.presence, topics.status, topics.problem, topics.decision
+        subscriptions = [topics.answer(self._name), *shared]
         self._connection = Connection(
             self._broker, subscriptions, self._receive, self._changed.set, log.warning
         )
-        self._rejections, self._reasons = 0, list[str]()
+        self._tasks: list[asyncio.Task[None]] = []  # The first runs the connection.
+        self._outbox = Outbox()
+        self._ask_ids = numbered_ids()
+        self._fallback_ids = numbered_ids()
+        self._rejections = 0
+        self._reasons: list[str] = []
         self._answers: dict[str, asyncio.Future[Answer]] = {}
-        self._sending: asyncio.TimerHandle | None = None
+        self._linger_timer: asyncio.TimerHandle | None = None
         self._daemon_online = False
         self._status: Status | None = None
-        self._status_behind = False  # whether rewards of ours have been accepted since it came
+        self._status_stale = False  # whether the status is older than a receipt for this client
         self._problem: ProblemMessage | None = None
         self._limits: Limits | None = None
         self._decision: Decision | None = None
         self._unplayed = 0.0  # plays of that decision that this client has yet to report
 
     async def __aenter__(self) -> Self:
-        # Not before: forks of one client must not come to have the same ids.
-        self._outbox, self._requests, self._unasked = Outbox(), numbered_ids(), numbered_ids()
+        # Draw new ids, so that processes that were forked with one client do not share them.
+        self._outbox = Outbox()
+        self._ask_ids = numbered_ids()
+        self._fallback_ids = numbered_ids()
         self._tasks = [asyncio.create_task(job) for job in (self._connection.run(), self._resend())]
         self._tasks[0].add_done_callback(lambda _: self._changed.set())
         try:
-            if not await self._until(self._introduced, self._timeout):
+            if not await self._until(self._knows_campaign, self._timeout):
                 if self._status and not self._problem:
                     raise InputError(
                         f"{self._topics.problem} has not come; check the broker's ACL, and in the "
@@ -109,15 +145,35 @@ class AsyncClient:
             await self._close()
 
     async def decision(self, wait: float = 2.0) -> Decision:
-        """The decision that is published to all: for one player, or a few.
+        """Return the decision that the daemon publishes to all clients.
 
-        If this client has reported all its plays, this waits up to `wait` seconds for the next.
+        This suits one player, or a few. Many workers should each call `ask`.
+
+        Args:
+            wait: The most seconds to wait for the next decision, if this client has reported all
+                the plays of the current one, or a change has ruled the current one out.
+
+        Returns:
+            The latest published decision. After `wait`, that may be the same one as before.
+
+        Raises:
+            CetcdError: There is no decision that may be played, because the campaign is paused or
+                has stopped, or a change has ruled out the last decision.
+
+        Example:
+            >>> costs = {"banner": 2, "coupon": 1, "podcast": 3}
+            >>> with cetcd.Client(broker=broker_url) as client:
+            ...     decision = client.decision()
+            >>> sum(costs[item] for item in decision.items) <= 4
+            True
         """
         if self._unplayed <= 0 or not self._playable():
             self._send()
-            await self._until(lambda: (self._unplayed > 0 and self._playable()) or self._away, wait)
+            await self._until(
+                lambda: (self._unplayed > 0 and self._playable()) or self._unreachable, wait
+            )
             if self._unplayed <= 0:
-                self._unplayed = math.inf  # It has been waited for once.
+                self._unplayed = math.inf  # Wait only once for the successor of a decision.
         if not (decision := self._playable()):
             usual = "a change has ruled out the last one" if self._decision else "paused"
             raise CetcdError(
@@ -128,23 +184,48 @@ class AsyncClient:
     async def ask(
         self, plays: int = 1, wait: float = 2.0, context: Mapping[str, object] | None = None
     ) -> Decision:
-        """A decision of up to so many plays for this caller alone: for many workers at once.
+        """Ask for an assignment: a decision for this caller alone.
 
-        With no answer within `wait` seconds, it is the last decision that was published to all,
-        whatever the `context`.
+        This suits many workers that play at the same time.
+
+        Args:
+            plays: The most plays that the decision should be for. It may be for fewer.
+            wait: The most seconds to wait for the daemon's answer.
+            context: Values of the campaign's context fields, to get a decision for that segment.
+
+        Returns:
+            The assigned decision. If the daemon assigns none within `wait`, the result has the
+            items of the last published decision, whatever the `context`. Report it in the same way.
+
+        Raises:
+            InputError: `plays` is not from 1 to 10,000, or the context is invalid or would make too
+                many segments.
+            CetcdError: Nothing was assigned, and there is no published decision to fall back on.
+
+        Example:
+            >>> with cetcd.Client(broker=broker_url) as client:
+            ...     decision = client.ask(plays=10)
+            ...     client.report(decision, [0.5] * decision.plays)
+            >>> 1 <= decision.plays <= 10
+            True
         """
         assert self._status
-        plays, deadline = checked_plays(plays), time.monotonic() + wait
+        plays = checked_plays(plays)
+        deadline = time.monotonic() + wait
         wanted: dict[str, object] = {"plays": plays}
         if context is not None:
             wanted["context"] = completed(read_context(context), self._status.context)
         self._send()
-        answer = await self._answer(wanted, deadline) if wait > 0 and not self._away else None
+        answer = (
+            await self._request_assignment(wanted, deadline)
+            if wait > 0 and not self._unreachable
+            else None
+        )
         if answer:
             return answer
         if not self._playable():
             await self.decision(max(0, deadline - time.monotonic()))
-        return self._in_place_of_answer(await self.decision(0), plays)
+        return self._fallback_decision(await self.decision(0), plays)
 
     async def report(
         self,
@@ -156,10 +237,36 @@ class AsyncClient:
         replaces: str | None = None,
         failed: bool = False,
     ) -> None:
-        """Report a play's reward, or several plays'. It is counted once `flush` has returned.
+        """Report the reward of one play, or the rewards of several plays of one decision.
 
-        Give an `id` of your own if your program may report the same play again after a crash, or
-        correct it. The other keywords are those of `Campaign.report`.
+        This only queues the report. It has been counted once `flush` has returned, which also
+        raises if the daemon has rejected it.
+
+        Args:
+            decision: The decision that was played, or its id. It may be None with `replaces`.
+            value: The reward, or an iterable with one reward for each play.
+            id: Your own name for this report. Give one if your program may report the same play
+                again after a crash, or may correct it. A report with an id counts once.
+            mean_of: The number of plays of which the single `value` is the mean.
+            replaces: The id of an earlier report that this one corrects. Without a `value`, the
+                earlier report is withdrawn.
+            failed: Whether the play could not be made, through the fault of its set. Such a play
+                has no `value`.
+
+        Raises:
+            InputError: A value is not a finite number or is outside the reward range, or the
+                arguments contradict each other. Nothing is queued.
+            CetcdError: The 64 MB of memory for queued rewards is full, and the daemon is
+                unreachable or has made no room within the client's `timeout`. Nothing is queued.
+
+        Example:
+            >>> with cetcd.Client(broker=broker_url) as client:
+            ...     client.report(client.ask(), 1.0, id="order-88")
+            ...     client.flush()
+            ...     client.report(None, 0.25, replaces="order-88")
+            ...     status = client.status(wait=30)
+            >>> status.rewards, status.mean
+            (1, 0.25)
         """
         values = None if value is None else checked_values(value)
         if values == [] and not (id or mean_of or replaces or failed):
@@ -169,7 +276,9 @@ class AsyncClient:
         )
         self._check(reward)
         if not self._outbox.has_room(reward):
-            await self._until(lambda: self._away or self._outbox.has_room(reward), self._timeout)
+            await self._until(
+                lambda: self._unreachable or self._outbox.has_room(reward), self._timeout
+            )
             if not self._outbox.has_room(reward):
                 raise CetcdError(
                     f"this reward was not taken: {MOST_BYTES >> 20} MB of them wait for the "
@@ -183,9 +292,21 @@ class AsyncClient:
         await asyncio.sleep(0)  # A loop that awaits nothing else must still let messages move.
 
     async def flush(self, wait: float = 30.0) -> None:
-        """Return once every reward has been counted, or raise CetcdError after `wait` seconds.
+        """Wait until the daemon has committed or rejected every reward that was reported.
 
-        Raises InputError if the daemon has rejected any since this last did.
+        Args:
+            wait: The most seconds to wait.
+
+        Raises:
+            CetcdError: Some rewards have no receipt after `wait`. The client keeps sending them.
+            InputError: The daemon has rejected a reward. Each rejection is raised only once.
+
+        Example:
+            >>> with cetcd.Client(broker=broker_url) as client:
+            ...     client.report("no-such-decision", 0.5, id="order-89")
+            ...     client.flush()  # doctest: +ELLIPSIS
+            Traceback (most recent call last):
+            cetcd.errors.InputError: the daemon rejected 1 reward message: order-89: ...
         """
         self._send()
         if not await self._until(lambda: not self._outbox, wait):
@@ -193,42 +314,90 @@ class AsyncClient:
                 f"{len(self._outbox)} reward messages have no receipt; is the daemon up?"
             )
         if count := self._rejections:
-            reasons, self._reasons, self._rejections = "; ".join(self._reasons), [], 0
+            reasons = "; ".join(self._reasons)
+            self._reasons = []
+            self._rejections = 0
             raise InputError(f"the daemon rejected {counted(count, 'reward message')}: {reasons}")
 
     async def status(self, wait: float = 2.0) -> Status:
-        """Where the campaign stands, as the daemon last said.
+        """Return the campaign's status, as the daemon last published it.
 
-        This waits up to `wait` seconds for a status that counts all that this client has reported.
+        Args:
+            wait: The most seconds to wait for a status that counts all this client's reports.
+
+        Returns:
+            The latest status. It may lack some reports if `wait` runs out, or if the daemon is
+            unreachable.
+
+        Example:
+            >>> with cetcd.Client(broker=broker_url) as client:
+            ...     client.report(client.ask(), 0.5)
+            ...     status = client.status(wait=30)
+            >>> status.strategy, status.rewards
+            ('guided', 1)
         """
         self._send()
-        await self._until(lambda: self._away or not (self._outbox or self._status_behind), wait)
+        await self._until(
+            lambda: self._unreachable or not (self._outbox or self._status_stale), wait
+        )
         assert self._status
         return self._status
 
     async def best(
         self, context: Mapping[str, object] | None = None, wait: float = 2.0
     ) -> Estimate | None:
-        """The best set in that status, for everyone or for this context, or None before any."""
+        """Return the best set so far, from the campaign's `status`.
+
+        Args:
+            context: Values of the campaign's context fields, to get the best set for that segment.
+                Without it, the result is the best set for everyone.
+            wait: The most seconds to wait for a status that counts all this client's reports.
+
+        Returns:
+            The best set with its estimated mean reward, or None if the campaign has none yet.
+
+        Raises:
+            InputError: The context is invalid, or has a field that the campaign does not have.
+
+        Example:
+            >>> with cetcd.Client(broker=broker_url) as client:
+            ...     for _ in range(50):
+            ...         decision = client.ask()
+            ...         client.report(decision, 1.0 if "coupon" in decision.items else 0.0)
+            ...     best = client.best(wait=30)
+            >>> set(best.items) <= {"banner", "coupon", "podcast"}
+            True
+        """
         return best_in(await self.status(wait), context)
 
     @property
-    def _away(self) -> bool:
+    def _unreachable(self) -> bool:
         return not (self._daemon_online and self._connection.connected.is_set())
 
-    def _introduced(self) -> object:
+    def _knows_campaign(self) -> object:
+        """Return whether the problem, the status, and a decision if one is due, have arrived."""
         return (
             self._problem
             and self._status
             and (self._decision or self._status.error or self._status.paused)
         )
 
-    async def _answer(self, wanted: dict[str, object], deadline: float) -> Decision | None:
-        """An answer that is not used is cancelled, or its plays would get the default."""
-        ask = {"client": self._name, "id": (request := next(self._requests))}
-        answer = self._answers[request] = asyncio.Future[Answer]()
+    async def _request_assignment(
+        self, wanted: dict[str, object], deadline: float
+    ) -> Decision | None:
+        """Send an ask until it is answered, and return its decision, or None if none is usable.
+
+        An ask whose decision will not be played is cancelled, or its plays would get the default
+        reward.
+        """
+        ask = {"client": self._name, "id": (request := next(self._ask_ids))}
+        answer = asyncio.Future[Answer]()
+        self._answers[request] = answer
         try:
-            while not (answer.done() or self._away) and (left := deadline - time.monotonic()) > 0:
+            while (
+                not (answer.done() or self._unreachable)
+                and (left := deadline - time.monotonic()) > 0
+            ):
                 self._connection.publish(self._topics.ask, encode(ask | wanted))
                 await asyncio.wait([answer], timeout=min(left, RESEND_AFTER))
         finally:
@@ -243,22 +412,29 @@ class AsyncClient:
             return None
         return decision
 
-    def _in_place_of_answer(self, last: Decision, plays: int) -> Decision:
-        """Where answers get defaults or are combined, the daemon is told of these plays too."""
+    def _fallback_decision(self, last: Decision, plays: int) -> Decision:
+        """Return the published decision `last` as a substitute for an assignment.
+
+        If the campaign gives default rewards or combines parts, it must know of every play. So the
+        decision then gets an id of its own, and a message is queued that opens its assignment.
+        """
         assert self._problem
         plays = 1 if self._problem.combine else min(plays, last.plays)
         if self._problem.default_reward is None and not self._problem.combine:
             return replace(last, plays=plays)
-        name = next(self._unasked)
+        name = next(self._fallback_ids)
         if self._outbox.has_room(opening := Reward(name, [], name, last.items, unasked=plays)):
             self._queue(opening)
         return replace(last, id=name, plays=plays)
 
     def _queue(self, reward: Reward) -> None:
         self._outbox.add(reward)
-        self._sending = self._sending or asyncio.get_running_loop().call_later(LINGER, self._send)
+        self._linger_timer = self._linger_timer or asyncio.get_running_loop().call_later(
+            LINGER, self._send
+        )
 
     def _playable(self) -> Decision | None:
+        """Return the published decision, unless there is none or a change has ruled it out."""
         return self._decision if self._decision and self._fits(self._decision) else None
 
     def _fits(self, decision: Decision) -> bool:
@@ -266,7 +442,7 @@ class AsyncClient:
         return self._limits.allow(decision.items)
 
     def _check(self, reward: Reward) -> None:
-        """One bad value would have the daemon reject the good ones in its batch."""
+        """Raise InputError for a reward that would make the daemon reject its whole batch."""
         assert self._problem
         low, high = (-1e300, 1e300) if self._problem.clip else self._problem.reward_range
         for value in reward.values:
@@ -278,6 +454,10 @@ class AsyncClient:
             )
 
     async def _until(self, condition: Callable[[], object], wait: float | None) -> bool:
+        """Wait up to `wait` seconds for the condition, and return whether it holds.
+
+        If the connection has failed for good, this raises its error.
+        """
         with suppress(TimeoutError):
             async with asyncio.timeout(wait):
                 while not condition():
@@ -288,16 +468,19 @@ class AsyncClient:
         return bool(condition())
 
     def _send(self) -> None:
-        if self._sending:
-            self._sending.cancel()
-        self._sending = None
+        if self._linger_timer:
+            self._linger_timer.cancel()
+        self._linger_timer = None
         self._publish(self._outbox.fresh(time.monotonic()))
 
     async def _resend(self) -> None:
-        """Copies for a daemon that is away would only fill its queue at the broker."""
+        """Keep resending overdue rewards, but only to a daemon that is reachable.
+
+        Copies for an unreachable daemon would only fill its queue at the broker.
+        """
         while True:
             await asyncio.sleep(RESEND_AFTER / 4)
-            if not self._away:
+            if not self._unreachable:
                 self._publish(self._outbox.overdue(time.monotonic()))
 
     def _publish(self, rewards: Iterable[bytes]) -> None:
@@ -309,33 +492,37 @@ class AsyncClient:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    def _receive(self, delivery: Delivery, _repeat: bool) -> None:
+    def _receive(self, delivery: Delivery, _is_duplicate: bool) -> None:
         self._connection.ack(1)
         with suppress(msgspec.DecodeError, UnicodeDecodeError):
-            self._hear(delivery.topic, delivery.payload)
+            self._handle_message(delivery.topic, delivery.payload)
         self._changed.set()
 
-    def _hear(self, topic: str, payload: bytes) -> None:
+    def _handle_message(self, topic: str, payload: bytes) -> None:
+        """Update the client's state with one message from the daemon."""
         topics = self._topics
         if topic == topics.receipt:
             receipt = decode(payload, type=Receipt)
-            self._status_behind |= any(map(self._outbox.awaits, receipt.accepted))
+            self._status_stale |= any(map(self._outbox.awaits, receipt.accepted))
             for rejection in self._outbox.confirm(receipt):
                 log.error("the daemon rejected the reward %s: %s", rejection.id, rejection.reason)
                 self._rejections += 1
                 if self._rejections <= MOST_REASONS:
                     self._reasons.append(f"{rejection.id}: {rejection.reason}")
-            self._daemon_online = True  # A last will may have come after its successor's greeting.
+            # An old daemon's last will may have arrived after the new daemon's "online".
+            self._daemon_online = True
             self._send()
         elif topic == topics.decision:
             if (decision := decode(payload, type=Decision)) != self._decision:
-                self._decision, self._unplayed = decision, decision.plays
+                self._decision = decision
+                self._unplayed = decision.plays
         elif topic == topics.presence:
             self._daemon_online = payload != OFFLINE
             if self._daemon_online:  # This comes after each connect, the daemon's and ours.
                 self._publish(self._outbox.overdue(time.monotonic(), everything=True))
         elif topic == topics.status:
-            self._status, self._status_behind = decode(payload, type=Status), False
+            self._status = decode(payload, type=Status)
+            self._status_stale = False
         elif topic == topics.problem:
             self._problem = decode(payload, type=ProblemMessage)
             self._limits = Limits(self._problem)

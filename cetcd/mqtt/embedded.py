@@ -19,17 +19,19 @@ from cetcd.errors import InputError
 from cetcd.mqtt.broker import Broker
 
 HOST = "127.0.0.1"
-MQTT_5 = b"\x00\x04MQTT\x05"
-UNACCEPTABLE_VERSION = b"\x20\x02\x00\x01"
+MQTT_5 = b"\x00\x04MQTT\x05"  # the protocol name and level in a CONNECT packet
+UNACCEPTABLE_VERSION = b"\x20\x02\x00\x01"  # a CONNACK packet with that return code
 
 log = structlog.get_logger()
 
 
 class _Amqtt(amqtt.broker.Broker):
+    """amqtt's broker, which here sends a client retained messages only for its own topics."""
+
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Session
     ) -> None:
-        # amqtt greets each new client with what is retained under anyone's subscriptions.
+        # amqtt calls this for each new client with the subscriptions of all clients.
         if any(other is session for other, _ in self._subscriptions.get(subscription[0], ())):
             await super()._publish_retained_messages_for_subscription(subscription, session)
 
@@ -38,8 +40,8 @@ class _Embedded(Broker):
     _embedded = True
 
 
-class _Rewound(StreamReaderAdapter):
-    """A stream whose `start` has been read already."""
+class _PrefixedReader(StreamReaderAdapter):
+    """A reader that first gives back `start`, the bytes that were already read from `reader`."""
 
     def __init__(self, start: bytes, reader: asyncio.StreamReader) -> None:
         super().__init__(reader)
@@ -47,20 +49,24 @@ class _Rewound(StreamReaderAdapter):
 
     async def read(self, n: int = -1) -> bytes:
         cut = len(self._start) if n < 0 else n
-        part, self._start = self._start[:cut], self._start[cut:]
+        part = self._start[:cut]
+        self._start = self._start[cut:]
         return part + await super().read(n if n < 0 else n - len(part))
 
 
 async def _accept(
     broker: _Amqtt, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
 ) -> None:
-    """amqtt reads a whole CONNECT as 3.1.1 before it looks at the version, and so may hang."""
+    """Refuse a client that speaks MQTT 5, and hand any other to amqtt.
+
+    amqtt parses a whole CONNECT as MQTT 3.1.1 before it looks at the version, and so may hang.
+    """
     with closing(writer), suppress(EOFError, OSError, asyncio.CancelledError):
         start = await reader.readexactly(12)  # Any CONNECT has these, with its version in them.
         if MQTT_5 in start:
             writer.write(UNACCEPTABLE_VERSION)
         else:
-            streams = _Rewound(start, reader), StreamWriterAdapter(writer)
+            streams = _PrefixedReader(start, reader), StreamWriterAdapter(writer)
             await broker.external_connected(*streams, "default")
 
 

@@ -14,15 +14,21 @@ class Limits:
         self._problem = problem
         self._items = {item.id: item for item in problem.items}
         self._pinned = {item.id for item in problem.items if item.state == "pinned"}
-        self._conflicts = defaultdict(list)  # each id's, by number
+        self._conflicts = defaultdict(list)  # for each item id, the indices of its conflicts
         for number, ids in enumerate(problem.conflicts):
             for name in ids:
                 self._conflicts[name].append(number)
 
     def allow(self, ids: Sequence[str]) -> bool:
-        """An item that is not listed yet is newer than what is known, and may be of any group."""
-        problem, items = self._problem, [self._items[name] for name in ids if name in self._items]
-        cost, groups = math.fsum(item.cost for item in items), Counter(item.group for item in items)
+        """Return whether the set of these item ids may satisfy the constraint.
+
+        An unknown id is an item newer than the problem message. It is taken to cost nothing, and
+        to be of whichever group is short of its minimum.
+        """
+        problem = self._problem
+        items = [self._items[name] for name in ids if name in self._items]
+        cost = math.fsum(item.cost for item in items)
+        groups = Counter(item.group for item in items)
         lacking = Counter(problem.group_minimums) - groups
         conflicts = [number for item in items for number in self._conflicts.get(item.id, ())]
         return (

@@ -1,6 +1,6 @@
 """A client's rewards, from when they are reported until a receipt names them. No I/O.
 
-Rewards for one decision are gathered into a batch for as long as they have not been sent. Once a
+Rewards for one decision are merged into a batch for as long as they have not been sent. Once a
 message has been sent it never changes, so it can be sent again under the same id.
 """
 
@@ -20,19 +20,22 @@ from msgspec.structs import asdict
 from cetcd.protocol.messages import Receipt, Rejection
 from cetcd.protocol.reward import Reward
 
-BATCH = 1000
-WINDOW = 200
-RESEND_AFTER, RESEND_AT_LEAST_EVERY = 1.0, 30.0
-MOST_BYTES = 64 << 20
-VALUE_BYTES, MESSAGE_BYTES = 9, 600  # what each takes while it waits
+BATCH = 1000  # the most values that are merged into one message
+WINDOW = 200  # the most messages that are sent and have no receipt
+RESEND_AFTER = 1.0  # seconds, at first
+RESEND_AT_LEAST_EVERY = 30.0  # seconds
+MOST_BYTES = 64 << 20  # of memory for the messages that have not been sent
+VALUE_BYTES = 9  # what one value takes of that memory
+MESSAGE_BYTES = 600  # what one message takes beside its values
 
 
 def numbered_ids() -> Iterator[str]:
-    """Ids that a campaign can remember as one range, however many there are."""
+    """Return an endless series of unique ids, which a campaign can store as one range."""
     return map(f"~{secrets.token_hex(8)}-{{}}".format, itertools.count())
 
 
 def is_numbered(name: str) -> bool:
+    """Return whether an id comes from `numbered_ids`."""
     return name.startswith("~")
 
 
@@ -47,17 +50,19 @@ class _Message:
 
 @dataclass
 class _Sent:
+    """A message that has no receipt yet. It is sent again at the timestamp `due`."""
+
     payload: bytes
     replaces: str | None
     due: float
-    pause: float = RESEND_AFTER
+    backoff: float = RESEND_AFTER
 
 
 class Outbox:
     def __init__(self) -> None:
         self._ids = numbered_ids()
         self._waiting: deque[_Message] = deque()
-        self._open: dict[str | None, _Message] = {}
+        self._open: dict[str | None, _Message] = {}  # by decision, the batch that can still grow
         self._sent: dict[str, _Sent] = {}
         self._bytes = 0
 
@@ -65,18 +70,21 @@ class Outbox:
         return len(self._waiting) + len(self._sent)
 
     def awaits(self, name: str) -> bool:
+        """Return whether the message with this id has been sent, and has no receipt yet."""
         return name in self._sent
 
     def has_room(self, reward: Reward) -> bool:
         return not self._waiting or self._bytes + VALUE_BYTES * len(reward.values) < MOST_BYTES
 
     def add(self, reward: Reward) -> None:
+        """Queue a reward. Plain values join the unsent batch of their decision, if they fit."""
         self._bytes += VALUE_BYTES * len(reward.values)
         if not reward.is_plain:
             self._queue(reward, reward.values)
             return
         for start in range(0, len(reward.values), BATCH):
-            some, batch = reward.values[start : start + BATCH], self._open.get(reward.decision)
+            some = reward.values[start : start + BATCH]
+            batch = self._open.get(reward.decision)
             if batch and len(batch.values) + len(some) <= BATCH:
                 batch.values.extend(some)
                 if reward.items is not None:
@@ -85,7 +93,7 @@ class Outbox:
                 self._open[reward.decision] = self._queue(reward, some)
 
     def fresh(self, now: float) -> Iterator[bytes]:
-        """The messages to send for the first time."""
+        """Yield the payloads to send for the first time, and mark their messages as sent."""
         while (
             self._waiting and len(self._sent) < WINDOW and not self._may_overtake(self._waiting[0])
         ):
@@ -99,17 +107,20 @@ class Outbox:
             yield self._sent.setdefault(message.id, sent).payload
 
     def overdue(self, now: float, *, everything: bool = False) -> Iterator[bytes]:
-        """The messages to send again. Each waits twice as long as it did the last time."""
+        """Yield the payloads that are due to be sent again, and double the backoff of each.
+
+        With `everything`, yield all that have no receipt, and reset their backoff.
+        """
         for sent in self._sent.values():
             if everything or now >= sent.due:
-                sent.pause = (
-                    RESEND_AFTER if everything else min(2 * sent.pause, RESEND_AT_LEAST_EVERY)
+                sent.backoff = (
+                    RESEND_AFTER if everything else min(2 * sent.backoff, RESEND_AT_LEAST_EVERY)
                 )
-                sent.due = now + sent.pause
+                sent.due = now + sent.backoff
                 yield sent.payload
 
     def confirm(self, receipt: Receipt) -> list[Rejection]:
-        """Take what a receipt names off the list, and return those of ours that it rejects."""
+        """Forget the messages that a receipt names, and return its rejections of those."""
         for name in receipt.accepted + receipt.duplicate:
             self._sent.pop(name, None)
         return [each for each in receipt.rejected if self._sent.pop(each.id or "", None)]
@@ -126,7 +137,11 @@ class Outbox:
         return message
 
     def _may_overtake(self, message: _Message) -> bool:
-        """Whether it corrects a reward that, if that was lost, would arrive after it."""
+        """Return whether the message is a correction that must wait for an earlier receipt.
+
+        The reward that it replaces, or another correction of that reward, may have been lost. That
+        message would then be resent, and arrive after this one.
+        """
         replaces = message.others.get("replaces")
         return replaces is not None and (
             replaces in self._sent or any(sent.replaces == replaces for sent in self._sent.values())

@@ -15,7 +15,7 @@ _LEAVES = "decision|reward|receipt|status|problem|presence|changed?|ask|answer/.
 
 
 def as_delivered(topic: str) -> str:
-    """By RabbitMQ, which turns dots into slashes."""
+    """Return the topic as RabbitMQ delivers it, with its dots turned into slashes."""
     return topic.replace(".", "/")
 
 
@@ -28,7 +28,8 @@ class Topics:
         if not NAME.fullmatch(campaign):
             raise InputError(f"{campaign!r:.80} cannot name a campaign; {NAME_RULE}")
         self.prefix = prefix
-        self.base = base = f"{prefix}/{campaign}"
+        base = f"{prefix}/{campaign}"
+        self.base = base
         self.decision = f"{base}/decision"
         self.reward = f"{base}/reward"
         self.receipt = f"{base}/receipt"
@@ -40,10 +41,11 @@ class Topics:
         self.ask = f"{base}/ask"
 
     def answer(self, client: str) -> str:
+        """Return the topic on which this client's asks are answered."""
         assert NAME.fullmatch(client)
         return f"{self.base}/answer/{client}"
 
     def is_a_campaigns(self, topic: str) -> bool:
-        """Whether it is a topic of this or any other campaign under the prefix."""
+        """Return whether the topic belongs to any campaign under the prefix."""
         pattern = f"{as_delivered(self.prefix)}/.+/({_LEAVES})"
         return bool(re.fullmatch(pattern, as_delivered(topic)))

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cetcd import Broker
+from cetcd.mqtt import connack, link
 from cetcd.mqtt import connection as connections
-from cetcd.mqtt import link, terms
 from cetcd.mqtt.connection import Connection
 from cetcd.mqtt.link import Delivery
 from cetcd.mqtt.unacknowledged import MOST_BYTES, Unacknowledged
@@ -30,7 +30,7 @@ async def test_the_private_fields_that_are_used_are_there():
 
 
 async def test_it_stays_connected_while_it_cannot_take_more(mosquitto, user, monkeypatch):
-    for module in (link, terms):
+    for module in (link, connack):
         monkeypatch.setattr(module, "KEEPALIVE", 2)
     got, complaints = asyncio.Queue(), []
     connection = Connection(
@@ -59,7 +59,7 @@ async def test_nothing_goes_out_before_its_reply_would_be_heard(mosquitto):
 
 
 async def test_a_size_that_was_blamed_by_mistake_is_tried_again(mosquitto, user, monkeypatch):
-    monkeypatch.setattr(connections, "LEFT_OUT_FOR", 1)
+    monkeypatch.setattr(connections, "SIZE_LIMIT_EXPIRY", 1)
     cuts, complaints = [OSError, OSError], []
 
     def up(packet):

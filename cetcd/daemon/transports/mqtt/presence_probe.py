@@ -9,9 +9,9 @@ from enum import Enum, auto
 from msgspec.json import encode
 
 from cetcd.mqtt.broker import Broker
-from cetcd.mqtt.connection import passing_name
+from cetcd.mqtt.connack import ConnectionDenied, ConnectionLost
+from cetcd.mqtt.connection import temporary_client_id
 from cetcd.mqtt.link import Delivery, Link, Outgoing
-from cetcd.mqtt.terms import Lost, Refused
 from cetcd.mqtt.topics import ONLINE, Topics
 
 ANSWER_TIMEOUT = 2.0  # seconds
@@ -32,12 +32,12 @@ async def probe_presence(broker: Broker, topics: Topics) -> Presence:
     A message that says "online" may have outlived its daemon. So the probe then asks for 0 plays,
     which a daemon of any release refuses at once, and which changes nothing.
     """
-    client_id = passing_name()
+    client_id = temporary_client_id()
     payloads: list[bytes] = []
     answered = asyncio.Event()
 
     def receive(delivery: Delivery) -> None:
-        delivery.via.ack(delivery)
+        delivery.link.ack(delivery)
         if delivery.topic.endswith(client_id):
             answered.set()
         else:
@@ -45,7 +45,7 @@ async def probe_presence(broker: Broker, topics: Topics) -> Presence:
 
     link = Link(broker, client_id, receive)
     presence = Presence.UNKNOWN
-    with suppress(Lost, Refused, TimeoutError):
+    with suppress(ConnectionLost, ConnectionDenied, TimeoutError):
         async with asyncio.timeout(PROBE_TIMEOUT), link.open():
             if not (await link.subscribe([topics.presence]))[0].is_failure:
                 # A retained presence message arrives before this second SUBACK.

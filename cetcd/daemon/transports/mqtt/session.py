@@ -22,7 +22,7 @@ from cetcd import defaults
 from cetcd.daemon.transport import ServedCampaign
 from cetcd.daemon.transports.mqtt.presence_probe import Presence, probe_presence
 from cetcd.mqtt.broker import Broker
-from cetcd.mqtt.terms import SESSION_EXPIRY, Lost, Refused, Terms
+from cetcd.mqtt.connack import SESSION_EXPIRY, Connack, ConnectionDenied, ConnectionLost
 from cetcd.mqtt.topics import Topics
 from cetcd.store.campaign_store import StoredSession
 from cetcd.store.database import Unavailable
@@ -64,7 +64,7 @@ class Session:
         may_be_copy = previous and self._has_moved
         if presence is Presence.SERVING or (presence is Presence.UNRESPONSIVE and may_be_copy):
             stale = f" (if none runs, clear the retained {topics.presence})"
-            raise Refused(
+            raise ConnectionDenied(
                 f"another daemon is serving {topics.base}/ on {self._broker.url}"
                 f"{'' if presence is Presence.SERVING else stale}; of a state and its copy, "
                 "stop one or give the copy another --prefix"
@@ -75,19 +75,21 @@ class Session:
             self._client_id = await self._new_client_id(presence, is_first=not sessions)
         return self._client_id
 
-    async def opened(self, terms: Terms) -> None:
+    async def opened(self, connack: Connack) -> None:
         """Store a session that is new or has moved, and warn if queued messages are at risk."""
         if self._broker._embedded:
             return
         if self._has_moved:
             prefix = self._topics.prefix
             await self._in_store(partial(self._stored.set_session, prefix, self._client_id))
-        if self._previous and not terms.has_session:
+        if self._previous and not connack.session_present:
             self._log.warning("the broker has kept no session; what waited there for it is lost")
         elif self._previous and self._has_moved:
             self._log.warning("this state is a copy or has moved; it takes its original's queue")
-        if terms.expiry < SESSION_EXPIRY:
-            self._log.warning("the broker keeps the session only so long", seconds=terms.expiry)
+        if connack.session_expiry < SESSION_EXPIRY:
+            self._log.warning(
+                "the broker keeps the session only so long", seconds=connack.session_expiry
+            )
 
     async def _new_client_id(self, presence: Presence, *, is_first: bool) -> str:
         """Return the client id for a prefix that has no stored session.
@@ -116,5 +118,5 @@ class Session:
         try:
             result: T = await self._transact(job)
         except Unavailable as error:
-            raise Lost(f"not connecting while the state is away: {error}") from None
+            raise ConnectionLost(f"not connecting while the state is away: {error}") from None
         return result
