@@ -117,7 +117,7 @@ class AsyncClient:
         self._tasks = [asyncio.create_task(job) for job in (self._connection.run(), self._resend())]
         self._tasks[0].add_done_callback(lambda _: self._changed.set())
         try:
-            if not await self._until(self._knows_campaign, self._timeout):
+            if not await self._until(self._is_ready, self._timeout):
                 if self._status and not self._problem:
                     raise InputError(
                         f"{self._topics.problem} has not come; check the broker's ACL, and in the "
@@ -374,10 +374,14 @@ class AsyncClient:
     def _unreachable(self) -> bool:
         return not (self._daemon_online and self._connection.connected.is_set())
 
-    def _knows_campaign(self) -> object:
-        """Return whether the problem, the status, and a decision if one is due, have arrived."""
+    def _is_ready(self) -> object:
+        """Return whether the client is connected, and has the campaign's retained messages.
+
+        Those messages can arrive before the connection has finished subscribing.
+        """
         return (
-            self._problem
+            self._connection.connected.is_set()
+            and self._problem
             and self._status
             and (self._decision or self._status.error or self._status.paused)
         )

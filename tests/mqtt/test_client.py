@@ -26,6 +26,14 @@ def test_a_blocking_loop_learns_the_best_set(cli, shop, mosquitto):
     assert cli.status()["rewards"] == 2000
 
 
+async def test_an_ask_straight_after_entering_reaches_the_daemon(cli, shop, mosquitto):
+    cli.start(shop)
+    for _ in range(10):
+        async with cetcd.AsyncClient("shop", mosquitto.url) as client:
+            assigned = await client.ask(wait=30)
+            assert assigned.id != (await client.decision()).id
+
+
 async def test_it_serves_the_last_decision_while_the_daemon_is_away(cli, shop, mosquitto):
     daemon = cli.start(shop)
     async with cetcd.AsyncClient("shop", mosquitto.url) as client:
