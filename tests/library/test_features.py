@@ -3,12 +3,18 @@ import pandas as pd
 import pytest
 
 import cetcd
+from cetcd.campaign.config.settings import Settings
 from cetcd.problem.features import Features
 from cetcd.strategies.guided.hints import Knowledge
+from cetcd.strategies.learner import STRATEGIES, Learner
+from cetcd.strategies.tally import Tally
+from tests.support.majority import on_most_seeds
 
 N, K = 60, 3
-WORTH = np.random.default_rng(0).permutation(np.r_[0.3, 0.25, 0.2, np.linspace(0.06, 0, N - 3)])
-SALES = np.random.default_rng(1).poisson(40 * WORTH).tolist()
+WORTH = np.r_[0.3, 0.25, 0.2, np.linspace(0.06, 0, N - 3)][(37 * np.arange(N) + 11) % N]
+# Sales follow the worth, give or take one.
+SALES = np.maximum(0, (40 * WORTH).round() + np.resize([1, 0, -1, 0], N)).astype(int).tolist()
+COLOURS = ["red", "green", ""] * (N // 3)
 BEST = sorted(np.argsort(-WORTH)[:K].tolist())
 
 
@@ -17,28 +23,46 @@ def items(**columns):
     return [cetcd.Item(str(number), features=row) for number, row in enumerate(rows)]
 
 
-def play(campaign, plays, worth=WORTH, noise=0.3):
-    """The regret."""
-    rng, lost = np.random.default_rng(2), 0.0
+def play(campaign, plays, worth=WORTH, noise=0.3, seed=0):
+    rng = np.random.default_rng(seed)
     while plays > 0:
         decision = campaign.decision()
         mean = worth[list(map(int, decision.items))].sum()
         campaign.report(decision, rng.normal(mean, noise, decision.plays))
-        plays, lost = (
-            plays - decision.plays,
-            lost + decision.plays * (np.sort(worth)[-K:].sum() - mean),
-        )
-    return lost
+        plays -= decision.plays
 
 
-def run(items, plays=1500, **how):
-    with cetcd.Campaign(items, k=K, horizon=plays) as campaign:
-        return play(campaign, plays, **how), campaign.status()
+def run(items, plays=1500, seed=0, **how):
+    with cetcd.Campaign(items, k=K, horizon=plays, seed=seed) as campaign:
+        play(campaign, plays, seed=seed, **how)
+        return campaign.status()
 
 
-@pytest.fixture(scope="module")
-def plain():
-    return run(items())[0]
+def standing_on_fixed_evidence(items, registry):
+    """Return guided's standing once each item has been in three sets, of 20 plays each.
+
+    The errors of the sets' means follow a fixed pattern, whose size is that of a noise of 0.3.
+    """
+    errors = 0.3 * np.sqrt(2 / 20) * np.sin(np.arange(N) ** 2)
+    observations = {}
+    for first, error in enumerate(errors):
+        members = [(first + step) % N for step in (0, 1, 8)]
+        observations[frozenset(members)] = Tally(20, WORTH[members].sum() + error, 19 * 0.3**2)
+    settings = Settings(
+        items=tuple(items),
+        constraint=cetcd.Constraint(k=K),
+        strategy="guided",
+        reward_range=(-9, 9),
+    )
+    return Learner(STRATEGIES["guided"], settings.task(registry)).advance(observations).standing
+
+
+def test_a_telling_feature_sharpens_the_estimates_of_weak_items(registry):
+    def error(items):
+        contributions = standing_on_fixed_evidence(items, registry).contributions
+        return np.std((contributions - WORTH)[WORTH < 0.1])
+
+    assert error(items(sales=SALES)) < 0.75 * error(items())
 
 
 @pytest.mark.parametrize(
@@ -51,29 +75,44 @@ def plain():
     ],
     ids=["sales", "upside down", "skewed with gaps", "tags"],
 )
-def test_a_telling_feature_cuts_the_regret_and_status_tells_it_from_a_useless_one(hint, plain):
-    lost, status = run(items(hint=hint, colour=["red", "green", ""] * (N // 3)))
-    assert lost < 0.75 * plain
+def test_a_telling_feature_favours_the_best_items_and_is_told_from_a_useless_one(hint, registry):
+    described = items(hint=hint, colour=COLOURS)
+    features = Features.of(described)
+    shares = standing_on_fixed_evidence(described, registry).features
+    assert shares[features.names.index("hint")] > 0.2 > 0.1 > shares[features.names.index("colour")]
+    hints = Knowledge(features, []).weighed(3 * WORTH, np.full(N, 0.01), K, [])
+    assert hints.shifts[BEST].min() > 0.1
+    assert hints.scales[BEST].min() > 3 * np.median(hints.scales)
+
+
+@on_most_seeds
+def test_status_tells_a_telling_feature_from_a_useless_one(seed):
+    status = run(items(hint=SALES, colour=COLOURS), seed=seed)
     assert status.features["hint"] > 0.2 > 0.1 > status.features["colour"]
     assert "features   hint" in repr(status)
 
 
-def test_a_useless_feature_is_found_out():
-    _, status = run(items(sales=np.random.default_rng(3).permutation(SALES).tolist()), 3000)
-    assert status.features["sales"] < 0.15
-    assert sorted(map(int, status.best.items)) == BEST
+@pytest.mark.parametrize("stride", [20, 23, 29])
+def test_a_useless_feature_is_found_out(stride, registry):
+    """Sales jump up and down from each item to the next best."""
+    ranks = np.argsort(np.argsort(-WORTH))
+    misled = items(sales=((stride * ranks + 7) % N).tolist())
+    standing = standing_on_fixed_evidence(misled, registry)
+    assert standing.features[0] < 0.1
+    assert sorted(np.argsort(standing.contributions)[-K:]) == BEST
 
 
-def test_a_great_item_that_the_hint_underrates_is_found():
+@on_most_seeds
+def test_a_great_item_that_the_hint_underrates_is_found(seed):
     worth = WORTH.copy()
     worth[underrated := SALES.index(0)] = 0.5
-    _, status = run(items(sales=SALES), 30_000, worth=worth)
+    status = run(items(sales=SALES), 30_000, seed, worth=worth)
     assert str(underrated) in status.best.items
 
 
 def test_an_added_item_starts_from_its_features(cli):
     with cetcd.Campaign(items(sales=SALES), k=K, state=cli.folder / "s") as campaign:
-        play(campaign, 1500)
+        play(campaign, 1000)
     cli.run("change add 60 --feature sales=14 --state s")
     cli.run("change add 61 --feature sales=0 --state s")
     assert "no item has the feature 'sails'" in cli.refusal(
