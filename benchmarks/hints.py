@@ -7,12 +7,12 @@ from collections import Counter
 from dataclasses import replace
 from functools import cache
 
-import msgspec
 import numpy as np
 
 import cetcd
 from benchmarks.public import data
 from benchmarks.worlds import REAL, best_mean, records, world
+from cetcd.campaign.checkpoint import encode_ledger
 from cetcd.lab.executors import all_cores
 from cetcd.lab.worlds import at_levels
 
@@ -79,7 +79,7 @@ def play(name, items, visitors, plays, seed, *, told=True):
                     )
                     waiting -= decision.plays
             spent += len(crowd)
-        stored = len(msgspec.msgpack.encode(campaign._engine._engine.loaded.ledger))
+        stored = len(encode_ledger(campaign._engine._engine.loaded.ledger))
     return lost, time.process_time() - began, stored
 
 

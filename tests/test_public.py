@@ -7,7 +7,7 @@ from pathlib import Path
 import typer
 
 import cetcd
-from cetcd.campaign import export_rows as columns
+from cetcd.campaign.export.rows import Line
 from cetcd.campaign.reporting import status
 from cetcd.cli import app
 from cetcd.library.keywords import KEYWORDS
@@ -32,7 +32,7 @@ PAYLOADS = {
     "status.gain": status.Gain,
     "daemons": Daemon,
     "plan": Plan,
-    "export": columns.Line,
+    "export": Line,
 }
 
 

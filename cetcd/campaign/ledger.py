@@ -1,474 +1,259 @@
-"""Where a campaign stands, as a fold over its journal. A checkpoint is this, written down.
+"""Where a campaign stands: the result of applying each entry of its journal in turn.
 
-The strategy's turn comes at the very entry that ends its round, and its news is sealed there. What
-is counted while it thinks is queued, and goes to the next round as if it had come after that began.
-So what it decides depends on the journal alone, not on how entries were grouped into commits, how
-long it took to think, or whether the daemon was killed meanwhile.
+The ledger hands each entry to the parts that it concerns. It reads no clock and draws no random
+number, so replaying the journal after a checkpoint gives exactly the ledger that was lost.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import msgspec
 
-from cetcd.campaign.config.amendments import Amendments
 from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.incumbent.comparisons import Comparisons
 from cetcd.campaign.journal import (
     Changed,
+    ComparisonBegun,
+    ContextSeen,
     Decided,
     Entry,
     Expired,
-    Met,
-    Paired,
     Reopened,
     Rewarded,
     decision_position,
     is_decision_id,
 )
 from cetcd.campaign.plays.assignments import Assignments
-from cetcd.campaign.state.round_clock import NOW, RoundClock
+from cetcd.campaign.plays.lifecycle import Effect
+from cetcd.campaign.state.change_log import ChangeLog
+from cetcd.campaign.state.observations import Observation, Observations
+from cetcd.campaign.state.published import Published
+from cetcd.campaign.state.round_clock import NOW
+from cetcd.campaign.state.rounds import CurrentRound
 from cetcd.campaign.state.segments import Segments
 from cetcd.campaign.state.totals import Totals
-from cetcd.problem.context import Segment, cohort_of, marks, unmarked
+from cetcd.campaign.state.traits import Traits
+from cetcd.problem.context import marks, unmarked
 from cetcd.problem.items import Items
-from cetcd.strategies.rounds import Phase, Revision, Round, Standing
-from cetcd.strategies.tally import (
-    MOST_UNPLANNED,
-    NOTHING,
-    ByRound,
-    Correction,
-    Tallies,
-    Tally,
-    add,
-    by_set,
-    drop_unplanned,
-    split_by_round,
-)
+from cetcd.strategies.rounds import Round
+from cetcd.strategies.tally import NOTHING, Tallies, Tally
 
-MOST_QUEUED = 10_000
 MOST_TOLD = 100
-PORTION = (
-    MOST_UNPLANNED // 2
-)  # of sets: guided forgets none, so it learns a flood a portion at a time
-CALM = 16  # under traffic, corrections end a round once in this share of the plays so far
-
-
-class Turn(msgspec.Struct, frozen=True):
-    """What the strategy needs to choose the round of this number."""
-
-    number: int = 0
-    memory: bytes = b""
-    observations: Tallies = msgspec.field(default_factory=dict, name="news")
-    pending: dict[Items, int] = {}
-    # Whether the campaign has been changed since the last round.
-    changed: bool = msgspec.field(default=False, name="revised")
-    revision: Revision = msgspec.field(default_factory=Revision)
-    by_round: ByRound[Tally] = msgspec.field(default_factory=dict, name="dated")
-
-
-class Counted(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """New rewards of a set or, with those that they take the place of, a correction. Their
-    `moment` is that of their plays, if it is known."""
-
-    items: Items
-    new: Tally
-    old: Tally | None = None
-    moment: int | None = None
 
 
 class Ledger(msgspec.Struct):
     position: int = 0  # how many entries have been applied
-    pruned: int = 0  # how many of them may have been dropped from the journal
-    changes: list[tuple[int, Changed]] = []  # the latest, each with the rewards before it
-    earlier_changes: int = 0
-    amendments: Amendments | None = None
+    pruned: int = 0  # how many of them `--keep` may have dropped from the journal
+    told: list[int] = []  # the positions of the latest rewards from Python and the shell, for undo
+    traits: Traits = Traits()
 
     totals: Totals = msgspec.field(default_factory=Totals)
-    told: list[int] = []  # where the latest rewards from Python and the shell are in the journal
-
-    unread: Tallies = {}  # rewards that will be news at the next turn
-    by_round: ByRound[Tally] = msgspec.field(default_factory=dict, name="dated")
-    revision: Revision = msgspec.field(default_factory=Revision)
-    moments: RoundClock = msgspec.field(default_factory=RoundClock)
-    queued: list[Counted] = []
-    queued_sums: dict[Items, Correction] = {}  # the same by set, for status
-    calm: int | None = None  # the plays since corrections last ended a round
-    turn: Turn | None = Turn()  # set between rounds
-
-    rounds: int = 0
-    phase: Phase = "explore"
-    standing: Standing = Standing()
-    strict: bool = True
-    memory: bytes = b""
-    planned: list[Items] = []  # the sets of this round
-    owed: dict[Items, int] = {}  # plays of this round whose rewards have not come
-
-    decision: Decided | None = None  # the latest to be published to all
-    awaited: bool = False  # whether that decision is still owed plays
-    cut: int | None = None  # the plays after which it ends even so, to make way for a duel
+    round: CurrentRound = msgspec.field(default_factory=CurrentRound)
+    unseen: Observations = msgspec.field(default_factory=Observations)
+    published: Published = msgspec.field(default_factory=Published)
     assignments: Assignments = msgspec.field(default_factory=Assignments, name="leases")
     segments: Segments = msgspec.field(default_factory=Segments)
-    followed: int | None = None  # with context, the last round with a reward that was not asked for
     comparisons: Comparisons = msgspec.field(default_factory=Comparisons, name="duels")
+    change_log: ChangeLog = msgspec.field(default_factory=ChangeLog)
 
-    # What the fold needs of the settings. `adopt` sets these.
-    defaults: bool = False  # whether an unrewarded play gets a default reward
-    incumbent: Items | None = None
-    guided: bool = False
-    segmented: bool = False
+    @property
+    def plays(self) -> int:
+        """About how many plays have been made. An open assignment counts as one."""
+        return self.totals.rewards.plays + self.totals.failed + len(self.assignments)
+
+    def unassigned(self, key: Items) -> int:
+        return self.round.unassigned(key, self.assignments)
+
+    def with_unseen(self, known: Tallies, *, others: bool = False) -> Tallies:
+        """The strategy's tallies of some sets, brought up to date. See `Observations.added_to`."""
+        return self.unseen.added_to(known, self.round.turn, others=others)
 
     def adopt(self, settings: Settings) -> None:
-        self.defaults, self.incumbent = (
-            settings.default_reward is not None,
-            settings.incumbent_items,
-        )
-        self.guided, self.segmented = settings.strategy == "guided", bool(settings.context)
+        """Take from the settings what is needed to apply entries. Call this before `apply`."""
+        self.traits = self.round.traits = self.unseen.traits = Traits.of(settings)
 
     def apply(self, entry: Entry) -> None:
         self.position += 1
         match entry:
             case Rewarded():
-                self._reward(entry)
+                self._apply_reward(entry)
             case Decided(client=None):
-                self._publish(entry)
+                self.published.publish(entry, self.round)
             case Decided():
-                self._lease(entry)
+                self._apply_assignment(entry)
             case Expired():
-                self._close(entry.decision)
+                self._apply_close(entry.decision)
             case Reopened():
-                self.assignments.reopen(entry.answer, self.position)
+                self.assignments.reopen(entry.assignment, self.position)
             case Changed():
-                self._change(entry)
-            case Met():
-                self.segments.meet(entry.context)
-            case Paired():
-                assert self.incumbent is not None
-                self.comparisons.begin(entry, self.incumbent, self.position, self.plays)
-                self.awaited = False
+                self._apply_change(entry)
+            case ContextSeen():
+                self.segments.add(entry.context)
+            case ComparisonBegun():
+                assert self.traits.incumbent is not None
+                self.comparisons.begin(entry, self.traits.incumbent, self.position, self.plays)
+                self.published.awaited = False
 
-    def begin(self, round: Round, memory: bytes) -> None:
-        self.rounds += 1
-        if round.standing.drifts != self.standing.drifts:
+    def begin_round(self, round: Round, memory: bytes) -> None:
+        """Take the strategy's choice. It is no entry, so the caller must write a checkpoint."""
+        if round.standing.drifts != self.round.standing.drifts:
             self.comparisons.forget()
-        self.phase, self.standing, self.strict = round.phase, round.standing, round.strict
-        self.owed, self.planned = dict(round.plays), list(round.plays)
-        self.memory, self.turn = memory, None
+        self.round.begin(round, memory)
         # A round that is not strict was chosen in view of the plays that are pending.
-        self.assignments.new_round(self.owed if round.strict else ())
-        queued, self.queued, self.queued_sums = self.queued, [], {}
-        for place, counted in enumerate(queued, 1):
-            self._credit(counted)
-            if place == len(queued) or queued[place].old is None:  # A run of them needs one turn.
-                self._heed_corrections()
-            if self.turn:
-                self._enqueue(queued[place:])
-                break
+        self.assignments.begin_round(round.plays if round.strict else ())
+        if self.round.take_queued(self.unseen, self.totals.rewards.plays):
+            self.end_round()
 
-    def unassigned(self, items: Items) -> int:
-        """How many of the plays that a set is owed no worker has in hand."""
-        return self.owed.get(items, 0) - self.assignments.held.get(items, 0)
+    def end_round(self, *, changed: bool = False) -> None:
+        """Give the strategy a turn. `changed` tells it that the settings have been changed."""
+        self.round.end(self.unseen, self.assignments.pending(), self.position, changed=changed)
+        self.published.awaited = False
 
-    def owed_to(self, segment: Segment) -> Iterator[Items]:
-        """The round's sets that this segment may play, as it lists them."""
-        if not self.segmented:
-            return iter(self.owed)
-        theirs = frozenset(cohort_of(segment, self.standing.leaders))
-        return (items for items in self.owed if marks(items) == theirs)
+    def _apply_assignment(self, entry: Decided) -> None:
+        round = self.round
+        in_comparison = self.comparisons.open_side is not None
+        self._note_plays(entry.items, entry.plays, self.position - 1)
+        if self.traits.has_context:
+            self.segments.visit(marks(entry.items))
+        key = round.key_of(entry.items)
+        is_owed = self.unassigned(key) > 0
+        self.assignments.open(entry, self.position, key if is_owed else None)
+        if is_owed:
+            round.owed[key] = round.owed.pop(key)  # The round's other sets are assigned next.
+        elif not (round.strict or round.turn or in_comparison):
+            self.end_round()  # Workers have run out of plays, and the strategy can choose more.
 
-    def as_owed(self, played: Items) -> Items:
-        """How the round lists a set that was played in some segment: with its cohort's marks."""
-        if not self.segmented:
-            return played
-        return unmarked(played).union(cohort_of(played, self.standing.leaders))
-
-    def next_in_turn(self, segment: Segment) -> Items | None:
-        """Of its sets with unleased plays, the one that has waited longest for a worker."""
-        return next((items for items in self.owed_to(segment) if self.unassigned(items) > 0), None)
-
-    def leader(self, segment: Segment) -> Items | None:
-        """The strategy's best set for this segment, or for everyone."""
-        leaders = self.standing.leaders
-        if leaders:
-            return leaders[cohort_of(segment, leaders)]
-        return next(iter(self.standing.ranking), None)
-
-    @property
-    def sole_leader(self) -> Items | None:
-        """Nothing, where segments have different ones."""
-        leaders = set(self.standing.leaders.values()) or {self.leader(frozenset())}
-        return leaders.pop() if len(leaders) == 1 else None
-
-    @property
-    def plays(self) -> int:
-        """About how many have been made: an open answer counts as one."""
-        return self.totals.rewards.plays + self.totals.failed + len(self.assignments)
-
-    @property
-    def is_flooded(self) -> bool:
-        """Whether the strategy must have a turn before many more sets come."""
-        return self.guided and len(self.unread) >= PORTION
-
-    def with_unseen(self, known: Tallies, *, others: bool = False) -> Tallies:
-        """These sets' rewards with those that the strategy has yet to see, and maybe `others`."""
-        tallies = dict(known)
-        sealed = [(self.turn.observations, self.turn.revision.corrections)] if self.turn else []
-        later = (self.unread, self.revision.corrections), (Tallies(), self.queued_sums)
-        for observations, corrections in (*sealed, *later):
-            if self.segmented:  # A set with no marks stands for all segments.
-                observations, corrections = (
-                    by_set(observations) | observations,
-                    by_set(corrections) | corrections,
-                )
-            for items in (
-                [*observations, *(s for s in corrections if s not in observations)]
-                if others
-                else known
-            ):
-                tally = tallies.get(items, NOTHING) + observations.get(items, NOTHING)
-                correction = corrections.get(items)
-                tallies[items] = correction.applied_to(tally) if correction else tally
-        return tallies
-
-    def _reward(self, reward: Rewarded) -> None:
-        if reward.failed or reward.undoes:
-            self.totals.failed += reward.failures
+    def _apply_reward(self, reward: Rewarded) -> None:
+        self.totals.failed += reward.failures
         if reward.told:
             self.told.append(self.position - 1)
             del self.told[:-MOST_TOLD]
-        new, old = reward.tally, reward.undoes.entry.tally if reward.undoes else NOTHING
+        new = reward.tally
+        old = reward.undoes.entry.tally if reward.undoes else NOTHING
         if reward.imported:
-            self._import(reward, new, old)
-        elif not self._gathered(reward):
-            if self.segmented and reward.played is None:
-                self.followed = self.rounds
-            place = self._place_of(reward)
-            if reward.played is None and not reward.undoes:
-                self._make(reward.items, reward.plays, place)
-            if new.plays or old.plays:
-                self._count(reward.items, new, old, reward.moment, place)
-                corrected = old if old.plays or reward.late else None
-                moment = self.moments.of(reward.decision, NOW if corrected is None else None)
-                counted = Counted(reward.items, new, corrected, moment)
-                self._learn(counted, asked=reward.played is not None)
-            if reward.failed and not reward.values:
-                self._draw_again()
+            self._apply_import(reward, new, old)
+            return
+        if self._report_to_assignment(reward) is Effect.BUFFER:
+            return
 
-    def _place_of(self, reward: Rewarded) -> int:
-        """Where in the journal its plays were decided on, or else first heard of."""
-        if self.incumbent is None:
-            return 0  # Only duels go by it.
+        assigned = reward.played is not None
+        if self.traits.has_context and not assigned:
+            self.published.followed = self.round.number
+        decided_at = self._decided_at(reward)
+        if not (assigned or reward.undoes):
+            self._note_plays(reward.items, reward.plays, decided_at)
+        if new.plays or old.plays:
+            self._count(reward.items, new, old, reward.timestamp, decided_at)
+            replaced = old if old.plays or reward.late else None
+            index = self.unseen.clock.index_of(reward.decision, NOW if replaced is None else None)
+            self._observe(Observation(reward.items, new, replaced, index), assigned=assigned)
+        if reward.failed and not reward.values:
+            self._replan_after_failure()
+
+    def _apply_import(self, reward: Rewarded, new: Tally, old: Tally) -> None:
+        """Imported rewards are evidence for the strategy, but are none of the round's plays."""
+        is_incumbent = unmarked(reward.items) == self.traits.incumbent
+        self.totals.count_imported(
+            new, old, corrects=bool(reward.undoes), is_incumbent=is_incumbent
+        )
+        if self.traits.has_context:
+            self.segments.count(marks(reward.items), new, old)
+            self.segments.visit(marks(reward.items))
+        if reward.undoes:
+            self._observe(Observation(reward.items, new, old), assigned=False)
+        elif new.plays:
+            self.round.collect(Observation(reward.items, new), self.unseen)
+            if self.unseen.is_flooded and not self.round.turn:
+                self.end_round()
+
+    def _apply_close(self, name: str) -> None:
+        """Close an assignment, and count the rewards in its buffer."""
+        if not (closed := self.assignments.close(name)):
+            return
+        if closed.earned:
+            for tally in closed.earned:
+                self._count(closed.items, tally, NOTHING, closed.at, closed.position - 1)
+            self._note_lag(name, was_open=True)
+            index = self.unseen.clock.index_of(name, NOW)
+            earned = sum(closed.earned, NOTHING)
+            self._observe(Observation(closed.items, earned, None, index), assigned=True)
+        elif closed.failed:
+            self._replan_after_failure()
+
+    def _apply_change(self, entry: Changed) -> None:
+        """A change may rule out the round, or the one being chosen, so it brings a new turn."""
+        self.change_log.latest.append((self.totals.rewards.plays, entry))
+        if entry.change.action in ("pause", "resume"):
+            return
+        self.comparisons.call_off(leader_is_ousted=entry.ousts)
+        if entry.change.action == "import":
+            self.totals.importing = 0
+        self.round.abandon(self.unseen)
+        self.end_round(changed=True)
+
+    def _report_to_assignment(self, reward: Rewarded) -> Effect:
+        """Apply a reward to its open assignment, if it has one, and note how late the reward is.
+
+        Returns BUFFER if the assignment has kept the reward, which must then not be counted yet.
+        """
+        assignments = self.assignments
+        name = reward.decision or ""
+        if not (name or reward.default or reward.undoes) and assignments:
+            name = assignments.longest_waiting(reward.items) or ""  # Format 1 did not store this.
+        is_named = reward.names_decision
+        if is_named and not (name in assignments.current or self.published.is_named(name)):
+            self.totals.late += reward.plays
+        assignment = assignments.get(name)
+        if assignment and assignments.report(name, assignment, reward) is Effect.BUFFER:
+            return Effect.BUFFER
+        if is_named and assignments.current:
+            self._note_lag(name, was_open=assignment is not None)
+        return Effect.COUNT
+
+    def _note_lag(self, name: str, *, was_open: bool) -> None:
+        has_default = self.traits.has_default
+        self.assignments.note_lag(name, self.position, was_open=was_open, has_default=has_default)
+
+    def _decided_at(self, reward: Rewarded) -> int:
+        """The position at which a reward's plays were decided on, or else were first reported."""
+        if self.traits.incumbent is None:
+            return 0  # Only comparisons need it.
         name = reward.decision or ""
         decided = decision_position(name) if is_decision_id(name) else None
         return decided or reward.first or self.position - 1
 
-    def _make(self, played: Items, plays: int, place: int) -> None:
-        """Plays that are handed out, or reported without having been. They may be a duel's."""
-        if self.cut:
-            self.cut = max(0, self.cut - plays)
-        if self.comparisons.make(played, plays, place, self.position):
-            self.awaited = False
+    def _note_plays(self, played: Items, plays: int, decided_at: int) -> None:
+        """Note plays that were assigned, or reported unasked. They may end a comparison's side."""
+        self.published.note_plays(plays)
+        if self.comparisons.note_plays(played, plays, decided_at, self.position):
+            self.published.awaited = False
 
-    def _gathered(self, reward: Rewarded) -> bool:
-        """Give a reward to its lease, if it has one. Whether that keeps it until it closes."""
-        assignments, name, named = self.assignments, reward.decision or "", reward.names_decision
-        if not (name or reward.default or reward.undoes) and assignments:
-            name = (
-                assignments.longest_waiting(reward.items) or ""
-            )  # Format 1 left this to the fold.
-        if (
-            named
-            and name not in assignments.current
-            and not (self.decision and self.decision.id == name)
-        ):
-            self.totals.late += reward.plays
-        if assignment := assignments.get(name):
-            assignments.take(name, assignment, reward)
-            if assignment.buffers:
-                return True
-        if named and assignments.current:
-            assignments.time(
-                name, self.position, was_open=bool(assignment), keep_overdue=self.defaults
-            )
-        return False
-
-    def _close(self, name: str) -> None:
-        if not ((assignment := self.assignments.close(name)) and assignment.buffers):
-            return
-        for tally in assignment.earned:
-            self._count(assignment.items, tally, NOTHING, assignment.at, assignment.position - 1)
-        if assignment.earned:
-            self.assignments.time(name, self.position, was_open=True, keep_overdue=self.defaults)
-            earned = sum(assignment.earned, NOTHING)
-            self._learn(
-                Counted(assignment.items, earned, None, self.moments.of(name, NOW)), asked=True
-            )
-        elif assignment.failed:
-            self._draw_again()
-
-    def _import(self, reward: Rewarded, new: Tally, old: Tally) -> None:
-        self.totals.count_imported(new, old, corrects=bool(reward.undoes))
-        if self.incumbent is not None and unmarked(reward.items) == self.incumbent:
-            self.totals.incumbent_imported = self.totals.incumbent_imported + new - old
-        if self.segmented:
-            self.segments.count(marks(reward.items), new, old)
-            self.segments.visit(marks(reward.items))
-        if reward.undoes:
-            self._learn(Counted(reward.items, new, old))
-        elif new.plays:
-            self._note(Counted(reward.items, new))  # It is none of the round's plays.
-            if self.is_flooded and not self.turn:
-                self._end_round()
-
-    def _count(self, played: Items, new: Tally, old: Tally, moment: float, place: int) -> None:
-        items = unmarked(played) if self.segmented else played
-        if self.incumbent is not None:
-            self._count_in_duel(played, new.earned, old.earned, place)
-        if items == self.incumbent:
+    def _count(
+        self, played: Items, new: Tally, old: Tally, timestamp: float, decided_at: int
+    ) -> None:
+        """Put `new` rewards in place of `old` ones in all that status and the dashboard show."""
+        has_context = self.traits.has_context
+        items = unmarked(played) if has_context else played
+        is_incumbent = items == self.traits.incumbent
+        if self.traits.incumbent is not None:
+            overall = self.totals.rewards.mean
+            level = self.segments.level(marks(played), overall) if has_context else None
+            if left := self.comparisons.count(played, new.earned, old.earned, decided_at, level):
+                self._note_plays(played, left, decided_at)
+        if is_incumbent:
             self.totals.count_incumbent(new, old)
-        if self.segmented:
+        if has_context:
             self.segments.count(marks(played), new, old)
-        trying = self.phase == "explore" or items == self.incumbent
-        self.totals.count(new, old, moment, exploring=trying and items != self.leader(played))
+        may_be_trial = self.round.phase == "explore" or is_incumbent
+        exploring = may_be_trial and items != self.round.leader(played)
+        self.totals.count(new, old, timestamp, exploring=exploring)
 
-    def _count_in_duel(self, played: Items, new: Tally, old: Tally, place: int) -> None:
-        usual = self.totals.rewards.mean
-        level = self.segments.level(marks(played), usual) if self.segmented else None
-        if overplayed := self.comparisons.count(played, new, old, place, level):
-            self._make(played, overplayed, place)
+    def _observe(self, observation: Observation, *, assigned: bool) -> None:
+        """Pass rewards on towards the strategy, and end the round if they complete it."""
+        if self.round.take(observation, self.unseen, self.totals.rewards.plays, assigned=assigned):
+            self.end_round()
+        self.published.keep_up_with(self.round)
 
-    def _learn(self, counted: Counted, *, asked: bool = False) -> None:
-        """Into the round, or the queue for the next.
-
-        Workers play the leader while the strategy thinks. If that went to rounds that are not
-        strict, which are short, it would complete one after another, and the strategy fall behind.
-        """
-        if self.turn and asked and not self.strict and counted.old is None:
-            self._note(counted)
-            return
-        if self.turn:
-            self._enqueue([counted])
-            if len(self.queued) > MOST_QUEUED:
-                self._unqueue(MOST_QUEUED // 2)
-            return
-        self._credit(counted)
-        # A late reward is followed by the entry that takes its default back, and waits for that.
-        if self.revision.corrections and (counted.old is None or counted.old.plays):
-            self._heed_corrections()
-
-    def _draw_again(self) -> None:
-        """A play has failed, and there is no penalty yet that the strategy could learn from."""
-        if not self.turn:
-            self._end_round()
-
-    def _note(self, counted: Counted) -> None:
-        """Keep it for the strategy's next turn."""
-        items, corrections = counted.items, self.revision.corrections
-        if counted.old is None:
-            add(self.unread, items, counted.new)
-            if self.guided:
-                self.moments.date(self.by_round, counted.moment, items, counted.new)
-            if len(self.unread) > MOST_UNPLANNED:
-                wanted = self.planned, self.standing.ranking
-                self.revision.dropped += drop_unplanned(self.unread, *wanted)
-            return
-        correction = Correction(counted.old, counted.new)
-        corrections[items] = corrections.get(items, Correction()) + correction
-        if self.guided:
-            self.moments.date(self.revision.by_round, counted.moment, items, correction)
-        if len(corrections) > MOST_UNPLANNED:
-            self.revision.dropped += corrections.pop(next(iter(corrections))).plays
-
-    def _credit(self, counted: Counted) -> None:
-        """Note it, and take new rewards off what the round is owed."""
-        self._note(counted)
-        if counted.old is not None:
-            return
-        items, plays = self.as_owed(counted.items), counted.new.plays
-        if self.calm is not None:
-            self.calm += plays
-        if items not in self.owed:
-            if self.is_flooded:
-                self._end_round()
-            return
-        self.owed[items] -= plays
-        if self.owed[items] > 0 and not (
-            counted.new.failures and self.unread[counted.items].always_fails
-        ):
-            return
-        del self.owed[items]
-        if self.awaited and self.decision:
-            self.awaited = self.as_owed(self.decision.items) in self.owed
-        if next(self.owed_to(counted.items), None) is None:
-            self._end_round()
-
-    def _heed_corrections(self) -> None:
-        """They end the round at once, but a steady trickle of them must not end every round."""
-        if self.revision.corrections and (
-            not self.calm or self.calm * CALM >= self.totals.rewards.plays
-        ):
-            self.calm, self.revision.urgent = 0, True
-            self._end_round()
-
-    def _enqueue(self, some: list[Counted]) -> None:
-        self.queued += some
-        for each in some:
-            known = self.queued_sums.get(each.items) or Correction()
-            self.queued_sums[each.items] = known + Correction(each.old or NOTHING, each.new)
-
-    def _unqueue(self, count: int) -> None:
-        queued, self.queued, self.queued_sums = self.queued, [], {}
-        for counted in queued[:count]:
-            self._note(counted)
-        self._enqueue(queued[count:])
-
-    def _publish(self, decision: Decided) -> None:
-        owed = self.owed.get(self.as_owed(decision.items), 0)
-        self.decision, self.awaited = decision, owed > 0
-        self.cut = decision.plays if decision.plays < owed else None
-
-    def _lease(self, decision: Decided) -> None:
-        duelling = self.comparisons.open is not None
-        self._make(decision.items, decision.plays, self.position - 1)
-        if self.segmented:
-            self.segments.visit(marks(decision.items))
-        held = self.unassigned(owed := self.as_owed(decision.items)) > 0
-        self.assignments.grant(decision, self.position, owed if held else None)
-        if held:
-            self.owed[owed] = self.owed.pop(owed)  # to the back of the queue
-        elif not (self.strict or self.turn or duelling):
-            self._end_round()  # Workers have run out of work, and the strategy can find more.
-
-    def _change(self, entry: Changed) -> None:
-        """The round, or the thinking about one, may no longer fit. A new turn replaces it."""
-        self.changes.append((self.totals.rewards.plays, entry))
-        if entry.change.action in ("pause", "resume"):
-            return
-        self.comparisons.call_off()
-        if entry.ousts:  # The next leader need not be as good as those before it.
-            self.comparisons.periods = []
-        if entry.change.action == "import":
-            self.totals.importing = 0
-        if turn := self.turn:
-            self.memory = turn.memory
-            self.revision.dropped += turn.revision.dropped
-            self.revision.urgent = turn.revision.urgent
-            observations = split_by_round(turn.observations, turn.by_round)
-            corrections = split_by_round(turn.revision.corrections, turn.revision.by_round)
-            self.queued += [
-                Counted(items, tally, None, moment) for moment, items, tally in observations
-            ]
-            self.queued += [Counted(s, c.new, c.old, moment) for moment, s, c in corrections]
-            self._unqueue(len(self.queued))
-        self.rounds += 1
-        self._end_round(changed=True)
-
-    def _end_round(self, *, changed: bool = False) -> None:
-        pending = self.assignments.pending()
-        self.turn = Turn(
-            self.rounds, self.memory, self.unread, pending, changed, self.revision, self.by_round
-        )
-        self.unread, self.by_round, self.revision, self.memory = {}, {}, Revision(), b""
-        self.moments.pass_one(self.position)
-        self.owed, self.planned, self.awaited = {}, [], False
+    def _replan_after_failure(self) -> None:
+        """A play has failed before any reward gave a penalty its scale, so nothing is learned."""
+        if not self.round.turn:
+            self.end_round()

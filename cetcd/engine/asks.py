@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from cetcd.campaign.journal import Decided
+from cetcd.campaign.plays.lifecycle import Event
+from cetcd.campaign.running.assigning import assign
 from cetcd.campaign.running.campaign import RunningCampaign
 from cetcd.campaign.running.counting import close
 from cetcd.campaign.running.waiting import make_room
@@ -36,7 +38,9 @@ class Answerer:
             return True
         try:
             if decided := self._decide(ask, now):
-                self.answers.append((ask.client, Answer(ask.id, self._campaign.shown(decided))))
+                self.answers.append(
+                    (ask.client, Answer(ask.id, self._campaign.as_message(decided)))
+                )
             elif error:
                 raise InputError(error)
             else:
@@ -50,7 +54,7 @@ class Answerer:
         if isinstance(answer := self._given.get((ask.client, ask.id or "")), Decided):
             assignment = self._campaign.ledger.assignments.get(answer.id)
             if assignment and assignment.unreported == answer.plays:
-                close(self._campaign, answer.id, assignment, now, played=False)
+                close(self._campaign, answer.id, assignment, Event.CANCELLED, now)
 
     def _decide(self, ask: Ask, now: float) -> Decided | None:
         if ask.fault:
@@ -62,7 +66,7 @@ class Answerer:
                 raise InputError("a change has ruled out this request's answer; ask with a new id")
             return earlier
         make_room(self._campaign, now)
-        decided = self._campaign.assign(ask.client, ask.id, ask.plays, now, ask.context)
+        decided = assign(self._campaign, ask.client, ask.id, ask.plays, now, ask.context)
         if decided and ask.id:
             self._given[ask.client, ask.id] = decided
         return decided

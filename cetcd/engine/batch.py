@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import msgspec
 
 from cetcd.campaign.config.settings import Settings
-from cetcd.campaign.ledger import Turn
 from cetcd.campaign.reporting.status import Status
+from cetcd.campaign.state.observations import Turn
 from cetcd.engine.asks import Addressed
 from cetcd.engine.changes import Verdict
 from cetcd.engine.strategy_runner import Choice, Failure

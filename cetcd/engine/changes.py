@@ -14,6 +14,7 @@ from cetcd.campaign.config.changes import changed
 from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.journal import Changed
 from cetcd.campaign.running.campaign import RunningCampaign
+from cetcd.campaign.running.steering import apply_change
 from cetcd.errors import CetcdError, InputError
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import Unsuited
@@ -60,12 +61,12 @@ def make_change(campaign: RunningCampaign, entry: Changed, verdicts: Sequence[Ve
     """Raises Unjudged, or the refusal."""
     today, change = campaign.settings, entry.change
     if change.action in NEED_NO_VERDICT:
-        campaign.change(entry, changed(today, change))
+        apply_change(campaign, entry, changed(today, change))
         return
     for verdict in verdicts:
         if verdict.change == change and verdict.before == today:
             if isinstance(verdict.after, CetcdError):
                 raise verdict.after
-            campaign.change(entry, verdict.after)
+            apply_change(campaign, entry, verdict.after)
             return
     raise Unjudged

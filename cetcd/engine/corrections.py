@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from msgspec.structs import replace
 
-from cetcd.campaign.journal import Rewarded, Stored
+from cetcd.campaign.journal import PlacedReward, Rewarded
 from cetcd.campaign.ledger import MOST_TOLD
 from cetcd.campaign.running.campaign import RunningCampaign
 from cetcd.errors import InputError
@@ -18,9 +18,9 @@ from cetcd.store.keys import undoing_key
 MOST_CORRECTIONS = 100
 
 
-def to_replace(stored: CampaignStore, campaign: RunningCampaign, reward: Reward) -> Stored:
+def to_replace(stored: CampaignStore, campaign: RunningCampaign, reward: Reward) -> PlacedReward:
     stored.append(campaign)
-    name, withdraws = reward.replaces or "", not (reward.values or reward.failed)
+    name, withdraws = reward.replaces or "", not reward.has_outcome
     if (first := stored.keys.position(name.encode())) is None:
         raise InputError(
             f"no reward with the id {name!r:.80} has been counted, so none is replaced"
@@ -28,17 +28,19 @@ def to_replace(stored: CampaignStore, campaign: RunningCampaign, reward: Reward)
     position, corrections = _latest(stored, first)
     if not (old := stored_reward(stored, position)):
         raise InputError(f"the reward {name!r:.80} is older than --keep, and cannot be corrected")
-    if withdraws and old.entry.is_void:
+    if withdraws and old.entry.is_withdrawal:
         raise InputError(f"the reward {name!r:.80} has been withdrawn already")
-    if corrections >= MOST_CORRECTIONS and not withdraws and not old.entry.is_void:
+    if corrections >= MOST_CORRECTIONS and not withdraws and not old.entry.is_withdrawal:
         raise InputError(f"a reward can be corrected {MOST_CORRECTIONS} times, and then withdrawn")
     return old
 
 
-def last_told(stored: CampaignStore, campaign: RunningCampaign) -> Stored:
+def last_told(stored: CampaignStore, campaign: RunningCampaign) -> PlacedReward:
     """The latest reward from Python or the shell that has not been withdrawn."""
     for position in reversed(campaign.ledger.told):
-        if (old := stored_reward(stored, _latest(stored, position)[0])) and not old.entry.is_void:
+        if (
+            old := stored_reward(stored, _latest(stored, position)[0])
+        ) and not old.entry.is_withdrawal:
             return old
     raise InputError(
         f"none of the last {MOST_TOLD} rewards that were told is left to take back; "
@@ -48,10 +50,12 @@ def last_told(stored: CampaignStore, campaign: RunningCampaign) -> Stored:
     )
 
 
-def stored_reward(stored: CampaignStore, position: int) -> Stored | None:
+def stored_reward(stored: CampaignStore, position: int) -> PlacedReward | None:
     """Without what it undid in its turn, so that corrections do not nest."""
     entry = stored.entry(position)
-    return Stored(position, replace(entry, undoes=None)) if isinstance(entry, Rewarded) else None
+    return (
+        PlacedReward(position, replace(entry, undoes=None)) if isinstance(entry, Rewarded) else None
+    )
 
 
 def _latest(stored: CampaignStore, position: int) -> tuple[int, int]:

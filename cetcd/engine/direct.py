@@ -9,7 +9,8 @@ from typing import TypeVar, TypeVarTuple
 
 from cetcd.campaign.reporting.status import Status
 from cetcd.campaign.reporting.status_builder import status
-from cetcd.campaign.running.campaign import PAUSED, RunningCampaign
+from cetcd.campaign.running.assigning import PAUSED
+from cetcd.campaign.running.campaign import RunningCampaign
 from cetcd.campaign.running.waiting import due_locally
 from cetcd.engine.batch import Batch
 from cetcd.engine.changes import judge
@@ -44,7 +45,7 @@ class DirectEngine:
         change = request.change
         verdicts = judge(campaign.settings, [change], self._registry) if change else ()
         reply = self._commit(self._engine.carry_out, request, verdicts)
-        if campaign.ledger.turn and (request.ask or request.reward or request.undo):
+        if campaign.ledger.round.turn and (request.ask or request.reward or request.undo):
             with suppress(Unavailable):  # The request is done, and the turn can be taken later.
                 self.choose_rounds()
         return reply
@@ -52,7 +53,7 @@ class DirectEngine:
     def decision(self) -> Decision:
         campaign = self._deciding()
         assert campaign.decision
-        return campaign.shown(campaign.decision)
+        return campaign.as_message(campaign.decision)
 
     def status(self, *, catch_up: bool = True) -> Status:
         campaign = self._catch_up() if catch_up else self._campaign()
@@ -61,7 +62,7 @@ class DirectEngine:
     def choose_rounds(self) -> RunningCampaign:
         """Have the strategy take any turn that is due."""
         campaign = self._campaign()
-        while (turn := campaign.ledger.turn) and not self._engine.error:
+        while (turn := campaign.ledger.round.turn) and not self._engine.error:
             choice = self._strategy.choose(turn, campaign.settings)
             self._failure = choice.error if isinstance(choice, Failure) else None
             if self._commit(self._engine.handle, Batch(choice=choice)).more_requests:

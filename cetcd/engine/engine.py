@@ -18,11 +18,13 @@ import msgspec
 
 from cetcd import defaults
 from cetcd.campaign.journal import Changed
-from cetcd.campaign.ledger import Turn
 from cetcd.campaign.reporting.status_builder import status
 from cetcd.campaign.reporting.view import View
 from cetcd.campaign.running.campaign import RunningCampaign
-from cetcd.campaign.running.waiting import is_timing, listen
+from cetcd.campaign.running.publishing import replace_ruled_out
+from cetcd.campaign.running.steering import begin_round
+from cetcd.campaign.running.waiting import needs_clock, pass_time
+from cetcd.campaign.state.observations import Turn
 from cetcd.engine.asks import Answerer
 from cetcd.engine.batch import Batch, Outcome, Replies
 from cetcd.engine.changes import MOST_JUDGED, Unjudged, Verdict, make_change
@@ -126,13 +128,13 @@ class Engine:
         return Outcome(
             settings=campaign.settings,
             replies=replies,
-            decision=campaign.shown(campaign.decision) if campaign.decision else None,
-            turn=None if self.error else campaign.ledger.turn,
+            decision=campaign.as_message(campaign.decision) if campaign.decision else None,
+            turn=None if self.error else campaign.ledger.round.turn,
             unjudged=unjudged[:MOST_JUDGED],
             more_requests=more,
             status=status(campaign, self.error) if with_status else None,
             advanced=bool(batch.choice or campaign.ledger.position > position),
-            timing=is_timing(campaign),
+            timing=needs_clock(campaign),
         )
 
     def _take_messages(
@@ -142,7 +144,7 @@ class Engine:
         answerer = Answerer(self._stored, campaign, batch.messages)
         replies = Replies(answers=answerer.answers)
         for message in batch.messages:
-            if batch.patient and campaign.ledger.turn and not self.error:
+            if batch.patient and campaign.ledger.round.turn and not self.error:
                 break
             if isinstance(message, Ask):
                 if not answerer.take(message, now, self.error):
@@ -157,7 +159,7 @@ class Engine:
                     ]
                     break
             elif isinstance(message, Listened):
-                listen(campaign, message.seconds, now)
+                pass_time(campaign, message.seconds, now)
             else:
                 receiver.take(message, now)
                 replies.receipt = receiver.receipt
@@ -176,7 +178,7 @@ class Engine:
         self._stored.append(campaign)  # so that a copy of the message, even in this batch, is known
         if message.change is None or (message.id and self._stored.has_changed(message.id)):
             return ChangeReply(message.id, message.fault)
-        turn = campaign.ledger.turn
+        turn = campaign.ledger.round.turn
         try:
             make_change(campaign, Changed(now, message.change, message.id), verdicts)
         except (InputError, PluginError) as refusal:
@@ -187,14 +189,14 @@ class Engine:
     def _carry_out(
         self, campaign: RunningCampaign, request: Request, verdicts: Sequence[Verdict], now: float
     ) -> Reply:
-        turn = campaign.ledger.turn
+        turn = campaign.ledger.round.turn
         reply = carry_out(self._stored, campaign, request, verdicts, now)
         if request.change or request.history:
             self._after_change(campaign, turn, now)
         return reply
 
     def _after_change(self, campaign: RunningCampaign, turn: Turn | None, now: float) -> None:
-        if self.error and campaign.ledger.turn is not turn:
+        if self.error and campaign.ledger.round.turn is not turn:
             self._set_error(None)  # It has brought a new turn, which the plugin may manage.
         self._keep_a_decision(campaign, now)
 
@@ -202,15 +204,15 @@ class Engine:
         self, campaign: RunningCampaign, now: float, *, slow: bool = False
     ) -> None:
         if slow or self.error or campaign.settings.paused:
-            campaign.replace_ruled_out(now)
+            replace_ruled_out(campaign, now)
 
     def _begin(self, campaign: RunningCampaign, choice: Choice | Failure, now: float) -> None:
         """A choice for a turn that a change has since replaced is dropped."""
-        if (turn := campaign.ledger.turn) and turn.number == choice.number:
+        if (turn := campaign.ledger.round.turn) and turn.number == choice.number:
             if isinstance(choice, Failure):
                 self._set_error(str(choice.error))
             else:
-                campaign.begin(choice.round, choice.memory, now)
+                begin_round(campaign, choice.round, choice.memory, now)
 
     def _answer_requests(
         self,
@@ -226,8 +228,8 @@ class Engine:
         """
         requests, self._postponed = Requests(self._stored.database), False
         for ticket, request in requests.unanswered(self._stored.number):
-            thinking = campaign.ledger.turn and not self.error
-            if thinking and request.history and campaign.ledger.is_flooded:
+            thinking = campaign.ledger.round.turn and not self.error
+            if thinking and request.history and campaign.ledger.unseen.is_flooded:
                 self._postponed = True
                 break  # Even to read the other pieces would hold up the commit.
             if thinking and request.ask:
@@ -277,11 +279,11 @@ class Engine:
         keep, every = campaign.settings.keep, CHECKPOINT_EVERY
         if keep:  # The file stays as large as the journal has ever been.
             every = min(every, max(keep, every // 10, len(ledger.assignments)))
-        if ledger.rounds != rounds or done - work >= every:
+        if ledger.round.number != rounds or done - work >= every:
             if keep:
                 self._stored.prune(ledger, keep)
             self._stored.checkpoint(ledger)
-            self._checkpointed = ledger.rounds, done
+            self._checkpointed = ledger.round.number, done
 
     def _save_clock(self, campaign: RunningCampaign, *, in_full: bool) -> None:
         allowed = 0 if in_full else CLOCK_KEPT_TO * (campaign.settings.wait or defaults.WAIT)

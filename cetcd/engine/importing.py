@@ -8,11 +8,14 @@ import numpy as np
 from msgspec.structs import replace
 
 from cetcd.campaign.config.changes import changed
+from cetcd.campaign.export.names import origin, position_in
 from cetcd.campaign.history import BY_REWARDS, History, Prints
 from cetcd.campaign.journal import Changed, Decided, Rewarded
-from cetcd.campaign.reporting.export import origin, position_in
-from cetcd.campaign.running.campaign import Closed, RunningCampaign
-from cetcd.campaign.running.counting import penalty
+from cetcd.campaign.plays.closed import Closed
+from cetcd.campaign.running.admitting import penalty
+from cetcd.campaign.running.campaign import RunningCampaign
+from cetcd.campaign.running.publishing import publish_next
+from cetcd.campaign.running.steering import apply_change
 from cetcd.engine.corrections import stored_reward
 from cetcd.protocol.change import Change
 from cetcd.store.campaign_store import CampaignStore
@@ -26,7 +29,7 @@ def import_piece(
 ) -> Reply:
     campaign.ledger.segments.check_room(piece.contexts)
     for context in piece.contexts:
-        campaign.meet(context, now)
+        campaign.segment_for(context, now)
     stored.append(campaign)
     rewards, altered = piece.rewards, 0
     if piece.prints:
@@ -35,13 +38,13 @@ def import_piece(
     if piece.last and (total := campaign.ledger.totals.importing):
         change = Change("import", value=Decimal(total))
         entry = Changed(now, change, None if stored.has_changed(piece.id) else piece.id)
-        campaign.change(entry, changed(campaign.settings, change))
+        apply_change(campaign, entry, changed(campaign.settings, change))
     if piece.last and piece.by_columns:
         stored.append(campaign)
         names = filter(None, [piece.id, piece.by_rewards, piece.by_columns])
         how = [_as_read(piece, aggregated=piece.is_aggregated)]
         stored.keys.add(list(map(change_key, [*names, *how])))
-    campaign.decide(now)
+    publish_next(campaign, now)
     return Reply(counted=count, altered=altered)
 
 
@@ -49,7 +52,7 @@ def earlier_logs(stored: CampaignStore) -> dict[str, int]:
     """The name and length of the latest logs that are known only by their sets and rewards."""
     return {
         entry.id: int(entry.change.value or 0)
-        for _, entry in stored.load().ledger.changes
+        for _, entry in stored.load().ledger.change_log.latest
         if entry.change.action == "import" and entry.id and entry.id.startswith(BY_REWARDS)
     }
 
@@ -74,7 +77,7 @@ def _count(
             count += 0 if reward.failed else reward.plays
             if key:
                 known[key] = position
-        elif reward.is_void:
+        elif reward.is_withdrawal:
             _withdraw(stored, campaign, position, now)
     return count
 
@@ -145,10 +148,14 @@ def _withdraw(stored: CampaignStore, campaign: RunningCampaign, position: int, n
     if not old and isinstance(answer := stored.entry(position), Decided):
         old = stored_reward(stored, (stored.closed(answer.id) or Closed()).position or DROPPED)
         old = old if old and old.entry.closes else None
-    if not old or old.entry.is_void or stored.keys.position(undoing_key(old.position)) is not None:
+    if (
+        not old
+        or old.entry.is_withdrawal
+        or stored.keys.position(undoing_key(old.position)) is not None
+    ):
         return
     entry = old.entry
     if (entry.default or entry.combined) and entry.decision:
         campaign.closed[entry.decision] = Closed()
     blank = Rewarded(now, entry.items, [], None, entry.decision, entry.imported)
-    campaign.record(replace(blank, played=entry.moment, undoes=old))
+    campaign.record(replace(blank, played=entry.timestamp, undoes=old))

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from cetcd.campaign.journal import LOCAL, Changed
+from cetcd.campaign.running.assigning import assign
 from cetcd.campaign.running.campaign import RunningCampaign
-from cetcd.campaign.running.waiting import give_up, listen, make_room
+from cetcd.campaign.running.waiting import cancel_local, make_room, pass_time
 from cetcd.engine.changes import Verdict, make_change
 from cetcd.engine.importing import import_piece
 from cetcd.engine.rewards import count_told, undo
@@ -24,17 +25,17 @@ def carry_out(
 ) -> Reply:
     if request.ask:
         make_room(campaign, now)
-        if not (decided := campaign.assign(LOCAL, None, request.ask, now, request.context)):
+        if not (decided := assign(campaign, LOCAL, None, request.ask, now, request.context)):
             raise InputError("there is no decision yet")
-        return Reply(decision=campaign.shown(decided))
+        return Reply(decision=campaign.as_message(decided))
     if request.reward:
         if campaign.settings.wait:
-            listen(campaign, 0, now)  # A reader may have shown a default that is due.
+            pass_time(campaign, 0, now)  # A reader may have shown a default that is due.
         return Reply(reward=count_told(stored, campaign, request.reward, now))
     if request.undo:
         return Reply(reward=undo(stored, campaign, now))
     if request.give_up:
-        give_up(campaign, now)
+        cancel_local(campaign, now)
         return Reply()
     if request.history:
         return import_piece(stored, campaign, request.history, now)

@@ -1,4 +1,8 @@
-"""Counts rewards: each message at most once, and for the play that it was earned by."""
+"""Counts rewards: each report at most once, and for the play that earned it.
+
+A batch of messages comes in by a `Receiver`, and a request of Python or the shell by `count_told`.
+Both check the report's id and then call `_count`, so every interface counts by the same rules.
+"""
 
 from __future__ import annotations
 
@@ -6,33 +10,37 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from cetcd.campaign.journal import UNASKED, Decided, Rewarded, Stored, decision_position
-from cetcd.campaign.running import counting as plays
-from cetcd.campaign.running.campaign import Closed, RunningCampaign
-from cetcd.campaign.running.counting import Past
+from cetcd.campaign.journal import UNASKED, PlacedReward, Rewarded
+from cetcd.campaign.running.admitting import admitted
+from cetcd.campaign.running.assigning import open_assignment
+from cetcd.campaign.running.campaign import RunningCampaign
+from cetcd.campaign.running.counting import count
 from cetcd.campaign.running.waiting import make_room
 from cetcd.engine.corrections import last_told, to_replace
+from cetcd.engine.matching import (
+    match_earlier,
+    match_reward,
+    named_items,
+    names_same_play,
+    only_open_decision,
+)
 from cetcd.errors import InputError
-from cetcd.problem.context import unmarked
-from cetcd.problem.items import Items
 from cetcd.protocol.messages import Message, Receipt, Rejection
 from cetcd.protocol.reward import Reward
 from cetcd.store.campaign_store import CampaignStore
 
-MOST_NAMED = 10
-
 
 class Receiver:
-    """Takes a batch's rewards one by one, and makes its `receipt`."""
+    """Takes a batch's rewards one by one, and fills in the batch's `receipt`."""
 
     def __init__(
         self, stored: CampaignStore, campaign: RunningCampaign, batch: Sequence[Message]
     ) -> None:
         self.receipt = Receipt()
-        self._stored, self._campaign = stored, campaign
-        self._seen = stored.seen(
-            {m.id for m in batch if isinstance(m, Reward | Rejection) and m.id}
-        )
+        self._stored = stored
+        self._campaign = campaign
+        ids = {m.id for m in batch if isinstance(m, Reward | Rejection) and m.id}
+        self._seen = stored.seen(ids)  # One query for the whole batch.
 
     def take(self, message: Reward | Rejection, now: float) -> None:
         if message.id is not None and message.id in self._seen:
@@ -43,7 +51,7 @@ class Receiver:
                 raise InputError(message.reason)
             if message.unasked:
                 _open_unasked(self._stored, self._campaign, message, now)
-            if message.values or message.failed or message.replaces:
+            if message.has_outcome or message.replaces:
                 _count(self._stored, self._campaign, message, now, told=False)
         except InputError as refusal:
             self.receipt.rejected.append(Rejection(message.id, str(refusal)))
@@ -56,169 +64,65 @@ class Receiver:
 def count_told(
     stored: CampaignStore, campaign: RunningCampaign, reward: Reward, now: float
 ) -> Rewarded | None:
-    """A reward from Python or the shell. Its entry, unless it has been counted before."""
+    """Count a reward from Python or the shell. Returns its entry, or None if it is a duplicate."""
     if reward.id is not None and stored.seen([reward.id]):
         return None
     if reward.decision is None and reward.items is None and not reward.replaces:
-        reward = replace(reward, decision=_only_open(stored, campaign))
+        reward = replace(reward, decision=only_open_decision(stored, campaign))
     return _count(stored, campaign, reward, now, told=True)
 
 
 def undo(stored: CampaignStore, campaign: RunningCampaign, now: float) -> Rewarded:
+    """Withdraw the latest reward from Python or the shell, and return the withdrawal's entry."""
     return _withdraw(stored, campaign, last_told(stored, campaign), now)
 
 
 def _open_unasked(
     stored: CampaignStore, campaign: RunningCampaign, reward: Reward, now: float
 ) -> None:
-    """Whichever message about such plays comes first opens them."""
+    """Open an assignment for plays that were not asked for, unless an earlier message has."""
     assert reward.decision
     stored.append(campaign)
     if not stored.answered([(UNASKED, reward.decision)]):
-        items = _named_items(campaign, reward)
+        items = named_items(campaign, reward)
         make_room(campaign, now)
-        campaign.open(items, reward.unasked or 1, UNASKED, reward.decision, now)
+        open_assignment(campaign, items, reward.unasked or 1, UNASKED, reward.decision, now)
 
 
 def _count(
     stored: CampaignStore, campaign: RunningCampaign, reward: Reward, now: float, *, told: bool
 ) -> Rewarded:
+    """Record a report, a correction or a withdrawal, and return its entry.
+
+    If it raises InputError, nothing has been recorded.
+    """
     old = to_replace(stored, campaign, reward) if reward.replaces else None
-    if old and not (reward.values or reward.failed):
+    if old and not reward.has_outcome:
         return _withdraw(stored, campaign, old, now, reward)
-    same = old and _names_same_play(stored, campaign, reward, old.entry)
-    entry, past = (
-        _as_before(stored, campaign, old, now)
-        if old and same
-        else _find(stored, campaign, reward, now)
-    )
-    entry = replace(
-        entry,
-        values=reward.values,
-        id=reward.id,
-        told=told,
-        mean_of=reward.mean_of or 1,
-        failed=reward.failed,
-        replaces=reward.replaces,
-        undoes=old if same else None,
-    )
-    entry = plays.checked(campaign, entry, past)
-    if old and not same:
+    in_place = old and names_same_play(stored, campaign, reward, old.entry)
+    if old and in_place:
+        blank, past = match_earlier(stored, campaign, old, now)
+        blank = replace(blank, undoes=old)
+    else:
+        blank, past = match_reward(stored, campaign, reward, now)
+    entry = admitted(campaign, replace(blank.with_report(reward), told=told), past)
+    if old and not in_place:
+        # The reward moves to another play. It undoes the withdrawal, so that the id leads to it.
         _withdraw(stored, campaign, old, now)
         entry = replace(entry, undoes=to_replace(stored, campaign, reward))
-    plays.count(campaign, entry, past)
+    count(campaign, entry, past)
     return entry
 
 
 def _withdraw(
     stored: CampaignStore,
     campaign: RunningCampaign,
-    old: Stored,
+    old: PlacedReward,
     now: float,
-    asked: Reward | None = None,
+    message: Reward | None = None,
 ) -> Rewarded:
-    blank, past = _as_before(stored, campaign, old, now)
-    entry = replace(blank, id=asked and asked.id, replaces=asked and asked.replaces, undoes=old)
-    plays.count(campaign, entry, past)
+    """Record that a reward counts no longer, under the id of the `message` that asked for that."""
+    blank, past = match_earlier(stored, campaign, old, now)
+    entry = replace(blank.with_report(message) if message else blank, undoes=old)
+    count(campaign, entry, past)
     return entry
-
-
-def _names_same_play(
-    stored: CampaignStore, campaign: RunningCampaign, reward: Reward, old: Rewarded
-) -> bool:
-    if reward.decision:
-        return old.decision == _unasked(stored, reward.decision)
-    return reward.items is None or campaign.catalogue.numbers(reward.items) == unmarked(old.items)
-
-
-def _as_before(
-    stored: CampaignStore, campaign: RunningCampaign, earlier: Stored, now: float
-) -> tuple[Rewarded, Past | None]:
-    """An entry with no reward yet for the play of an old one."""
-    old, first = earlier.entry, earlier.entry.first or earlier.position
-    blank = Rewarded(
-        now, old.items, [], None, old.decision, old.imported, played=old.moment, first=first
-    )
-    if not old.decision or campaign.ledger.assignments.get(old.decision):
-        return blank, None
-    past = _look_up(stored, campaign, old.decision)[1]
-    if old.part and not (past and past.closed.parts):
-        raise InputError("that reward's play is older than --keep, so it cannot be combined anew")
-    return blank, past
-
-
-def _find(
-    stored: CampaignStore, campaign: RunningCampaign, reward: Reward, now: float
-) -> tuple[Rewarded, Past | None]:
-    """An entry with no reward yet for the play that a message names."""
-    ledger, name = campaign.ledger, reward.decision
-    if name is None:
-        items = _named_items(campaign, reward)
-        oldest = ledger.assignments.longest_waiting(items) if ledger.assignments else None
-        if oldest and (assignment := ledger.assignments.get(oldest)):
-            return Rewarded(
-                now, assignment.items, [], None, oldest, played=assignment.at, by_items=True
-            ), None
-        return Rewarded(now, items, []), None
-    if assignment := ledger.assignments.get(name):
-        return Rewarded(now, assignment.items, [], None, name, played=assignment.at), None
-    decided, past = _look_up(stored, campaign, name)
-    if not decided:
-        if (known := _unasked(stored, name)) != name:
-            return _find(stored, campaign, replace(reward, decision=known), now)
-        if reward.items is None:
-            raise InputError(f"unknown decision {name!r:.80}; name its items too")
-        return Rewarded(now, _named_items(campaign, reward), [], None, name), past
-    return Rewarded(now, decided.items, [], None, name, played=decided.at if past else None), past
-
-
-def _unasked(stored: CampaignStore, name: str) -> str:
-    """The journal's name for plays that their sender gave this one; or else this one."""
-    opened = stored.answered([(UNASKED, name)]).get((UNASKED, name))
-    return opened.id if isinstance(opened, Decided) else name
-
-
-def _named_items(campaign: RunningCampaign, reward: Reward) -> Items:
-    if reward.items is not None:
-        return campaign.catalogue.numbers(reward.items) | campaign.settings.no_context
-    if not campaign.ledger.decision:
-        raise InputError("there is no decision yet")
-    return campaign.ledger.decision.items
-
-
-def _look_up(
-    stored: CampaignStore, campaign: RunningCampaign, name: str
-) -> tuple[Decided | None, Past | None]:
-    """A decision that is not an open answer, and what is stored of it if it is a closed one."""
-    if (latest := campaign.ledger.decision) and latest.id == name:
-        return latest, None
-    stored.append(campaign)
-    entry = stored.entry(decision_position(name))
-    if isinstance(entry, Decided) and entry.id == name:
-        if not entry.client:
-            return entry, None
-        untouched = Closed(int(bool(entry.combine)), combine=entry.combine)
-        return entry, Past(entry, stored.closed(name) or untouched)
-    closed = stored.closed(name)  # It outlasts an answer that --keep has dropped.
-    return None, Past(None, closed) if closed else None
-
-
-def _only_open(stored: CampaignStore, campaign: RunningCampaign) -> str:
-    """Under --combine, the play that was last told of takes further parts."""
-    assignments = campaign.ledger.assignments.local()
-    if not assignments and campaign.ledger.told:
-        last = stored.entry(campaign.ledger.told[-1])
-        if isinstance(last, Rewarded) and last.part and last.decision:
-            return last.decision
-    if not assignments:
-        raise InputError(
-            "no decision is open; get one with `cetcd ask`, "
-            "or say what was played with --played ID,ID or --decision"
-        )
-    if len(assignments) > 1:
-        named = ", ".join(campaign.open_decisions()[-MOST_NAMED:])
-        raise InputError(
-            f"{len(assignments):,} decisions are open; name one with --decision: {named}. "
-            "`cetcd ask --anew` gives up on them all"
-        )
-    return next(iter(assignments))

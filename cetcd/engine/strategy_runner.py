@@ -7,7 +7,7 @@ import logging
 import msgspec
 
 from cetcd.campaign.config.settings import Settings
-from cetcd.campaign.ledger import Turn
+from cetcd.campaign.state.observations import Turn
 from cetcd.errors import CetcdError
 from cetcd.plugin.registry import Registry
 from cetcd.strategies.learner import Learner

@@ -77,7 +77,7 @@ class Cells:
             self._segments.check_room([context])
         except InputError as error:
             raise TooMuch(str(error)) from None
-        self._segments.meet(context)
+        self._segments.add(context)
         self.contexts[segment := segment_of(context)] = context
         return segment
 

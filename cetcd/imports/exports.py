@@ -3,28 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
 from msgspec.structs import replace
 
 from cetcd.campaign.config.settings import Settings
+from cetcd.campaign.export.names import read_row_name
+from cetcd.campaign.export.rows import READ_BACK, read_back
 from cetcd.campaign.history import BATCH, History
 from cetcd.campaign.journal import Rewarded
-from cetcd.campaign.reporting.export import identity
 from cetcd.errors import InputError
 from cetcd.files.table import Row, Table
-from cetcd.files.times import read_time
 from cetcd.imports.cells import Cells, check_length
 from cetcd.imports.faults import Faults
 from cetcd.imports.identity import name_by_rewards
 from cetcd.imports.level import lifts
 from cetcd.problem.items import Items
-from cetcd.protocol.reward import checked_id, checked_mean_of
-
-COLUMNS = {name: [name] for name in ("kind", "plays", "mark", "time", "played")}
-COLUMNS |= {"message": ["cetcd_message"], "row": ["cetcd_row"]}
+from cetcd.protocol.reward import checked_id
 
 _Name: TypeAlias = tuple[str | None, str | None]  # an id, or else an origin
 
@@ -48,7 +44,7 @@ class Export:
 
     def read(self, table: Table) -> None:
         table.name({"items": ["items"], "reward": ["reward"]}, required=True)
-        table.name(COLUMNS | {f"context {field}": [field] for field in self._settings.context})
+        table.name(READ_BACK | {f"context {field}": [field] for field in self._settings.context})
         for count, (line, cells) in enumerate(table.lines(self._faults.add), 1):
             check_length(table, line, count)
             if not count % 1000:
@@ -100,7 +96,7 @@ class Export:
             return
         if kind not in ("reward", "failed", "replaced", "withdrawal"):
             raise InputError(f"an export has no rows of the kind {kind!r:.40}")
-        name, origin, place = identity(row.text("message"), row.text("row"))
+        name, origin, place = read_row_name(row.text("message"), row.text("row"))
         checked_id(name or origin)
         reward = Rewarded(0, items, [], name, imported=True, origin=origin)
         if kind in ("replaced", "withdrawal"):
@@ -108,11 +104,7 @@ class Export:
             return
         value = None if kind == "failed" else self._value(table, row.line, cells)
         if (name, origin) not in self._named:
-            plays = float(row.number("plays")) if kind == "reward" and row.text("plays") else None
-            reward = replace(reward, mean_of=checked_mean_of(plays) or 1, failed=value is None)
-            with suppress(ValueError):
-                reward = replace(reward, played=read_time(row.text("played") or row.text("time")))
-            self._named[name, origin] = replace(reward, default=row.text("mark") == "default"), {}
+            self._named[name, origin] = read_back(reward, row), {}
         reward, values = self._named[name, origin]
         if value is not None and not reward.failed:
             values[place] = value
@@ -131,7 +123,7 @@ class Export:
         numbers: dict[Items, int] = {}
         sets = np.array([numbers.setdefault(rewards[n].items, len(numbers)) for n in timed])
         rows = (
-            (r.moment, r.plays, sum(r.values) / len(r.values))
+            (r.timestamp, r.plays, sum(r.values) / len(r.values))
             for r in map(rewards.__getitem__, timed)
         )
         times, plays, means = np.array(list(rows)).T

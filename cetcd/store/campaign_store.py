@@ -12,19 +12,20 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import msgspec
 
+from cetcd.campaign.checkpoint import decode_ledger, encode_ledger
 from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.journal import Changed, Decided, Entry, Rewarded, decision_position
 from cetcd.campaign.ledger import Ledger
+from cetcd.campaign.plays.closed import Closed
 from cetcd.campaign.reporting.status import Status
 from cetcd.campaign.reporting.status_builder import status
 from cetcd.campaign.reporting.view import View, view
-from cetcd.campaign.running.campaign import Clock, Closed, RunningCampaign
-from cetcd.campaign.running.waiting import listen
-from cetcd.campaign.state.totals import Totals
+from cetcd.campaign.running.campaign import ListeningClock, RunningCampaign
+from cetcd.campaign.running.waiting import pass_time
 from cetcd.protocol.reward import Combine
 from cetcd.store.database import Damaged, Database, insert_statements
 from cetcd.store.keys import Keys, ask_key, change_key, keys_of
@@ -32,11 +33,8 @@ from cetcd.store.keys import Keys, ask_key, change_key, keys_of
 PAGE = 200
 MOST_PRUNED = 50_000  # entries at a time
 
-T = TypeVar("T")
 _encode = msgspec.msgpack.Encoder().encode
 _entries: msgspec.msgpack.Decoder[Entry] = msgspec.msgpack.Decoder(Entry)
-_ledgers = msgspec.msgpack.Decoder(Ledger)
-_totals = msgspec.msgpack.Decoder(Totals)
 _parts = msgspec.msgpack.Decoder(tuple[Combine, tuple[float, ...], bool])
 _CLOSED = "checksum", "unreported", "value", "position", "parts"
 
@@ -92,10 +90,7 @@ class CampaignStore:
 
     def last_checkpoint(self) -> Ledger:
         rows = self.database.run("SELECT ledger FROM checkpoints WHERE campaign = ?", self.number)
-        ledger = self._unpack(_ledgers, rows[0][0]) if rows else Ledger()
-        if rows and ledger.totals == Totals():  # Format 1 has them among the ledger's own fields.
-            ledger.totals = self._unpack(_totals, rows[0][0])
-        return ledger
+        return decode_ledger(self._verified(rows[0][0])) if rows else Ledger()
 
     def load(self) -> RunningCampaign:
         ledger, settings = self.last_checkpoint(), self.settings()
@@ -108,17 +103,20 @@ class CampaignStore:
 
     def read(self) -> RunningCampaign:
         """For a reader: as its next owner will find it, with the local waits over that are."""
-        listen(campaign := self.load(), 0, time.time())
+        pass_time(campaign := self.load(), 0, time.time())
         return campaign
 
     def status(self) -> Status:
         return status(self.read(), self.error())
 
-    def clock(self) -> Clock:
+    def clock(self) -> ListeningClock:
         query = "SELECT listened, silent, unanswered FROM clocks WHERE campaign = ?"
-        return next((Clock(*row) for row in self.database.run(query, self.number)), Clock())
+        return next(
+            (ListeningClock(*row) for row in self.database.run(query, self.number)),
+            ListeningClock(),
+        )
 
-    def set_clock(self, clock: Clock) -> None:
+    def set_clock(self, clock: ListeningClock) -> None:
         row = self.number, clock.listened, clock.silent, clock.unanswered
         self._upsert("clocks", "campaign", ("listened", "silent", "unanswered"), [row])
 
@@ -142,20 +140,20 @@ class CampaignStore:
             end,
         ):
             for position, blob in page:
-                yield position, self._unpack(_entries, blob)
+                yield position, _entries.decode(self._verified(blob))
             start = page[-1][0] + 1
 
     def entry(self, position: int | None) -> Entry | None:
         query = "SELECT entry FROM journal WHERE campaign = ? AND position = ?"
         rows = self.database.run(query, self.number, position)
-        return self._unpack(_entries, rows[0][0]) if rows else None
+        return _entries.decode(self._verified(rows[0][0])) if rows else None
 
     def closed(self, answer: str) -> Closed | None:
         query = f"SELECT {', '.join(_CLOSED)} FROM closed WHERE campaign = ? AND answer = ?"
         for row in self.database.run(query, self.number, decision_position(answer)):
             checksum, unreported, value, position, parts = row
             if checksum == _checksum(answer):
-                combining = self._unpack(_parts, parts) if parts else (None, (), False)
+                combining = _parts.decode(self._verified(parts)) if parts else (None, (), False)
                 return Closed(unreported, value, position, *combining)
         return None
 
@@ -174,10 +172,10 @@ class CampaignStore:
 
     def append(self, campaign: RunningCampaign) -> None:
         """Move the campaign's unsaved entries into the journal."""
-        entries, campaign.unsaved = campaign.placed(), []
+        entries, campaign.unsaved = campaign.unsaved_with_positions(), []
         rows, keys = [], []
         for position, entry in entries:
-            rows.append((self.number, position, _pack(entry), _lasting(entry)))
+            rows.append((self.number, position, _with_checksum(_encode(entry)), _lasting(entry)))
             for key in keys_of(entry):
                 keys.append((self.number, key, position))
         if rows:
@@ -191,7 +189,8 @@ class CampaignStore:
     def set_closed(self, answers: Mapping[str, Closed]) -> None:
         rows = []
         for name, each in answers.items():
-            parts = _pack((each.combine, each.parts, each.failed)) if each.combine else None
+            combining = each.combine, each.parts, each.failed
+            parts = _with_checksum(_encode(combining)) if each.combine else None
             fields = _checksum(name), each.unreported, each.value, each.position, parts
             rows.append((self.number, decision_position(name), *fields))
         self._upsert("closed", "campaign, answer", _CLOSED, rows)
@@ -221,7 +220,12 @@ class CampaignStore:
         ledger.pruned = end
 
     def checkpoint(self, ledger: Ledger) -> None:
-        self._upsert("checkpoints", "campaign", ("ledger",), [(self.number, _pack(ledger))])
+        self._upsert(
+            "checkpoints",
+            "campaign",
+            ("ledger",),
+            [(self.number, _with_checksum(encode_ledger(ledger)))],
+        )
 
     def _upsert(
         self, table: str, key: str, columns: Sequence[str], rows: Sequence[tuple[object, ...]]
@@ -230,10 +234,11 @@ class CampaignStore:
         for sql, parameters in insert_statements(table, rows):
             self.database.run(f"{sql} ON CONFLICT ({key}) DO UPDATE SET {update}", *parameters)
 
-    def _unpack(self, decoder: msgspec.msgpack.Decoder[T], blob: object) -> T:
+    def _verified(self, blob: object) -> bytes:
+        """A blob without its checksum. Raises Damaged if that does not match."""
         if not isinstance(blob, bytes) or blob[:4] != zlib.crc32(blob[4:]).to_bytes(4):
             raise self._damaged("a checksum does not match")
-        return decoder.decode(blob[4:])
+        return blob[4:]
 
     def _damaged(self, cause: str) -> Damaged:
         return Damaged(
@@ -252,6 +257,5 @@ def _checksum(answer: str) -> int:
     return zlib.crc32(answer.encode()) & 0x7FFF
 
 
-def _pack(value: object) -> bytes:
-    body = _encode(value)
+def _with_checksum(body: bytes) -> bytes:
     return zlib.crc32(body).to_bytes(4) + body

@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 from msgspec.structs import replace
 
 from cetcd.campaign.journal import Expired, Rewarded
-from cetcd.campaign.running.campaign import Closed
+from cetcd.campaign.plays.closed import Closed
 from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.database import Damaged, Database
 

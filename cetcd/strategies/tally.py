@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from cetcd.problem.context import unmarked
 from cetcd.problem.items import Items
 
+FEW_PLAYS = 10  # With fewer rewards than this, a mean may well be luck.
 MOST_UNPLANNED = 10_000
 FAILURES_TO_GIVE_UP = 10  # failures, with no play that could be made
 

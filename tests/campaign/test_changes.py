@@ -11,6 +11,7 @@ from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.journal import Changed
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.running.campaign import RunningCampaign
+from cetcd.campaign.running.steering import begin_round
 from cetcd.engine.changes import judge, make_change
 from cetcd.protocol.change import Change
 from cetcd.strategies.learner import STRATEGIES, Learner
@@ -41,13 +42,13 @@ def make(campaign, change, registry):
 
 def play(campaign, registry, rng):
     """Answer one decision, with a learner that is made from storage for each turn."""
-    if turn := campaign.ledger.turn:
+    if turn := campaign.ledger.round.turn:
         learner = Learner(
             STRATEGIES[campaign.settings.strategy], campaign.settings.task(registry), turn.memory
         )
         round = learner.advance(turn.observations, changed=turn.changed)
-        campaign.begin(round, learner.saved(), 0)
-    decision = campaign.ledger.decision
+        begin_round(campaign, round, learner.saved(), 0)
+    decision = campaign.ledger.published.decision
     mean = sum(WORTH[name] for name in campaign.catalogue.ids(decision.items))
     reward(campaign, decision.items, rng.normal(mean, 0.05, decision.plays).clip(0, 1).tolist())
     return decision

@@ -17,7 +17,7 @@ def ever_excludes_zero(draw, rng, gain=0.0):
         plays = 1 + comparison // 8
         ours, base = Tally.of(draw(rng, 3 * plays) + gain), Tally.of(draw(rng, plays))
         gaps = Gaps.total(gaps, Gaps.of(ours, base))
-        if abs(gaps.mean) > gaps.reach(0.05, span=1):
+        if abs(gaps.mean) > gaps.half_width(0.05, span=1):
             return True
     return False
 
@@ -35,4 +35,4 @@ def test_it_finds_a_gap_of_a_third_of_the_noise():
 
 def test_rewards_that_have_never_differed_rule_out_only_a_common_difference():
     alike = Gaps.total(*[Gaps.of(Tally(30), Tally(10))] * 40)
-    assert alike.reach(0.05, span=1) == pytest.approx(0.01)
+    assert alike.half_width(0.05, span=1) == pytest.approx(0.01)

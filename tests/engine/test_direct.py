@@ -87,7 +87,7 @@ def test_a_stored_ask_waits_for_the_strategy_and_stored_copies_count_once(shop, 
 
 def test_a_reward_that_is_on_disk_is_not_reported_as_failed(shop, monkeypatch):
     def choice_is_not_stored(self, ledger):
-        if not ledger.turn:
+        if not ledger.round.turn:
             raise Unavailable("the disk is full")
 
     stored, _, direct, _ = shop(horizon=2)
@@ -96,5 +96,5 @@ def test_a_reward_that_is_on_disk_is_not_reported_as_failed(shop, monkeypatch):
         monkeypatch.setattr(CampaignStore, "checkpoint", choice_is_not_stored)
         assert direct.send(tell(1, decision.id)).reward
         monkeypatch.undo()
-    assert stored.load().ledger.turn
+    assert stored.load().ledger.round.turn
     assert (direct.send(ASK).decision.phase, stored.status().rewards) == ("commit", 2)

@@ -166,7 +166,7 @@ class Histories(RuleBasedStateMachine):
     @precondition(lambda self: self.calm.campaign.decision)
     @rule(value=numbers)
     def follow(self, value):
-        decision = self.calm.campaign.shown(self.calm.campaign.decision)
+        decision = self.calm.campaign.as_message(self.calm.campaign.decision)
         values = [value] * decision.plays
         reward = Reward(next(self.ids), values, decision.id, None)
         self.report(reward, Report(tuple(decision.items), None, values))
@@ -283,13 +283,13 @@ class Histories(RuleBasedStateMachine):
         assert status.mean == (pytest.approx(statistics.fmean(rewards)) if rewards else None)
         assert status.playing is None or self.fits(status.playing)
         assert status.playing is not None or not status.paused
-        stretches = self.calm.campaign.ledger.totals.timeline.stretches
+        stretches = self.calm.campaign.ledger.totals.timeline.bins
         assert sum(stretch.plays for stretch in stretches) == len(rewards)
 
     @invariant()
     def the_strategy_is_told_the_same(self):
         ledger, catalogue = self.calm.campaign.ledger, self.calm.campaign.catalogue
-        memory = ledger.turn.memory if ledger.turn else ledger.memory
+        memory = ledger.round.turn.memory if ledger.round.turn else ledger.round.memory
         known = ledger.with_unseen(msgspec.msgpack.decode(memory, type=Memory).tallies, others=True)
         assert {
             tuple(catalogue.ids(s)): (t.plays, t.mean) for s, t in known.items() if t.plays

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from cetcd import Constraint, Item
+from cetcd.campaign.checkpoint import encode_ledger
 from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.running import waiting
 from cetcd.defaults import ANY_REWARD
@@ -60,7 +61,7 @@ def totals(driver):
 
 
 def published(driver):
-    return driver.campaign.shown(driver.campaign.decision)
+    return driver.campaign.as_message(driver.campaign.decision)
 
 
 def follow(driver, plays, worth):
@@ -133,7 +134,7 @@ def test_a_late_reward_takes_its_defaults_place_and_keeps_its_moment(shop, keep)
         assert driver.status().rewards == 103
     else:
         rewards = [entry for _, entry in driver.stored.entries() if getattr(entry, "late", False)]
-        assert {(entry.at, entry.moment) for entry in rewards} == {(500, 0)}
+        assert {(entry.at, entry.timestamp) for entry in rewards} == {(500, 0)}
 
 
 def test_a_default_takes_the_same_room_for_any_number_of_plays(shop):
@@ -190,7 +191,7 @@ def test_rewards_give_the_same_decision_during_the_thinking_as_after_it(shop, st
     killed.choose_rounds()
     assert published(killed).items == ["i6", "i7"]
     assert killed.status() == unbroken.status()
-    assert killed.campaign.ledger.owed == unbroken.campaign.ledger.owed
+    assert killed.campaign.ledger.round.owed == unbroken.campaign.ledger.round.owed
 
 
 def test_guided_does_not_fall_behind_what_workers_play_while_it_thinks(shop):
@@ -198,7 +199,7 @@ def test_guided_does_not_fall_behind_what_workers_play_while_it_thinks(shop):
     follow(driver, 300, rising)
     driver.deliver([reward(each, rising(each.items)) for each in ask(driver, 2000)])
     assert len(driver.choose_rounds()) == 1
-    assert not driver.campaign.ledger.queued
+    assert not driver.campaign.ledger.unseen.queued
 
 
 def test_a_reward_counts_for_its_items_when_its_answer_is_gone(shop, registry, tmp_path):
@@ -236,7 +237,7 @@ def test_a_decision_that_is_ruled_out_is_replaced_without_the_strategy(shop, why
     if why == "paused":
         change(driver, "pause")
     change(driver, "retire", "i0")
-    failure = Failure(driver.campaign.ledger.turn.number, PluginError("oops"))
+    failure = Failure(driver.campaign.ledger.round.turn.number, PluginError("oops"))
     outcome = driver.commit(Batch(choice=failure if why == "failed" else None, slow=why == "slow"))
     assert outcome.decision.items == ["i1"]
     assert "ruled out" in driver.deliver([repeated]).answers[0][1].error
@@ -264,8 +265,8 @@ def test_etc_explores_after_a_change_however_late(shop, changed_at):
 def test_a_flood_of_stray_sets_is_counted_and_not_kept(shop, monkeypatch, failed):
     for limit in (
         "strategies.tally.MOST_UNPLANNED",
-        "campaign.ledger.MOST_UNPLANNED",
-        "campaign.ledger.MOST_QUEUED",
+        "campaign.state.observations.MOST_UNPLANNED",
+        "campaign.state.observations.MOST_QUEUED",
     ):
         monkeypatch.setattr(f"cetcd.{limit}", 100)
     driver = shop(items=tuple(Item(f"i{n}") for n in range(40)), horizon=10**6)
@@ -276,13 +277,13 @@ def test_a_flood_of_stray_sets_is_counted_and_not_kept(shop, monkeypatch, failed
     for _ in range(3):
         sets = [[f"i{n}" for n in rng.choice(39, 5, replace=False)] for _ in range(1000)]
         driver.deliver([Reward(None, [0.5], None, ids) for ids in sets])
-        assert len(msgspec.msgpack.encode(driver.campaign.ledger)) < 15_000
+        assert len(encode_ledger(driver.campaign.ledger)) < 15_000
         if not failed:
             change(driver, "horizon", value=Decimal(10**6))
             driver.choose_rounds()
     change(driver, "retire", "i38")
     driver.choose_rounds()
-    memory = msgspec.msgpack.decode(driver.campaign.ledger.memory, type=Memory)
+    memory = msgspec.msgpack.decode(driver.campaign.ledger.round.memory, type=Memory)
     assert (driver.status().rewards, memory.spent, memory.tallies[frozenset({0})].plays) == (
         3001,
         3001,
@@ -298,7 +299,7 @@ def test_old_changes_are_summed_up_and_not_kept(shop):
     before = driver.campaign.settings
     driver.restart()
     assert (driver.campaign.settings, driver.status().changes) == (before, 204)
-    assert (before.paused, before.items[3].cost, len(driver.campaign.ledger.changes)) == (
+    assert (before.paused, before.items[3].cost, len(driver.campaign.ledger.change_log.latest)) == (
         True,
         Decimal("1.99"),
         50,

@@ -31,7 +31,7 @@ def both(count):
 
 
 def cohorts(campaign):
-    return len(campaign._engine.choose_rounds().ledger.standing.leaders)
+    return len(campaign._engine.choose_rounds().ledger.round.standing.leaders)
 
 
 def test_each_segment_gets_its_own_set_and_a_new_one_the_best_for_everyone():

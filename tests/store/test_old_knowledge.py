@@ -12,6 +12,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
+from cetcd.campaign.checkpoint import encode_ledger
 from cetcd.engine.strategy_runner import StrategyRunner
 from cetcd.store.copying import copy_campaigns
 from cetcd.store.store import open_store
@@ -20,6 +21,8 @@ STATES = sorted(file.parent for file in Path(__file__).with_name("states").glob(
 CHECKSUM_BYTES = 4
 # Format 1 kept these in the checkpoint itself. They are now under its key `totals`.
 TOTALS_OF_FORMAT_1 = ("total", "timeline", "late", "incumbent_rewards")
+# Older checkpoints repeat these settings, which were never read from there.
+FROM_SETTINGS = ("defaults", "incumbent", "guided", "segmented")
 # Format 1's guided model. It is fitted anew from the stored rewards, which are all kept.
 REFITTED = ("seen", "shape", "censored", "watch")
 
@@ -82,7 +85,8 @@ def test_every_value_of_the_checkpoint_is_read(old, opened):
     [then] = stored_blobs(old, "SELECT ledger FROM checkpoints")
     if old.name.startswith("1-"):
         then["totals"] = {key: then.pop(key) for key in TOTALS_OF_FORMAT_1}
-    assert losses(then, without_schema(opened.last_checkpoint())) == []
+    then = {key: value for key, value in then.items() if key not in FROM_SETTINGS}
+    assert losses(then, msgspec.msgpack.decode(encode_ledger(opened.last_checkpoint()))) == []
 
 
 def test_every_value_that_the_strategy_had_learned_is_read(old, opened):
@@ -101,8 +105,10 @@ def test_the_strategy_goes_on_from_what_it_had_learned(name, tmp_path, registry)
     with open_store(shutil.copytree(STATES[0].with_name(name), tmp_path / name)) as store:
         campaign = store.campaign(None).load()
     ledger, [best, *_] = campaign.ledger, campaign.ranking()
-    plays = ledger.with_unseen({best: ledger.standing.ranking[best]})[best].plays
-    ledger._end_round()
-    ranking = StrategyRunner(registry).choose(ledger.turn, campaign.settings).round.standing.ranking
+    plays = ledger.with_unseen({best: ledger.round.standing.ranking[best]})[best].plays
+    ledger.end_round()
+    ranking = (
+        StrategyRunner(registry).choose(ledger.round.turn, campaign.settings).round.standing.ranking
+    )
     assert campaign.catalogue.ids(best) == ["a", "c"]
     assert (next(iter(ranking)), ranking[best].plays) == (best, plays)

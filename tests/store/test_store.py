@@ -10,7 +10,9 @@ from cetcd import Constraint, InputError
 from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.history import Prints
 from cetcd.campaign.journal import Rewarded, decision_position
-from cetcd.campaign.running.campaign import Clock, Closed
+from cetcd.campaign.plays.closed import Closed
+from cetcd.campaign.running.campaign import ListeningClock
+from cetcd.campaign.running.steering import begin_round
 from cetcd.store import copying
 from cetcd.store.database import Damaged
 from cetcd.store.rows import ROW, ImportedRows
@@ -35,7 +37,7 @@ def fill(store):
     with store.database.transaction(write=True):
         stored = store.create(SETTINGS)
         campaign = stored.load()
-        campaign.begin(Round({A: 5}, "explore", Standing(), True), b"memory", 0)
+        begin_round(campaign, Round({A: 5}, "explore", Standing(), True), b"memory", 0)
         stored.checkpoint(campaign.ledger)
         campaign.record(Rewarded(1, A, [0.25, 0.75], "one\0two"))
         campaign.record(Rewarded(2, A, [0.5]))
@@ -52,7 +54,7 @@ def test_a_campaign_comes_back_whole(store, state):
 
 def test_ids_and_decisions_are_found_again(store):
     stored, campaign = fill(store)
-    decision = campaign.ledger.decision
+    decision = campaign.ledger.published.decision
     assert stored.seen({"one\0two", "one"}) == {"one\0two"}
     assert stored.entry(decision_position(decision.id)) == decision
     for unknown in ("x-99", "x-" + "9" * 30, "nonsense"):
@@ -107,7 +109,7 @@ def test_a_copy_has_every_table_and_passes_the_check(store, tmp_path, monkeypatc
     stored.append(campaign)
     stored.prune(campaign.ledger, 1)
     stored.checkpoint(campaign.ledger)
-    stored.set_clock(Clock(2.5))
+    stored.set_clock(ListeningClock(2.5))
     stored.set_session("cetcd", "cetcd1")
     ImportedRows(store.database, stored.number).add(Prints(b"", (1, 2), (3, 4)), np.ones(2, ROW))
     with open_store(tmp_path / "copy", create=True) as copy:

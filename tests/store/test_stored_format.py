@@ -12,6 +12,7 @@ from pathlib import Path
 import msgspec
 from msgspec import inspect
 
+from cetcd.campaign.checkpoint import INLINE, UNSTORED
 from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.journal import Decided, Entry, Rewarded
 from cetcd.campaign.ledger import Ledger
@@ -74,11 +75,19 @@ def spelled(kind, path, lines):
 def record(kind, path, lines):
     is_array = isinstance(kind, inspect.NamedTupleType) or getattr(kind, "array_like", False)
     tag = getattr(kind, "tag", None)
-    for position, field in enumerate(kind.fields, start=tag is not None):
+    for position, field in enumerate(stored_fields(kind), start=tag is not None):
         inner = f"{path}[{position}]" if is_array else f"{path}.{field.encode_name}"
         name = f" {field.encode_name}" if is_array else ""
         lines.append(f"{inner}{name}: {spelled(field.type, inner, lines)}{default_of(field)}")
     return ("array" if is_array else "map") + ("" if tag is None else f"#{tag}")
+
+
+def stored_fields(kind):
+    """A checkpoint has the fields of some of the ledger's parts in place of those parts."""
+    if kind.cls is not Ledger:
+        return kind.fields
+    nested = (field.type.fields if field.name in INLINE else [field] for field in kind.fields)
+    return [field for fields in nested for field in fields if field.name != UNSTORED]
 
 
 def default_of(field):
@@ -120,6 +129,12 @@ def test_the_stored_format_is_what_is_listed():
     listed, found = set(LISTED.read_text().splitlines()), {*blobs(), *columns()}
     assert listed - found == set(), "users have stored these; keep them, or write a migration"
     assert found - listed == set(), "list these in stored.txt, and give new fields a default"
+
+
+def test_no_two_parts_of_the_ledger_have_the_same_key():
+    keys = [field.encode_name for field in stored_fields(inspect.type_info(Ledger))]
+    assert len(keys) == len(set(keys))
+    assert set(keys).isdisjoint([*INLINE, UNSTORED])
 
 
 if __name__ == "__main__":

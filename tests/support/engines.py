@@ -52,7 +52,7 @@ class Driver:
     def choose_rounds(self):
         """The rounds that the strategy chooses."""
         rounds = []
-        while (turn := self.campaign.ledger.turn) and not self._engine.error:
+        while (turn := self.campaign.ledger.round.turn) and not self._engine.error:
             choice = self._strategy.choose(turn, self.campaign.settings)
             rounds.append(getattr(choice, "round", None))
             self.commit(Batch(choice=choice))

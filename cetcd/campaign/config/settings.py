@@ -9,7 +9,7 @@ import msgspec
 
 from cetcd import defaults
 from cetcd.caching import unlocked_cache
-from cetcd.campaign import export_rows as columns
+from cetcd.campaign.export.rows import titles
 from cetcd.errors import InputError
 from cetcd.files.header import title_key
 from cetcd.formatting import from_to, in_full
@@ -219,7 +219,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
             )
         if len(self.context) > MOST_FIELDS:
             raise InputError(f"--context takes at most {MOST_FIELDS} fields")
-        taken = list(map(title_key, columns.titles()))
+        taken = list(map(title_key, titles()))
         for field in self.context:
             if not NAME.fullmatch(field):
                 raise InputError(f"{field!r:.80} cannot name a field of --context; {NAME_RULE}")

@@ -1,11 +1,7 @@
-"""The answers that are open: plays that have been handed out, oldest first.
+"""The ledger's part that keeps the open assignments, and moves them through lifecycle.py's table.
 
-A plain lease closes when its last reward has come. One that *gathers* keeps its rewards to itself
-until its wait is over, so that those that come soon are not learned from before the others.
-
-A lease is *overdue* once it is twice as old, in journal entries, as the slowest recent reward
-was. It is then presumed lost, so that one lost reward does not hold up a round for the whole wait.
-One that gathers, or is *local* (of Python or the shell), stays open all the same.
+An assignment is overtaken once it is twice as old as the slowest recent reward was, with age
+counted in journal entries. So one lost reward does not hold up a round for the whole wait.
 """
 
 from __future__ import annotations
@@ -18,62 +14,25 @@ from itertools import chain, takewhile
 import msgspec
 
 from cetcd.campaign.journal import LOCAL, Decided, Rewarded, decision_position
+from cetcd.campaign.plays.assignment import Assignment
+from cetcd.campaign.plays.lifecycle import TRANSITIONS, Effect, Event, State
 from cetcd.problem.context import unmarked
 from cetcd.problem.items import Items
-from cetcd.protocol.reward import Combine
-from cetcd.strategies.tally import Tally
 
-LEAST_LAG = 100
-LAG_FADE = 0.995
-
-
-class Assignment(msgspec.Struct, array_like=True):
-    at: float
-    position: int
-    items: Items
-    plays: int  # that have not been counted yet
-    held: bool  # whether it stands in for plays that the present round is owed
-    local: bool = False
-    listened: float = 0.0
-    buffers: bool = False
-    combine: Combine | None = None
-    reported: int = 0  # the plays that it has gathered: those that `failed`, and those `earned`
-    failed: int = 0
-    earned: list[Tally] = []  # apart, so that any can be taken out exactly
-    parts: tuple[float, ...] = ()
-    listed: Items | None = None  # how the round has its set, if that is not with these marks
-
-    @property
-    def owed(self) -> Items:
-        return self.items if self.listed is None else self.listed
-
-    @property
-    def unreported(self) -> int:
-        """Below 0 if there have been more rewards than plays."""
-        return self.plays - self.reported - bool(self.parts)
-
-    @property
-    def waiting(self) -> int:
-        """The rewards that will count when it closes."""
-        return self.reported - self.failed + bool(self.parts)
-
-    def gather(self, reward: Rewarded, plays: int) -> None:
-        self.reported += plays
-        self.failed += reward.failures
-        self.parts = parts_after(self.parts, reward)
-        if reward.undoes and reward.undoes.entry.tally in self.earned:
-            self.earned.remove(reward.undoes.entry.tally)
-        if (tally := reward.tally).plays:
-            self.earned.append(tally)
+LEAST_LAG = 100  # journal entries
+LAG_DECAY = 0.995  # for each reward, so that one very late reward is forgotten in time
 
 
 class Assignments(msgspec.Struct, dict=True):
+    """The open assignments by their decisions' ids, oldest first."""
+
     current: dict[str, Assignment] = {}
-    overdue: dict[str, Assignment] = {}  # kept only if they stay open, or may be due a default
-    held: dict[Items, int] = {}
-    lag: float | None = None
-    local_names: dict[str, None] = {}
-    waiting: int = 0  # the sum of theirs
+    overdue: dict[str, Assignment] = {}
+    held: dict[Items, int] = {}  # for each set of the round, its plays that have been assigned
+    lag: float | None = None  # the age of the slowest recent reward
+    local_names: dict[str, None] = {}  # an ordered set of the ids of the local ones
+    # The rewards in all buffers.
+    buffered: int = msgspec.field(default=0, name="waiting")
 
     def __len__(self) -> int:
         return len(self.current) + len(self.overdue)
@@ -81,148 +40,181 @@ class Assignments(msgspec.Struct, dict=True):
     def __iter__(self) -> Iterator[tuple[str, Assignment]]:
         return chain(self.overdue.items(), self.current.items())
 
-    def get(self, decision: str) -> Assignment | None:
-        return self.current.get(decision) or self.overdue.get(decision)
+    def get(self, name: str) -> Assignment | None:
+        return self.current.get(name) or self.overdue.get(name)
+
+    def state_of(self, name: str) -> State:
+        """UNASSIGNED for any name that is not open, since only the store knows closed ones."""
+        if assignment := self.current.get(name):
+            return State.BUFFERING if assignment.buffers else State.OPEN
+        if assignment := self.overdue.get(name):
+            return State.BUFFERING_OVERDUE if assignment.buffers else State.OVERDUE
+        return State.UNASSIGNED
 
     def all_local(self) -> Iterator[tuple[str, Assignment]]:
-        return ((name, assignment) for name in self.local_names if (assignment := self.get(name)))
+        return ((name, each) for name in self.local_names if (each := self.get(name)))
 
-    def local(self) -> dict[str, Assignment]:
-        """Those of Python and the shell that wait for a reward."""
-        return {
-            name: assignment for name, assignment in self.all_local() if assignment.unreported > 0
-        }
+    def unreported_local(self) -> dict[str, Assignment]:
+        """The local assignments that still wait for a reward."""
+        return {name: each for name, each in self.all_local() if each.unreported > 0}
 
     def oldest(self, condition: Callable[[Assignment], bool]) -> list[tuple[str, Assignment]]:
-        """Those from the oldest on of which this holds."""
-        books = self.overdue.items(), self.current.items()
-        return [pair for book in books for pair in takewhile(lambda p: condition(p[1]), book)]
+        """The overdue and the current ones, each up to the first that fails the condition."""
+        groups = self.overdue.items(), self.current.items()
+        return [pair for group in groups for pair in takewhile(lambda p: condition(p[1]), group)]
 
     def longest_waiting(self, items: Items) -> str | None:
-        """The oldest of this set's that waits for a reward, in any segment."""
-        names = self._by_set.get(unmarked(items))
-        while names and not ((assignment := self.get(names[0])) and assignment.unreported > 0):
+        """The id of this set's oldest assignment with an unreported play, in any segment."""
+        names = self._names_by_set.get(unmarked(items))
+        while names and not ((oldest := self.get(names[0])) and oldest.unreported > 0):
             names.popleft()
         return names[0] if names else None
 
-    def grant(self, answer: Decided, position: int, owed: Items | None) -> None:
-        """It may stand in for plays of a set that the round is `owed`."""
-        items, plays, local = answer.items, answer.plays, answer.client == LOCAL
-        held = owed is not None
-        self.current[answer.id] = assignment = Assignment(
-            answer.at, position, items, plays, held, local
-        )
-        assignment.listened, assignment.buffers = answer.listened, answer.buffers
-        assignment.combine, assignment.listed = answer.combine, None if owed == items else owed
-        if local:
-            self.local_names[answer.id] = None
-        if held:
-            self.held[assignment.owed] = self.held.get(assignment.owed, 0) + plays
-        if "_by_set" in self.__dict__:
-            (names := self._by_set[unmarked(items)]).append(answer.id)
-            if max(len(names), len(self._by_set)) > 2 * len(self) + 100:
-                self._drop_index()  # It is mostly of closed ones.
+    def pending(self) -> dict[Items, int]:
+        """For each set, the plays that have yet to count and are not presumed lost."""
+        plays: Counter[Items] = Counter()
+        for assignment in self.current.values():
+            plays[assignment.items] += assignment.plays
+        return dict(plays)
 
-    def reopen(self, answer: Decided, position: int) -> None:
+    def open(self, entry: Decided, position: int, round_key: Items | None) -> None:
+        """Add an assignment. With a `round_key`, its plays are some that the round is owed."""
         assignment = Assignment(
-            answer.at, position, answer.items, answer.plays, held=False, local=True
+            entry.at,
+            position,
+            entry.items,
+            entry.plays,
+            held=round_key is not None,
+            local=entry.client == LOCAL,
+            listened=entry.listened,
+            buffers=entry.buffers,
+            combine=entry.combine,
+            listed=None if round_key == entry.items else round_key,
         )
-        self.overdue[answer.id], self.local_names[answer.id] = assignment, None
+        event = Event.ASKED_TO_BUFFER if entry.buffers else Event.ASKED
+        self._enter(TRANSITIONS[State.UNASSIGNED][event].to, entry.id, assignment)
+        if "_names_by_set" in self.__dict__:
+            names = self._names_by_set[unmarked(entry.items)]
+            names.append(entry.id)
+            if max(len(names), len(self._names_by_set)) > 2 * len(self) + 100:
+                self._drop_index()  # Most of its names are of closed assignments.
+
+    def reopen(self, entry: Decided, position: int) -> None:
+        assignment = Assignment(
+            entry.at, position, entry.items, entry.plays, held=False, local=True
+        )
+        self._enter(TRANSITIONS[State.CLOSED][Event.REOPENED].to, entry.id, assignment)
         self._drop_index()
 
-    def take(self, name: str, assignment: Assignment, reward: Rewarded) -> None:
-        """A reward for this lease. One that named only its items may also be for younger ones."""
-        plays = reward.plays
-        beyond = plays - assignment.unreported if reward.by_items or not reward.decision else 0
+    def report(self, name: str, assignment: Assignment, reward: Rewarded) -> Effect:
+        """Apply a report to an open assignment.
+
+        Returns BUFFER if the assignment has kept the report, and the caller must then not count it.
+        A report that named only its set may have more plays than this assignment. That surplus is
+        taken off the younger assignments of the set.
+        """
+        surplus = 0
+        if reward.by_items or not reward.decision:
+            surplus = reward.plays - assignment.unreported
         if reward.undoes:
-            plays -= reward.undoes.entry.plays
-            self._drop_index()
-        if assignment.buffers:
-            self.waiting -= assignment.waiting
-            assignment.gather(reward, plays)
-            self.waiting += assignment.waiting
-        else:
-            self._settle(name, assignment, plays)
-        if beyond > 0:
-            taken_over = self._settle_oldest(reward.items, beyond)
-            if assignment.buffers:
-                self._resize(assignment, taken_over)
+            self._drop_index()  # An assignment that the index has dropped may be waiting again.
+        plays = reward.plays - reward.undone_plays
+        event = Event.ALL_REPORTED if plays >= assignment.unreported else Event.REPORTED
+        effect = self._step(name, assignment, event)
+        if effect is Effect.BUFFER:
+            self.buffered -= assignment.buffered
+            assignment.buffer(reward)
+            self.buffered += assignment.buffered
+        elif event is Event.REPORTED:
+            self._add_plays(assignment, -plays)
+        if surplus > 0:
+            absorbed = self._absorb_oldest(reward.items, surplus)
+            if effect is Effect.BUFFER:
+                self._add_plays(assignment, absorbed)
+        return effect
 
     def close(self, name: str) -> Assignment | None:
-        if assignment := self.current.pop(name, None) or self.overdue.pop(name, None):
-            self._resize(assignment, -assignment.plays)
-            self.local_names.pop(name, None)
-            if assignment.buffers:
-                self.waiting -= assignment.waiting
+        """Close an assignment, and return it with its buffer. Returns None if it was not open."""
+        if assignment := self.get(name):
+            # The journal does not keep which event closed it. They all lead to the same state.
+            self._step(name, assignment, Event.WAIT_OVER)
         return assignment
 
-    def time(self, decision: str, position: int, *, was_open: bool, keep_overdue: bool) -> None:
-        """Note how late a reward has counted, and give up on the leases that are far later.
+    def note_lag(self, name: str, position: int, *, was_open: bool, has_default: bool) -> None:
+        """Note how late this decision's reward has counted, and overtake far older assignments.
 
-        Those that gather are all late beside any reward but that of an answer that `was_open`.
+        A buffering assignment takes its whole wait to count. So it is overtaken only by one that
+        `was_open` too, and not by a quick reward for the published decision.
         """
-        lag = position - (decision_position(decision) or 0)
-        self.lag = max(lag, LEAST_LAG, LAG_FADE * (self.lag or 0))
+        lag = position - (decision_position(name) or 0)
+        self.lag = max(lag, LEAST_LAG, LAG_DECAY * (self.lag or 0))
         oldest = position - 2 * self.lag
 
-        def overtaken(pair: tuple[str, Assignment]) -> bool:
+        def is_overtaken(pair: tuple[str, Assignment]) -> bool:
             return pair[1].position < oldest and (was_open or not pair[1].buffers)
 
-        for name, assignment in list(takewhile(overtaken, self.current.items())):
-            if assignment.held:
-                self.held[assignment.owed] -= assignment.plays
-            assignment.held = False
-            del self.current[name]
-            if keep_overdue or assignment.local or assignment.buffers:
-                self.overdue[name] = assignment
+        for old_name, old in list(takewhile(is_overtaken, self.current.items())):
+            is_worth_keeping = has_default or old.local or old.buffers
+            self._step(old_name, old, Event.OVERTAKEN if is_worth_keeping else Event.LOST)
 
-    def new_round(self, owed: Container[Items]) -> None:
-        """Those of the sets that are `owed` stand in for the new round's plays."""
+    def begin_round(self, owed: Container[Items]) -> None:
+        """Let the current assignments of the sets that are `owed` count towards a new round."""
         self.held = {}
         for assignment in self.current.values():
             assignment.held = assignment.items in owed
             if assignment.held:
                 self.held[assignment.items] = self.held.get(assignment.items, 0) + assignment.plays
 
-    def pending(self) -> dict[Items, int]:
-        plays: Counter[Items] = Counter()
-        for assignment in self.current.values():
-            plays[assignment.items] += assignment.plays
-        return dict(plays)
+    def _step(self, name: str, assignment: Assignment, event: Event) -> Effect:
+        """Move an open assignment to the state that the event leads to, and return the effect."""
+        state = self.state_of(name)
+        transition = TRANSITIONS[state][event]
+        if transition.to is not state:
+            del (self.current if name in self.current else self.overdue)[name]
+            if assignment.held:
+                self.held[assignment.round_key] -= assignment.plays
+                assignment.held = False
+            self._enter(transition.to, name, assignment)
+        return transition.effect
+
+    def _enter(self, state: State, name: str, assignment: Assignment) -> None:
+        """Keep an assignment where its new state requires, or forget it if that is CLOSED."""
+        if state is State.CLOSED:
+            self.local_names.pop(name, None)
+            self.buffered -= assignment.buffered
+            return
+        is_current = state is State.OPEN or state is State.BUFFERING
+        (self.current if is_current else self.overdue)[name] = assignment
+        if assignment.local:
+            self.local_names[name] = None
+        if assignment.held:
+            key = assignment.round_key
+            self.held[key] = self.held.get(key, 0) + assignment.plays
+
+    def _absorb_oldest(self, items: Items, plays: int) -> int:
+        """Take up to so many plays off the set's oldest assignments. Returns how many they had."""
+        left = plays
+        while left and (name := self.longest_waiting(items)) and (oldest := self.get(name)):
+            count = min(left, oldest.unreported)
+            if count < oldest.plays:
+                self._add_plays(oldest, -count)
+            else:
+                self._step(name, oldest, Event.ABSORBED)
+            left -= count
+        return plays - left
+
+    def _add_plays(self, assignment: Assignment, plays: int) -> None:
+        assignment.plays += plays
+        if assignment.held:
+            self.held[assignment.round_key] += plays
 
     @cached_property
-    def _by_set(self) -> dict[Items, deque[str]]:
-        """Made only once a reward has named its items alone. It is not stored."""
+    def _names_by_set(self) -> dict[Items, deque[str]]:
+        """An index that is not stored. It is built only once a report has named just its set."""
         names = defaultdict[Items, deque[str]](deque)
         for name, assignment in sorted(self, key=lambda pair: pair[1].position):
             names[unmarked(assignment.items)].append(name)
         return names
 
     def _drop_index(self) -> None:
-        self.__dict__.pop("_by_set", None)
-
-    def _settle_oldest(self, items: Items, plays: int) -> int:
-        """How many of these plays were waited for."""
-        left = plays
-        while left and (name := self.longest_waiting(items)) and (assignment := self.get(name)):
-            self._settle(name, assignment, count := min(left, assignment.unreported))
-            left -= count
-        return plays - left
-
-    def _settle(self, name: str, assignment: Assignment, plays: int) -> None:
-        if plays < assignment.plays:
-            self._resize(assignment, -plays)
-        else:
-            self.close(name)
-
-    def _resize(self, assignment: Assignment, plays: int) -> None:
-        assignment.plays += plays
-        if assignment.held:
-            self.held[assignment.owed] += plays
-
-
-def parts_after(parts: tuple[float, ...], reward: Rewarded) -> tuple[float, ...]:
-    """A play's parts with this reward's, and without those that it undoes."""
-    if reward.undoes and reward.undoes.entry.part:
-        parts = tuple((Counter(parts) - Counter(reward.undoes.entry.values)).elements())
-    return (*parts, *reward.values) if reward.part else parts
+        self.__dict__.pop("_names_by_set", None)

@@ -1,4 +1,4 @@
-"""The sentences that status opens with."""
+"""The sentences that status opens with: its field `answer`."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from cetcd.campaign.incumbent.gain import Gain
 from cetcd.campaign.reporting.status import Status
 from cetcd.formatting import amount, counted
 
-NAMED = 8  # items in a sentence
+MOST_NAMED = 8  # items in a sentence
 OUTLOOKS = {
     "open": "Other sets are still being tried, so more plays may well change the choice",
     "close": "A runner-up is too close to rule out, so more plays may yet change the choice",
@@ -16,9 +16,8 @@ OUTLOOKS = {
 }
 
 
-def opening(status: Status, settings: Settings, *, failing: bool) -> str:
-    """The best set, its gain, and whether more plays are likely to change it. `failing` says that
-    the incumbent's latest plays all have."""
+def opening_sentences(status: Status, settings: Settings, *, incumbent_fails: bool) -> str:
+    """Name the best set and its gain, and say whether more plays may change the choice."""
     if not status.rewards:
         failed = f" {counted(status.failed, 'play')} failed." if status.failed else ""
         return f"No rewards have come yet, so nothing is known.{failed}"
@@ -26,10 +25,8 @@ def opening(status: Status, settings: Settings, *, failing: bool) -> str:
         return "No set that keeps today's rules has been played yet."
     whose = " for everyone" if status.context else ""
     when = "" if status.outlook == "final" else " so far"
-    first, last = (
-        f"The best set{whose}{when} is {_listed(best.items, settings)}",
-        OUTLOOKS[status.outlook],
-    )
+    first = f"The best set{whose}{when} is {_listed(best.items, settings)}"
+    last = OUTLOOKS[status.outlook]
     sets = len({tuple(each.best.items) for each in status.segments if each.best})
     if sets > 1:
         first += f", but segments do best with {sets:,} different sets"
@@ -38,33 +35,37 @@ def opening(status: Status, settings: Settings, *, failing: bool) -> str:
     if (incumbent := settings.incumbent_items) is None:
         return f"{first}. {last}."
 
-    subject, gain = "those are" if sets > 1 else "it is", status.gain
-    doubt = f"whether {subject} better than the set used before{_bounds(gain, settings)}"
+    subject = "those are" if sets > 1 else "it is"
+    gain = status.gain
+    question = f"whether {subject} better than the set used before{_bounds(gain, settings)}"
     if gain and gain.interval == (0, 0):
         verdict = "That is the set used before"
     elif gain and not gain.interval[0] <= 0 <= gain.interval[1]:
         verdict = f"{subject.capitalize()} {_proven(gain, settings)}"
-    elif failing or not settings.catalogue.fits(incumbent):
-        cause = "keeps failing" if failing else "is no longer allowed"
+    elif incumbent_fails or not settings.catalogue.fits(incumbent):
+        cause = "keeps failing" if incumbent_fails else "is no longer allowed"
         verdict = f"The set used before {cause}, so the gain over it cannot be measured"
     elif settings.plays_left(status.rewards + status.failed) <= 0:
-        verdict = f"The plays did not show {doubt}"
+        verdict = f"The plays did not show {question}"
     else:
-        verdict = f"It is too early to say {doubt}"
+        verdict = f"It is too early to say {question}"
         last += ", but are needed to show the gain" * (status.outlook in ("settled", "final"))
     return f"{first}. {verdict}. {last}."
 
 
 def _listed(ids: list[str], settings: Settings) -> str:
+    """The items' labels, or else their ids, as in "a, b and c"."""
     labels = {item.id: item.label for item in settings.items if item.label}
     names = [labels.get(item, item) for item in ids]
-    if len(names) > NAMED:
-        names[NAMED - 1 :] = [f"{len(names) - NAMED + 1:,} more"]
+    if len(names) > MOST_NAMED:
+        names[MOST_NAMED - 1 :] = [f"{len(names) - MOST_NAMED + 1:,} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "the empty one"
 
 
 def _proven(gain: Gain, settings: Settings) -> str:
-    size, rest = _size(abs(gain.mean), gain), f"than the set used before{_bounds(gain, settings)}"
+    """A gain or loss whose interval excludes 0, as in "12% better than the set used before"."""
+    size = _size(abs(gain.mean), gain)
+    rest = f"than the set used before{_bounds(gain, settings)}"
     if gain.percent:
         rest += f", or about {_roughly(abs(gain.mean))} a play"
     else:
@@ -73,17 +74,19 @@ def _proven(gain: Gain, settings: Settings) -> str:
 
 
 def _bounds(gain: Gain | None, settings: Settings) -> str:
-    """Those of a gain or a loss that is proven have no sign."""
+    """The interval in brackets, or "" if it says nothing. A proven loss is given with no sign."""
     if not gain:
         return ""
     low, high = gain.interval if gain.interval[1] >= 0 else sorted(map(abs, gain.interval))
     if max(-low, high) >= settings.span:
         return f" (at least {_size(low, gain)})" if low > 0 else ""
-    low_end, high_end = _size(low, gain), _size(high, gain)
+    low_end = _size(low, gain)
+    high_end = _size(high, gain)
     return "" if low_end == high_end else f" ({low_end} to {high_end})"
 
 
 def _size(number: float, gain: Gain) -> str:
+    """A number on the gain's scale: as a percentage if the gain has one, or else as an amount."""
     if not gain.percent:
         return _roughly(number)
     percent = number * gain.percent / gain.mean

@@ -30,7 +30,48 @@ class SegmentStatus(msgspec.Struct, frozen=True):
 
 
 class Status(msgspec.Struct, frozen=True):
-    """Where a campaign stands. docs/status.md explains each field."""
+    """Where a campaign stands. cetcd makes these, and you read or print them.
+
+    It is also the `status` message, and an entry of `cetcd status --json`. docs/status.md says how
+    to read the figures.
+
+    Attributes:
+        name: The campaign's name.
+        phase: "explore" while other sets are being tried, and "commit" while the leader is played.
+        rewards: How many rewards have counted, including the imported ones.
+        horizon: The number of plays after which the search ends, or None.
+        mean: The mean of all rewards, or None before the first.
+        best: The leader, or None until a set that keeps the rules has been played.
+        runners_up: The next best sets, in order.
+        incumbent: The set that was used before the campaign, if one was named.
+        gain: The leader's gain over the incumbent, with its `mean`, `interval` and `percent`.
+        contributions: For each item's id, what the item adds to a set's reward.
+        playing: The ids of the decision that is published to all, if there is one.
+        plugin: The algorithm's name.
+        strategy: The strategy's name.
+        imported: How many of the rewards came from imported logs.
+        paused: Whether the campaign has been paused.
+        drifts: The numbers of the plays at which the rewards were found to have changed.
+        changes: How many changes have been made to the campaign.
+        error: Why the campaign has stopped making decisions, or None.
+        minimize: Whether lower rewards are better.
+        waiting: How many rewards are stored, and will count when their wait is over.
+        failed: How many plays were reported as failed.
+        features: For each feature, the share of the differences between items that it explains.
+        context: The names of the context's fields.
+        segments: For each segment, its `context`, its number of `rewards` and its `best` set.
+        warning: A problem that does not stop the campaign, or None.
+        contribution_intervals: A 95% interval for each of the `contributions`.
+        outlook: Whether more plays may change the best set: "open", "close", "settled" or "final".
+        answer: The best set, its gain and the outlook, in a few sentences for people.
+
+    Example:
+        >>> with cetcd.Campaign(["banner", "coupon"], k=1) as campaign:
+        ...     campaign.report(campaign.decision(), [10, 14])
+        ...     status = campaign.status()
+        >>> status.rewards, status.mean, status.outlook
+        (2, 12.0, 'open')
+    """
 
     name: str
     phase: Phase
@@ -73,15 +114,21 @@ class Status(msgspec.Struct, frozen=True):
 
 
 def best_in(status: Status, context: object) -> Estimate | None:
-    """For a context that has yet to be met: the set on which all segments with one of its values
-    agree, or else the best for everyone."""
+    """The best set for a context, or for everyone if the context is None or empty.
+
+    For a context that has not been seen, it is the set on which all segments agree that share one
+    of its values, or else the best for everyone.
+    """
     if not (given := read_context(context)):
         return status.best
-    wanted, segments = completed(given, status.context), status.segments
-    kin = [[s for s in segments if s.context[field] == value] for field, value in given.items()]
+    wanted = completed(given, status.context)
+    segments = status.segments
+    sharing_a_value = [
+        [s for s in segments if s.context[field] == value] for field, value in given.items()
+    ]
     for alike in (
         [s for s in segments if s.context == wanted],
-        *sorted(kin, key=len, reverse=True),
+        *sorted(sharing_a_value, key=len, reverse=True),
     ):
         if len({tuple(each.best.items) for each in alike if each.best}) == 1:
             return alike[0].best
@@ -89,7 +136,7 @@ def best_in(status: Status, context: object) -> Estimate | None:
 
 
 def unreadable(name: str, cause: str) -> Status:
-    """Of a campaign that is damaged. It has no `plugin`, and nothing is known of its rewards."""
+    """The status of a damaged campaign. Its `plugin` is empty, and nothing is known of it."""
     return Status(
         name=name,
         phase="explore",
@@ -146,7 +193,7 @@ def summary(status: Status) -> Iterator[tuple[str, str]]:
         rule = STRATEGIES[status.strategy].capabilities.ranking_rule
         yield "", f"A better average can be luck: {rule}."
     if gains := sorted(status.contributions.items(), key=lambda pair: -sign * pair[1])[:5]:
-        shown = (_adding(status, *pair) for pair in gains)
+        shown = (_contribution(status, *pair) for pair in gains)
         yield "cuts most" if status.minimize else "adds most", ", ".join(shown)
     if any(status.features.values()):
         matter = sorted(status.features.items(), key=lambda pair: -pair[1])
@@ -164,13 +211,13 @@ def summary(status: Status) -> Iterator[tuple[str, str]]:
 
 
 def _with_chance(estimate: Estimate) -> str:
-    """No chance is shown as certain."""
+    """The estimate in words with its chance, which is never shown as 0% or 100%."""
     if (chance := estimate.chance) is None:
         return str(estimate)
     odds = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
     return f"{estimate}; chance {odds}"
 
 
-def _adding(status: Status, item: str, gain: float) -> str:
+def _contribution(status: Status, item: str, gain: float) -> str:
     bounds = status.contribution_intervals.get(item)
     return f"{item} {'+' * (gain > 0)}{with_interval(gain, bounds) if bounds else amount(gain)}"

@@ -8,11 +8,10 @@ import math
 import msgspec
 from msgspec.structs import replace
 
-from cetcd.campaign.incumbent.gain import finding
 from cetcd.campaign.reporting.status import Status
 from cetcd.campaign.reporting.status_builder import status
 from cetcd.campaign.running.campaign import RunningCampaign
-from cetcd.campaign.state.timeline import Stretch
+from cetcd.campaign.state.timeline import Bin
 
 MOST_ITEMS = 100
 
@@ -37,39 +36,40 @@ class LeadView(msgspec.Struct, frozen=True):
 
 
 class View(msgspec.Struct, frozen=True):
-    """`late` counts rewards that came after their decision had been replaced or had expired.
-    `gained` is what each stretch of the timeline earned beyond the incumbent, as far as is known.
-    `cost` is the best set's, where there is a budget. `span` is that of the rewards' range."""
+    """A campaign's entry in the dashboard's data."""
 
     status: Status
     constraint: str = ""
     item_count: int = 0
     items: list[ItemView] = []
-    timeline: list[Stretch] = []
-    late: int = 0
+    timeline: list[Bin] = []
+    late: int = 0  # rewards that came after their decision had been replaced, or was overdue
     rejected: int = 0
     changes: list[ChangeView] = []
     leads: list[LeadView] = []
-    gained: list[float] = []
-    cost: float | None = None
-    span: float = 0.0
+    gained: list[float] = []  # what each bin of the timeline earned beyond the incumbent
+    cost: float | None = None  # of the best set, where there is a budget
+    span: float = 0.0  # the width of the reward range
 
 
 def view(campaign: RunningCampaign, error: str | None, rejected: int, *, brief: bool) -> View:
-    """A `brief` one is enough for a list of campaigns, and for the metrics."""
-    settings, ledger = campaign.settings, campaign.ledger
-    shown, totals = status(campaign, error), ledger.totals
+    """The campaign's view. A `brief` one has only what a list of campaigns or the metrics need."""
+    settings = campaign.settings
+    ledger = campaign.ledger
+    totals = ledger.totals
+    shown = status(campaign, error)
     if brief:
         shown = replace(
             shown, runners_up=[], contributions={}, contribution_intervals={}, segments=[]
         )
         items = _items(campaign, set().union(*campaign.ranking()[:1]), 0)
         return View(shown, items=items, late=totals.late, rejected=rejected, span=settings.span)
-    leaders = filter(None, ledger.standing.leaders.values())
-    playing = ledger.decision.items if ledger.decision else ()
+    leaders = filter(None, ledger.round.standing.leaders.values())
+    playing = ledger.published.decision.items if ledger.published.decision else ()
     former = (lead.items for lead in totals.leads)
-    named = set().union(*campaign.ranking(), *leaders, *former, playing, ledger.incumbent or ())
-    timeline = [replace(stretch) for stretch in totals.timeline.stretches if stretch.plays]
+    incumbent = ledger.traits.incumbent or ()
+    named = set().union(*campaign.ranking(), *leaders, *former, playing, incumbent)
+    timeline = [replace(each) for each in totals.timeline.bins if each.plays]
     costs = [sum(settings.items[n].cost for n in best) for best in campaign.ranking()[:1]]
     return View(
         status=shown,
@@ -79,7 +79,7 @@ def view(campaign: RunningCampaign, error: str | None, rejected: int, *, brief: 
         timeline=timeline,
         late=totals.late,
         rejected=rejected,
-        changes=[ChangeView(c.at, n, str(c.change)) for n, c in ledger.changes],
+        changes=[ChangeView(c.at, n, str(c.change)) for n, c in ledger.change_log.latest],
         leads=[LeadView(e.at, e.rewards, campaign.catalogue.ids(e.items)) for e in totals.leads],
         gained=_gained(campaign, shown, timeline),
         cost=float(costs[0]) if costs and settings.constraint.budget is not None else None,
@@ -88,8 +88,9 @@ def view(campaign: RunningCampaign, error: str | None, rejected: int, *, brief: 
 
 
 def _items(campaign: RunningCampaign, named: set[int], most: int) -> list[ItemView]:
-    """Those that are named, and then those that add most."""
-    settings, gains = campaign.settings, dict(enumerate(campaign.ledger.standing.contributions))
+    """All the `named` items, and then those that contribute most, up to `most` items in all."""
+    settings = campaign.settings
+    gains = dict(enumerate(campaign.ledger.round.standing.contributions))
     sign = -1 if settings.minimize else 1
     numbers = heapq.nlargest(
         max(most, len(named)),
@@ -103,21 +104,26 @@ def _items(campaign: RunningCampaign, named: set[int], most: int) -> list[ItemVi
     ]
 
 
-def _gained(campaign: RunningCampaign, shown: Status, timeline: list[Stretch]) -> list[float]:
-    """Since the duels that show a gain, the incumbent would have earned so much less than the
-    leader did in the same stretch. Before them, it is taken to have earned its mean."""
-    settings, ledger = campaign.settings, campaign.ledger
+def _gained(campaign: RunningCampaign, shown: Status, timeline: list[Bin]) -> list[float]:
+    """What each bin earned beyond what the incumbent would have earned in it.
+
+    Since the comparisons that prove a gain began, the incumbent is taken to earn the leader's mean
+    in that bin less the gain. Before then, it is taken to earn its own overall mean.
+    """
+    ledger = campaign.ledger
     if not (shown.gain and shown.incumbent and shown.incumbent.mean is not None):
         return []
-    sign, since = -1 if settings.minimize else 1, math.inf
+    sign = -1 if campaign.settings.minimize else 1
+    since = math.inf
     if shown.gain.interval == (0, 0):
         since = ledger.totals.leads[-1].at if ledger.totals.leads else since
-    elif (found := finding(settings, ledger, ledger.sole_leader)) and found.low > 0:
-        since = found.since
+    elif (gain := campaign.gain_of(ledger.round.sole_leader)) and gain.low > 0:
+        since = gain.since
     gained = []
-    for stretch in timeline:
-        before, leading = shown.incumbent.mean, stretch.leader_mean
-        if leading is not None and stretch.until >= since:
+    for each in timeline:
+        before = shown.incumbent.mean
+        leading = each.leader_mean
+        if leading is not None and each.until >= since:
             before = leading - sign * shown.gain.mean
-        gained.append(sign * (stretch.reward - stretch.plays * before))
+        gained.append(sign * (each.reward - each.plays * before))
     return gained

@@ -1,179 +1,129 @@
-"""The life of a play that was asked for: handed out, rewarded or failed, closed, corrected.
-
-A play counts once: with the reward that was reported, with its parts combined, or else with the
-default. What an answer's plays were given at its close is an entry like a reward's, its *stand-in*,
-and a later reward or correction has that replaced.
-"""
+"""Records rewards and closes assignments, by the effects in the table of plays/lifecycle.py."""
 
 from __future__ import annotations
 
-import math
-import statistics
-from collections.abc import Callable, Sequence
-
-import msgspec
 from msgspec.structs import replace
 
-from cetcd.campaign.config.settings import Settings, out_of_range
-from cetcd.campaign.journal import LOCAL, Decided, Expired, Reopened, Rewarded, Stored
-from cetcd.campaign.plays.assignments import Assignment, parts_after
-from cetcd.campaign.running.campaign import Closed, RunningCampaign
-from cetcd.defaults import ANY_REWARD
-from cetcd.errors import InputError
-from cetcd.protocol.reward import MOST_VALUES, Combine
-from cetcd.strategies.tally import Tally
-
-COMBINATIONS: dict[Combine, Callable[[Sequence[float]], float]] = {
-    "sum": math.fsum,
-    "max": max,
-    "mean": statistics.fmean,
-}
+from cetcd.campaign.journal import LOCAL, Expired, PlacedReward, Reopened, Rewarded
+from cetcd.campaign.plays.assignment import Assignment, parts_after
+from cetcd.campaign.plays.closed import Closed, PastAssignment
+from cetcd.campaign.plays.lifecycle import TRANSITIONS, Effect, Event, State
+from cetcd.campaign.running.campaign import RunningCampaign
+from cetcd.campaign.running.publishing import publish_next
 
 
-class Past(msgspec.Struct, frozen=True):
-    """What is stored of an answer that has closed. `--keep` may have dropped the `answer`."""
+def count(campaign: RunningCampaign, reward: Rewarded, past: PastAssignment | None) -> None:
+    """Record a reward that `admitted` has returned, and whatever follows from it.
 
-    answer: Decided | None
-    closed: Closed
-
-
-def checked(campaign: RunningCampaign, reward: Rewarded, past: Past | None) -> Rewarded:
-    """The reward as it can be counted, or else InputError."""
-    settings = campaign.settings
-    play = past.closed if past else campaign.ledger.assignments.get(reward.decision or "")
-    if play and play.combine and not reward.by_items:
-        reward = _as_part(settings, reward, play)
-    if reward.failed:
-        return replace(reward, values=penalty(settings, campaign.ledger.totals.rewards))
-    low, high = settings.reward_range
-    if low <= min(reward.values) and max(reward.values) <= high:
-        return reward
-    if not settings.clip:
-        stray = next(value for value in reward.values if not low <= value <= high)
-        raise InputError(out_of_range(stray, (low, high)))
-    return replace(reward, values=[min(max(value, low), high) for value in reward.values])
-
-
-def count(campaign: RunningCampaign, reward: Rewarded, past: Past | None) -> None:
-    """A reward that has been checked. `past` is given if it is for an answer that has closed."""
+    `past` is given if the reward is for an assignment that has closed.
+    """
+    assignments = campaign.ledger.assignments
     name = reward.decision or ""
-    if past:
-        _amend(campaign, reward, past)
-    elif assignment := campaign.ledger.assignments.get(name):
-        undone = reward.undoes.entry.plays if reward.undoes else 0
-        beyond = 0 if reward.by_items else reward.plays - undone - assignment.plays
-        campaign.record(reward)
-        if assignment.buffers:
-            if assignment.local and campaign.settings.wait is None and assignment.unreported <= 0:
-                close(campaign, name, assignment, reward.at)
-        elif beyond > 0 and (assignment.local or campaign.settings.default_reward is not None):
-            campaign.closed[name] = Closed(unreported=-beyond)
-    else:
-        campaign.record(reward)
-    campaign.decide(reward.at)
+    assignment = assignments.get(name)
+    state = State.CLOSED if past else assignments.state_of(name)
+    match TRANSITIONS[state][Event.REPORTED].effect:
+        case Effect.AMEND if past:
+            _amend(campaign, reward, past)
+        case Effect.BUFFER if assignment:
+            campaign.record(reward)
+            if not campaign.has_wait(local=assignment.local) and assignment.unreported <= 0:
+                close(campaign, name, assignment, Event.WAIT_OVER, reward.at)
+        case _:
+            if assignment and not reward.by_items:
+                _remember_surplus(campaign, reward, assignment)
+            campaign.record(reward)
+    publish_next(campaign, reward.at)
 
 
 def close(
-    campaign: RunningCampaign, name: str, assignment: Assignment, now: float, *, played: bool = True
+    campaign: RunningCampaign, name: str, assignment: Assignment, event: Event, now: float
 ) -> None:
-    """Plays that were never `played` get no default."""
-    settings, unreported = campaign.settings, assignment.unreported
-    default = settings.default_reward if played else None
-    failed = bool(assignment.combine and assignment.failed)
-    closed = Closed(unreported, combine=assignment.combine, parts=assignment.parts, failed=failed)
-    closed = _settled(settings, closed, default)
+    """Close an open assignment because of this event, and record any closing reward."""
+    settings = campaign.settings
+    effect = TRANSITIONS[campaign.ledger.assignments.state_of(name)][event].effect
+    default = settings.default_reward if effect is Effect.RELEASE_AND_FILL else None
+    unreported = assignment.unreported
+    closed = Closed(
+        unreported,
+        combine=assignment.combine,
+        parts=assignment.parts,
+        failed=bool(assignment.combine and assignment.failed),
+    ).with_value(default, settings.reward_range)
+
     blank = Rewarded(now, assignment.items, [], None, name, played=assignment.at, closes=True)
-    if stand_in := _stand_in(closed, blank):
-        closed = replace(closed, position=campaign.record(stand_in))
-    filled = assignment.combine and unreported <= 0
-    if stand_in or filled or (unreported < 0 and (assignment.local or default is not None)):
+    if closing_reward := closed.closing_reward(blank):
+        closed = replace(closed, position=campaign.record(closing_reward))
+    # It is stored only if a late report could not do without it.
+    has_its_one_play = assignment.combine and unreported <= 0
+    has_surplus = unreported < 0 and (assignment.local or default is not None)
+    if closing_reward or has_its_one_play or has_surplus:
         campaign.closed[name] = closed
     campaign.record(Expired(now, name, max(0, unreported)))
-    campaign.decide(now)
+    publish_next(campaign, now)
 
 
-def penalty(settings: Settings, total: Tally) -> list[float]:
-    """What a strategy is to take a failed play for: the worst end of the range or, without one, as
-    far beyond the mean as that is from 0, and three deviations at least. None before any reward."""
-    worst = settings.reward_range[settings.minimize]
-    if worst not in ANY_REWARD:
-        return [worst]
-    if not total.plays:
-        return []
-    reach = max(abs(total.mean), 3 * math.sqrt(total.variance)) or 1.0
-    return [min(total.mean + reach, worst) if settings.minimize else max(total.mean - reach, worst)]
+def _remember_surplus(campaign: RunningCampaign, reward: Rewarded, assignment: Assignment) -> None:
+    """Store that a reward gives its assignment more rewards than it has plays, if it does.
+
+    Withdrawing such a reward then neither reopens the assignment nor earns it a default.
+    """
+    surplus = reward.plays - reward.undone_plays - assignment.plays
+    if surplus > 0 and (assignment.local or campaign.settings.default_reward is not None):
+        campaign.closed[reward.decision or ""] = Closed(unreported=-surplus)
 
 
-def _as_part(settings: Settings, reward: Rewarded, play: Assignment | Closed) -> Rewarded:
-    if reward.mean_of > 1:
-        raise InputError("under --combine an answer is one play, so it has no mean of several")
-    reward = replace(reward, part=not reward.failed)
-    parts = parts_after(play.parts, reward)
-    if play.failed and not (reward.undoes and reward.undoes.entry.failed):
-        raise InputError("this play has been reported as failed; withdraw or replace that first")
-    if reward.failed and parts:
-        raise InputError("this play has rewards, so it has not failed; withdraw those first")
-    if len(parts) > MOST_VALUES:
-        raise InputError(f"a play is combined from at most {MOST_VALUES:,} values")
-    if parts and play.combine == "sum" and not settings.clip:
-        low, high = settings.reward_range
-        # Costs of 0.1 and 0.2 are no more than 0.3, whatever their floats add up to.
-        if not low <= float(f"{sum(parts):.12g}") <= high and not low <= sum(parts) <= high:
-            raise InputError(f"as a sum, {out_of_range(sum(parts), (low, high))}")
-    return reward
-
-
-def _amend(campaign: RunningCampaign, reward: Rewarded, past: Past) -> None:
-    """Count a reward for a closed answer, and give that the stand-in that it now needs."""
-    settings, before, name = campaign.settings, past.closed, reward.decision or ""
-    local = past.answer is not None and past.answer.client == LOCAL
-    parts = parts_after(before.parts, reward)
-    freed = reward.undoes.entry.plays if reward.undoes else 0
-    unreported = before.unreported + freed - reward.plays + bool(before.parts) - bool(parts)
-    default = settings.default_reward if campaign.has_wait(local=local) else None
-    if before.position is not None and not before.parts:
-        default = before.value
-    failed = bool(before.combine and before.failed + reward.failures)
-    after = Closed(unreported, combine=before.combine, parts=parts, failed=failed)
-    after = _settled(settings, after, default)
+def _amend(campaign: RunningCampaign, reward: Rewarded, past: PastAssignment) -> None:
+    """Record a report for a closed assignment, and the closing reward that it needs from now on."""
+    name = reward.decision or ""
+    local = past.entry is not None and past.entry.client == LOCAL
+    before = past.closed
+    after = _closed_after(campaign, before, reward, local=local)
 
     blank = Rewarded(reward.at, reward.items, [], None, name, played=reward.played)
-    old, new = _stand_in(before, blank), _stand_in(after, blank)
+    old = before.closing_reward(blank)
+    new = after.closing_reward(blank)
     if old == new:
         campaign.record(reward)
         after = replace(after, position=before.position)
     else:
-        undoes = None if old is None else Stored(before.position or 0, old)
-        late = bool(undoes or freed)
-        stand_in = replace(new or blank, undoes=undoes, late=late)
-        # What adds comes first: the entry that undoes may end the round.
-        for entry in (stand_in, reward) if freed and not undoes else (reward, stand_in):
-            position = campaign.record(replace(entry, late=late))
-            if new and entry is stand_in:
-                after = replace(after, position=position)
+        undoes = None if old is None else PlacedReward(before.position or 0, old)
+        position = _record_both(campaign, reward, replace(new or blank, undoes=undoes))
+        after = replace(after, position=position if new else None)
 
-    reopens = local and freed and unreported > 0 and not (new or before.combine)
-    if reopens and past.answer:
-        campaign.record(Reopened(reward.at, replace(past.answer, plays=unreported)))
+    waits_again = reward.undone_plays and after.unreported > 0 and not (new or before.combine)
+    if local and waits_again and past.entry:
+        campaign.record(Reopened(reward.at, replace(past.entry, plays=after.unreported)))
         after = Closed()
-    if after != before and (
-        local or old or new or before.combine or settings.default_reward is not None
-    ):
+    has_default = campaign.settings.default_reward is not None
+    if after != before and (local or old or new or before.combine or has_default):
         campaign.closed[name] = after
 
 
-def _settled(settings: Settings, closed: Closed, default: float | None) -> Closed:
-    """With the value of its stand-in, if it is to have one."""
-    if closed.combine and closed.parts:
-        low, high = settings.reward_range
-        value = COMBINATIONS[closed.combine](closed.parts)
-        return replace(closed, value=min(max(value, low), high))
-    return replace(closed, value=default if closed.unreported > 0 else None)
+def _closed_after(
+    campaign: RunningCampaign, before: Closed, reward: Rewarded, *, local: bool
+) -> Closed:
+    """A closed assignment with a late report taken in. It has a value, but no position yet."""
+    parts = parts_after(before.parts, reward)
+    reported = reward.plays - reward.undone_plays + bool(parts) - bool(before.parts)
+    default = campaign.settings.default_reward if campaign.has_wait(local=local) else None
+    if before.position is not None and not before.parts:
+        default = before.value  # It keeps the default that it got, even if the setting has changed.
+    failed = bool(before.combine and before.failed + reward.failures)
+    after = Closed(before.unreported - reported, combine=before.combine, parts=parts, failed=failed)
+    return after.with_value(default, campaign.settings.reward_range)
 
 
-def _stand_in(closed: Closed, blank: Rewarded) -> Rewarded | None:
-    if closed.value is None:
-        return None
-    if closed.parts:
-        return replace(blank, values=[closed.value], combined=True)
-    return replace(blank, values=[closed.value], mean_of=closed.unreported, default=True)
+def _record_both(campaign: RunningCampaign, report: Rewarded, closing_reward: Rewarded) -> int:
+    """Record a late report and the new closing reward. Returns the position of the latter.
+
+    The entry that only adds plays comes first, since the one that undoes may end the round.
+    """
+    late = bool(closing_reward.undoes or report.undone_plays)
+    report = replace(report, late=late)
+    closing_reward = replace(closing_reward, late=late)
+    if report.undone_plays and not closing_reward.undoes:
+        position = campaign.record(closing_reward)
+        campaign.record(report)
+        return position
+    campaign.record(report)
+    return campaign.record(closing_reward)

@@ -1,7 +1,8 @@
-"""What the passing of time does: it closes answers, and has a forgotten decision published again.
+"""Ends the wait for rewards that do not come: closes assignments, and republishes a decision.
 
-A worker's wait runs only while a daemon listens, and adds up over restarts. A local one runs by the
-time of day, since whoever has its reward can always tell it.
+A worker's wait runs by the campaign's `ListeningClock`, so it does not run while no daemon could
+have heard the reward. A local assignment's wait runs by the time of day, since Python and the shell
+can report a reward at any time.
 """
 
 from __future__ import annotations
@@ -9,35 +10,42 @@ from __future__ import annotations
 from itertools import takewhile
 
 from cetcd import defaults
-from cetcd.campaign.plays.assignments import Assignment
-from cetcd.campaign.running.campaign import MOST_ASSIGNMENTS, RunningCampaign
+from cetcd.campaign.plays.assignment import Assignment
+from cetcd.campaign.plays.lifecycle import TRANSITIONS, Event
+from cetcd.campaign.running.campaign import RunningCampaign
 from cetcd.campaign.running.counting import close
+from cetcd.campaign.running.publishing import publish_again, unanswered
 from cetcd.errors import InputError
 
+MOST_ASSIGNMENTS = 50_000  # that are open at once
 
-def listen(campaign: RunningCampaign, seconds: float, now: float) -> None:
-    """A daemon has listened for so many more seconds.
 
-    An answer may have been given at any moment of the first such stretch, so that does not count.
+def pass_time(campaign: RunningCampaign, seconds: float, now: float) -> None:
+    """Close the assignments whose wait is over, after a daemon has listened for so many seconds.
+
+    With 0 seconds, only local assignments close. A worker's assignment may have been made at any
+    moment of the first such interval, so that interval does not count towards its wait.
     """
     for name, assignment in due_locally(campaign, now):
-        close(campaign, name, assignment, now)
+        close(campaign, name, assignment, Event.WAIT_OVER, now)
     if not seconds:
         return
-    clock, wait = campaign.clock, campaign.settings.wait or defaults.WAIT
-    start = clock.listened - wait + 1e-6 * seconds  # The sum of the stretches has been rounded.
-    for name, assignment in campaign.ledger.assignments.oldest(
-        lambda assignment: assignment.listened <= start
-    ):
+    wait = campaign.settings.wait or defaults.WAIT
+    latest = campaign.clock.listened - wait + 1e-6 * seconds  # The clock's sum has been rounded.
+    for name, assignment in campaign.ledger.assignments.oldest(lambda a: a.listened <= latest):
         if not assignment.local:
-            close(campaign, name, assignment, now)
-    clock.listened += seconds
-    _end_silence(campaign, seconds, wait, now)
+            close(campaign, name, assignment, Event.WAIT_OVER, now)
+    campaign.clock.listened += seconds
+    _republish_after_silence(campaign, seconds, wait, now)
 
 
 def due_locally(campaign: RunningCampaign, now: float) -> list[tuple[str, Assignment]]:
-    """Without a wait none is, but for those that gathered their rewards while there was one."""
-    assignments, wait = campaign.ledger.assignments, campaign.settings.wait
+    """The local assignments whose wait is over.
+
+    Without a `--wait`, those are the ones that buffered all their rewards while there was one.
+    """
+    assignments = campaign.ledger.assignments
+    wait = campaign.settings.wait
     if not assignments.local_names:
         return []
 
@@ -47,20 +55,24 @@ def due_locally(campaign: RunningCampaign, now: float) -> list[tuple[str, Assign
     return list(takewhile(is_due, assignments.all_local()))
 
 
-def is_timing(campaign: RunningCampaign) -> bool:
-    """Whether listening may yet bring anything about."""
-    return bool(campaign.ledger.assignments) or campaign.unanswered() is not None
+def needs_clock(campaign: RunningCampaign) -> bool:
+    """Whether anything is being waited for, so that `pass_time` has to be called regularly."""
+    return bool(campaign.ledger.assignments) or unanswered(campaign) is not None
 
 
 def make_room(campaign: RunningCampaign, now: float) -> None:
-    """For one more answer. Closing the oldest early loses nothing if it gathers: a later reward
-    amends it. Other ones are not given up on in silence."""
+    """Make sure that one more assignment can be opened, or raise InputError.
+
+    At the limit, the oldest buffering assignment is closed early. That loses nothing, since a later
+    reward amends it. No other kind of assignment is given up on without the user's knowing.
+    """
     assignments = campaign.ledger.assignments
     if len(assignments) < MOST_ASSIGNMENTS:
         return
     for name, assignment in assignments:
-        if campaign.has_wait(local=assignment.local) and assignment.buffers:
-            close(campaign, name, assignment, now)
+        can_give_way = Event.EVICTED in TRANSITIONS[assignments.state_of(name)]
+        if can_give_way and campaign.has_wait(local=assignment.local):
+            close(campaign, name, assignment, Event.EVICTED, now)
             return
         if not assignment.local and campaign.settings.default_reward is None:
             break
@@ -70,15 +82,22 @@ def make_room(campaign: RunningCampaign, now: float) -> None:
     )
 
 
-def give_up(campaign: RunningCampaign, now: float) -> None:
-    for name, assignment in campaign.ledger.assignments.local().items():
-        close(campaign, name, assignment, now, played=False)
+def cancel_local(campaign: RunningCampaign, now: float) -> None:
+    """Close the local assignments that wait for a reward, as plays that were never made."""
+    for name, assignment in campaign.ledger.assignments.unreported_local().items():
+        close(campaign, name, assignment, Event.CANCELLED, now)
 
 
-def _end_silence(campaign: RunningCampaign, seconds: float, wait: float, now: float) -> None:
-    """Whoever plays a decision just as often as it says has stopped if one reward was lost."""
-    clock, unanswered = campaign.clock, campaign.unanswered()
-    clock.silent = clock.silent + seconds if unanswered == clock.unanswered else 0.0
-    clock.unanswered = unanswered
-    if unanswered and clock.silent >= wait:
-        campaign.publish_again(now)
+def _republish_after_silence(
+    campaign: RunningCampaign, seconds: float, wait: float, now: float
+) -> None:
+    """Publish the decision again if it has had no reward for a whole wait.
+
+    A player who plays a decision just as often as it says has stopped if one reward was lost.
+    """
+    clock = campaign.clock
+    latest = unanswered(campaign)
+    clock.silent = clock.silent + seconds if latest == clock.unanswered else 0.0
+    clock.unanswered = latest
+    if latest and clock.silent >= wait:
+        publish_again(campaign, now)

@@ -1,1 +1,1 @@
-"""The parts of the ledger. Each keeps one aspect of a campaign, and knows no other's entries."""
+"""Parts of the ledger. Each keeps one aspect of where a campaign stands."""

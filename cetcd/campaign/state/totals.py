@@ -1,4 +1,7 @@
-"""What a campaign has earned, as status and the dashboard show it. Failures are in no mean."""
+"""The ledger's part that keeps what a campaign has earned, for status and the dashboard.
+
+A failed play is counted, but its penalty is in no mean that users see.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ MOST_LEADS = 20
 
 
 class Lead(msgspec.Struct, frozen=True, array_like=True):
-    """A set took the lead `at` this time, after so many `rewards`."""
+    """A set became the leader `at` this timestamp, after so many `rewards`."""
 
     items: Items
     at: float
@@ -23,56 +26,65 @@ class Lead(msgspec.Struct, frozen=True, array_like=True):
 
 class Totals(msgspec.Struct):
     rewards: Tally = msgspec.field(default=NOTHING, name="total")
-    # Their sum, and what rounding took from it. With both, any reward can be taken out again.
+    # The sum of the rewards and its rounding error (compensated summation). With both, even a vast
+    # reward can be withdrawn without taking the others with it. Format 1 does not have it.
     sum: tuple[float, float] | None = None
     failed: int = 0
-    late: int = 0
+    late: int = 0  # rewards that came after their decision had been replaced, or was overdue
     importing: int = 0  # the rewards of an import that has yet to end
     unimported: int = 0  # imported rewards that have been withdrawn since
     timeline: Timeline = msgspec.field(default_factory=Timeline)
     incumbent: Tally = msgspec.field(default=NOTHING, name="incumbent_rewards")  # with failures
     leads: list[Lead] = []  # the latest
     incumbent_imported: Tally = NOTHING
-    incumbent_failures: int = 0  # in a row
+    incumbent_failures: int = 0  # since its last play that did not fail
 
     @property
     def is_incumbent_failing(self) -> bool:
         return self.incumbent_failures >= FAILURES_TO_GIVE_UP
 
     def note_leader(self, items: Items | None, now: float) -> None:
+        """Add a `Lead` if this set was not the leader before."""
         if items is not None and not (self.leads and self.leads[-1].items == items):
             self.leads = [*self.leads, Lead(items, now, self.rewards.plays)][-MOST_LEADS:]
 
-    def count(self, new: Tally, old: Tally, moment: float, *, exploring: bool) -> None:
-        """`new` rewards in place of `old` ones, of plays at this moment."""
+    def count(self, new: Tally, old: Tally, timestamp: float, *, exploring: bool) -> None:
+        """Put `new` rewards in place of `old` ones, for plays that were made at this timestamp."""
         if new.failures or old.failures:
-            new, old = new.earned, old.earned
-        self._add(new, old)
+            new = new.earned
+            old = old.earned
+        self._replace(new, old)
         if new.plays:
-            self.timeline.add(new, moment, exploring=exploring)
+            self.timeline.add(new, timestamp, exploring=exploring)
         if old.plays:
-            self.timeline.remove(old, moment, self.rewards.mean)
+            self.timeline.remove(old, timestamp, self.rewards.mean)
 
     def count_incumbent(self, new: Tally, old: Tally) -> None:
+        """Update the incumbent's own tally. Call `count` for the same rewards too."""
         self.incumbent = self.incumbent + new - old
         self.incumbent_failures = 0 if new.earned.plays else self.incumbent_failures + new.plays
 
-    def count_imported(self, new: Tally, old: Tally, *, corrects: bool) -> None:
-        self._add(new.earned, old.earned)
+    def count_imported(self, new: Tally, old: Tally, *, corrects: bool, is_incumbent: bool) -> None:
+        """Like `count`, for imported rewards. They are not in the timeline."""
+        self._replace(new.earned, old.earned)
         if corrects:
             self.unimported += old.earned.plays - new.earned.plays
         else:
             self.importing += new.earned.plays
+        if is_incumbent:
+            self.incumbent_imported = self.incumbent_imported + new - old
 
-    def _add(self, new: Tally, old: Tally) -> None:
-        rounded, rest = self.sum or (self.rewards.mean * self.rewards.plays, 0.0)
-        gained, lost = new.mean * new.plays, old.mean * old.plays
-        exact = math.fsum((rounded, rest, gained, -lost))
-        self.sum = exact, math.fsum((rounded, rest, gained, -lost, -exact))
+    def _replace(self, new: Tally, old: Tally) -> None:
+        rounded, error = self.sum or (self.rewards.mean * self.rewards.plays, 0.0)
+        terms = rounded, error, new.mean * new.plays, -(old.mean * old.plays)
+        total = math.fsum(terms)
+        self.sum = total, math.fsum((*terms, -total))
         self.rewards += new
-        if old.plays:
-            plays, left = self.rewards.plays - old.plays, self.rewards - old
-            pooled = left.pooled if left.plays else plays - 1
-            self.rewards = (
-                Tally(plays, exact / plays, left.sum_of_squares, pooled) if plays else NOTHING
-            )
+        if not old.plays:
+            return
+        plays = self.rewards.plays - old.plays
+        left = self.rewards - old  # Rounding may have emptied this, but not the compensated sum.
+        pooled = left.pooled if left.plays else plays - 1
+        self.rewards = (
+            Tally(plays, total / plays, left.sum_of_squares, pooled) if plays else NOTHING
+        )

@@ -64,7 +64,9 @@ def ask(
             print_json({"decisions": decisions})
             return
         with stored.database.transaction(write=False):
-            earlier = stored.load().ledger.assignments.local().keys() - {d.id for d in decisions}
+            earlier = stored.load().ledger.assignments.unreported_local().keys() - {
+                d.id for d in decisions
+            }
     if wanted.is_new:
         made = wanted.settings
         about = f"{counted(len(made.items), 'item')} under {made.constraint}, with {made.algorithm}"

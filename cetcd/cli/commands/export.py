@@ -16,7 +16,7 @@ from cetcd.settings import declared
 from cetcd.settings.configuration import Configuration
 
 if TYPE_CHECKING:
-    from cetcd.campaign.export_rows import Line
+    from cetcd.campaign.export.rows import Line
 
 Lines = Iterable[tuple["Line", dict[str, str]]]
 
@@ -33,7 +33,7 @@ def export(
 
     Example: cetcd export --out rewards.csv
     """
-    from cetcd.campaign.export_rows import titles
+    from cetcd.campaign.export.rows import titles
     from cetcd.campaign.reporting.export import export_lines
     from cetcd.formatting import counted
     from cetcd.store.store import open_store
@@ -52,13 +52,15 @@ def export(
             warnings.warn(
                 "the oldest rewards are not in this export, because of --keep", stacklevel=1
             )
-        if waiting := campaign.ledger.assignments.waiting:
+        if waiting := campaign.ledger.assignments.buffered:
             warnings.warn(
                 f"the wait is not over for {counted(waiting, 'reward')}, which an import skips",
                 stacklevel=1,
             )
         lines = export_lines(
-            lambda: chain(stored.entries(0, end), campaign.placed()), campaign, stored.number
+            lambda: chain(stored.entries(0, end), campaign.unsaved_with_positions()),
+            campaign,
+            stored.number,
         )
         try:
             with (

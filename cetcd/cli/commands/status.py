@@ -65,6 +65,7 @@ def _read(store: "Store", name: str | None) -> tuple[list[_Campaign], "Damaged |
     """And what is wrong with one that cannot be read."""
     from cetcd.campaign.reporting.status import unreadable
     from cetcd.campaign.reporting.status_builder import status
+    from cetcd.campaign.running.assigning import open_decisions
     from cetcd.store.database import Damaged
 
     campaigns, damage = [], None
@@ -77,7 +78,7 @@ def _read(store: "Store", name: str | None) -> tuple[list[_Campaign], "Damaged |
                 campaigns.append(_Campaign(unreadable(stored.name, str(error)), []))
             else:
                 campaigns.append(
-                    _Campaign(status(campaign, stored.error()), campaign.open_decisions())
+                    _Campaign(status(campaign, stored.error()), open_decisions(campaign))
                 )
     return campaigns, damage
 

@@ -131,7 +131,7 @@ def _done(entry: "Rewarded", campaign: "RunningCampaign", total: int) -> str:
 
     played = braces(campaign.catalogue.ids(entry.items))
     assignment = campaign.ledger.assignments.get(entry.decision or "")
-    if entry.undoes and entry.is_void:
+    if entry.undoes and entry.is_withdrawal:
         reopened = " Its decision is open again." if assignment and assignment.local else ""
         return f"Took back {_worded(entry.undoes.entry)} for {played}.{reopened}"
     if entry.undoes:
@@ -148,7 +148,7 @@ def _done(entry: "Rewarded", campaign: "RunningCampaign", total: int) -> str:
 def _worded(entry: "Rewarded") -> str:
     from cetcd.formatting import in_full
 
-    if entry.failed or entry.is_void:
+    if entry.failed or entry.is_withdrawal:
         return "a failure" if entry.failed else "a withdrawn reward"
     if len(entry.values) > 1:
         return f"{len(entry.values):,} rewards"
@@ -162,8 +162,8 @@ def _worded(entry: "Rewarded") -> str:
 
 def _awaited(campaign: "RunningCampaign", entry: "Rewarded") -> int:
     ledger = campaign.ledger
-    if ledger.decision and ledger.decision.id == entry.decision:
-        return ledger.owed.get(ledger.decision.items, 0)
+    if ledger.published.decision and ledger.published.decision.id == entry.decision:
+        return ledger.round.owed.get(ledger.published.decision.items, 0)
     assignment = ledger.assignments.get(entry.decision or "")
     return max(0, assignment.unreported) if assignment else 0
 

@@ -1,0 +1,1 @@
+"""The rows of an export: how a journal entry is written as rows, named, and read back."""
