@@ -10,8 +10,12 @@ if TYPE_CHECKING:
 else:
 
     class unlocked_cache(cached_property):
-        """Before Python 3.12, `cached_property` has one lock for all instances, so that one
-        campaign's slow work would hold up every other's."""
+        """A `cached_property` that takes no lock.
+
+        Before Python 3.12, `cached_property` has one lock for all instances, so one campaign's slow
+        work would hold up every other's. Here two threads may both compute the value, and both get
+        the one that was stored first.
+        """
 
         def __get__(self, instance: object, owner: object = None) -> object:
             if instance is None:

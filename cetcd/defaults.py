@@ -18,8 +18,8 @@ REWARD_RANGE = (0.0, 1.0)
 WAIT = 60.0
 ENVIRONMENT = "coverage"
 
-# A campaign that Python or `cetcd ask` creates has this strategy, and with it no bounds. These ends
-# stand for none: JSON has no infinity, and sums of their squares are still finite.
+# A campaign that Python or `cetcd ask` creates has this strategy, and takes any reward. The ends of
+# ANY_REWARD stand for infinity, which JSON lacks; sums of their squares are still finite.
 DIRECT_STRATEGY = "guided"
 ANY_REWARD = (-1e100, 1e100)
 

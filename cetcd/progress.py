@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress(what: str, total: int | None) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with each further amount that is done."""
+    """Show a bar titled `what`, and yield a function that advances it by a given amount."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return

@@ -142,7 +142,7 @@ def test_a_clash_names_just_the_rules_in_it():
 
 
 def test_rules_that_are_too_hard_are_refused_as_undecided(monkeypatch):
-    monkeypatch.setattr(feasibility, "PATIENCE", 0.2)
+    monkeypatch.setattr(feasibility, "TIME_LIMIT", 0.2)
     pairs = np.argwhere(np.triu(np.random.default_rng(0).random((400, 400)) < 0.1, 1)).astype(str)
     listed = tuple(Item(str(number)) for number in range(400))
     with pytest.raises(InputError, match="seconds were not enough"):

@@ -15,7 +15,7 @@ from cetcd.errors import InputError
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import Solver
 from cetcd.plugin.specs import World
-from cetcd.plugin.world import throughout
+from cetcd.plugin.world import map_worlds
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
 from cetcd.settings.building import new_settings, simulation
@@ -69,7 +69,7 @@ def without_best_item(world: World) -> World:
 
 def _through(world: World, meant: Callable[[Items], Items]) -> World:
     """A set earns what the one that is `meant` does."""
-    return throughout(
+    return map_worlds(
         world,
         lambda each: replace(
             each,

@@ -79,7 +79,8 @@ class Campaign:
                 settings = new_direct(config, registry, self._if_new)
                 stored = stack.enter_context(store_in_memory()).create(settings)
             self._engine: DirectEngine | None = DirectEngine(stored, registry)
-            self._resources, self._lock = stack.pop_all(), threading.RLock()
+            self._resources = stack.pop_all()
+            self._lock = threading.RLock()
         self._last_status: Status | None = None
 
     def __enter__(self) -> Self:
@@ -236,7 +237,8 @@ class Campaign:
             0
         """
         with self._lock, self._resources:
-            engine, self._engine = self._engine, None
+            engine = self._engine
+            self._engine = None
             if engine:
                 self._last_status = engine.status(catch_up=False)
 

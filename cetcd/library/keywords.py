@@ -23,9 +23,10 @@ _FLAG = re.compile(r"(?<![\w'\"-])--[a-z-]+")
 
 
 def configuration(items: object, keywords: Mapping[str, Any], registry: Registry) -> Configuration:
-    """An `Algorithm` among the keywords is put into the registry, under its name.
+    """Parse the arguments of `Campaign` into a configuration.
 
-    None is as good as leaving a keyword out, but turns off a setting that takes the word off.
+    An `Algorithm` that is given as the `plugin` is added to the registry under its name. A keyword
+    that is None counts as not given, except that it turns off a setting which accepts "off".
     """
     values = {} if items is None else {"items": items}
     for key, value in keywords.items():
@@ -50,7 +51,7 @@ def _state(state: object) -> str:
 
 @contextmanager
 def naming_keywords() -> Iterator[None]:
-    """Errors name the flag that mends them. Here they name its keyword."""
+    """Apply `with_keywords` to any InputError that the block raises."""
     try:
         yield
     except InputError as error:
@@ -58,6 +59,8 @@ def naming_keywords() -> Iterator[None]:
 
 
 def with_keywords(error: InputError) -> InputError:
+    """Return the error with each flag in its message, like --budget, replaced by the keyword."""
+
     def keyword(flag: re.Match[str]) -> str:
         return f"`{_FLAGS[flag[0]]}`" if flag[0] in _FLAGS else flag[0]
 
@@ -65,7 +68,7 @@ def with_keywords(error: InputError) -> InputError:
 
 
 def documented() -> str:
-    """The section of a docstring that lists the keywords."""
+    """Return the section of `Campaign`'s docstring that lists the keywords."""
     usual = DIRECT_DEFAULTS | {"state": "in memory"}
     lines = (f"{name}: {each.described(usual.get(name))}" for name, each in KEYWORDS.items())
     return "\nKeyword Args:\n" + textwrap.indent("\n".join(lines), "    ")

@@ -81,7 +81,8 @@ class _Optimization(Campaign):
     """A campaign that, if it is new, has `plays` as its horizon. A stored one keeps its own."""
 
     def __init__(self, plays: int, items: ItemSource | None, **keywords: Unpack[Keywords]) -> None:
-        self._plays, self._if_new = plays, {"horizon": plays}
+        self._plays = plays
+        self._if_new = {"horizon": plays}
         super().__init__(items, **keywords)
 
     def extend(self) -> None:

@@ -1,7 +1,8 @@
-"""The inside of a plugin's process: the only place where an algorithm's code is called.
+"""The code that runs inside a plugin's process, the only place where an algorithm is called.
 
-It does one job at a time. It sends each question and waits for the values, and ends the job by
-sending its result or its error. Whenever it waits, it may be sent an `Order` instead.
+The child does one `Job` at a time. It sends each list of queries to the parent and waits for their
+values, and ends the job by sending its result or its error. Whenever the child waits, the parent
+may send a `Control` message instead.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from cetcd.errors import CetcdError, InputError, PluginError
-from cetcd.plugin.blame import blame
+from cetcd.plugin.errors import plugin_error
 from cetcd.plugin.oracle import Oracle, feasible
 from cetcd.plugin.registry import Registry, read_options
 from cetcd.plugin.specs import Algorithm, Guarantee
@@ -32,19 +33,22 @@ from cetcd.problem.items import Items
 from cetcd.problem.problem import Problem
 
 MOST_PARSED = 32
-LONGEST_REST = 3  # seconds
+IDLE_TIMEOUT = 3  # seconds
 
 
-class Order(Enum):
-    """To the first two it answers None, as it says when it has started."""
+class Control(Enum):
+    """A message that controls the child. It acknowledges CANCEL and CONTINUE by sending None.
 
-    DROP = auto()  # any job that is under way
-    STAY = auto()  # as it is
-    REST = auto()  # and end, unless something else is sent soon
+    The child also sends None when it has started.
+    """
+
+    CANCEL = auto()  # Abandon any job that is under way.
+    CONTINUE = auto()  # Keep the job, whose values are about to be sent.
+    IDLE = auto()  # Exit, unless another message comes within IDLE_TIMEOUT.
 
 
 class Job(NamedTuple):
-    """To solve the problem or, with no `rng`, to give the guarantee for it."""
+    """A request to solve the problem or, if `rng` is None, to give the guarantee for it."""
 
     algorithm: str
     options: tuple[tuple[str, str], ...]
@@ -54,15 +58,18 @@ class Job(NamedTuple):
 
 
 class Solution(NamedTuple):
+    """The set that an algorithm returned, and the state in which it left its generator."""
+
     items: Items
     rng_state: Mapping[str, Any]
 
 
 class Channel:
-    """Pickles between a process and its own child."""
+    """Sends pickled messages over a socket between a process and its own child."""
 
     def __init__(self, end: socket.socket) -> None:
-        self._end, self._raw = end, socket.SocketIO(end, "rb")
+        self._end = end
+        self._raw = socket.SocketIO(end, "rb")
         self._reader = io.BufferedReader(self._raw)
 
     def send(self, message: object) -> None:
@@ -74,21 +81,24 @@ class Channel:
         return pickle.load(self._reader)
 
     def close(self) -> None:
-        """Closing the reader itself would need its lock, which in a fork no thread may free."""
+        """Close the socket, but not the buffered reader, whose lock may stay held after a fork."""
         self._raw.close()
         self._end.close()
 
 
-class _Dropped(BaseException):
-    """Unwinds an algorithm whose answer nobody waits for any more."""
+class _Cancelled(BaseException):
+    """Unwinds the stack of an algorithm whose job has been cancelled."""
 
 
 class _Server:
+    """The child's loop, which receives jobs and sends their results."""
+
     def __init__(self, channel: Channel, algorithms: Mapping[str, Algorithm]) -> None:
-        self._channel, self._algorithms = channel, algorithms
+        self._channel = channel
+        self._algorithms = algorithms
         self._options = lru_cache(MOST_PARSED)(self._parse)
         self._timeout = 0.0
-        self._dropped = False
+        self._cancelled = False
 
     def run(self) -> NoReturn:
         result = None
@@ -97,13 +107,15 @@ class _Server:
             result = job and self._result(job)
 
     def _result(self, job: Job) -> Guarantee | Solution | CetcdError | None:
-        self._timeout, self._dropped = job.timeout, False
+        """Do a job, and return its result or its error, or None if it was cancelled."""
+        self._timeout = job.timeout
+        self._cancelled = False
         self._limit_time()
         try:
             result = self._solve(job, job.rng) if job.rng else self._guarantee(job)
         except BaseException as error:
-            return None if self._dropped else _worded(job, error)
-        return None if self._dropped else result
+            return None if self._cancelled else _picklable_error(job, error)
+        return None if self._cancelled else result
 
     def _guarantee(self, job: Job) -> Guarantee:
         options = self._options(job.algorithm, job.options)
@@ -113,7 +125,8 @@ class _Server:
         return guarantee
 
     def _solve(self, job: Job, rng: np.random.Generator) -> Solution:
-        problem, options = job.problem, self._options(job.algorithm, job.options)
+        problem = job.problem
+        options = self._options(job.algorithm, job.options)
         solve = self._algorithms[job.algorithm].solve
         picked = solve(problem, Oracle(problem, self._ask), rng, **options)
         return Solution(feasible(problem, picked), rng.bit_generator.state)
@@ -122,42 +135,43 @@ class _Server:
         return read_options(self._algorithms[name], dict(options))
 
     def _ask(self, sets: list[Items]) -> list[float]:
-        values: list[float] | None = None if self._dropped else self._exchange(sets)
+        """Get the values of these sets from the parent. This is the oracle's source."""
+        values: list[float] | None = None if self._cancelled else self._exchange(sets)
         self._limit_time()
         if values is None:
-            self._dropped = True
-            raise _Dropped
+            self._cancelled = True
+            raise _Cancelled
         return values
 
     def _exchange(self, message: object) -> Any:
-        """The reply, or None if the job is to be dropped."""
+        """Send a message, and return the parent's reply, or None if it cancels the job."""
         signal.alarm(0)
         flush_output()
         try:
             self._channel.send(message)
-            while (reply := self._channel.receive()) in (Order.STAY, Order.REST):
-                signal.alarm(LONGEST_REST if reply is Order.REST else 0)
-                if reply is Order.STAY:
+            while (reply := self._channel.receive()) in (Control.CONTINUE, Control.IDLE):
+                signal.alarm(IDLE_TIMEOUT if reply is Control.IDLE else 0)
+                if reply is Control.CONTINUE:
                     self._channel.send(None)
         except (EOFError, OSError):
             os._exit(0)  # An exception would be the algorithm's to catch.
         signal.alarm(0)
-        return None if reply is Order.DROP else reply
+        return None if reply is Control.CANCEL else reply
 
     def _limit_time(self) -> None:
-        """The parent ends a job that takes too long. This does, should the parent be frozen."""
+        """Set an alarm that ends this process, in case the parent fails to enforce the timeout."""
         signal.alarm(2 * int(self._timeout) + 10)
 
 
-def _worded(job: Job, error: BaseException) -> CetcdError:
-    """The error in a class that the parent can unpickle."""
+def _picklable_error(job: Job, error: BaseException) -> CetcdError:
+    """Convert an exception to one of cetcd's own classes, which the parent can unpickle."""
     if isinstance(error, InputError):
         return InputError(str(error))
     if isinstance(error, CetcdError):
         return PluginError(str(error))
-    blamed = blame(job.algorithm, error)
-    blamed.add_note("".join(traceback.format_exception(error)))
-    return blamed
+    converted = plugin_error(job.algorithm, error)
+    converted.add_note("".join(traceback.format_exception(error)))
+    return converted
 
 
 def flush_output() -> None:
@@ -168,9 +182,9 @@ def flush_output() -> None:
 
 
 def serve(end: socket.socket, lifeline: int, algorithms: Mapping[str, Algorithm]) -> NoReturn:
-    """Do jobs until the parent has gone, which closes the other end of the `lifeline` pipe.
+    """Do jobs until the parent exits, which closes the other end of the `lifeline` pipe.
 
-    On Linux the signal for that ends the process wherever it is, even inside a long call into C.
+    On Linux that raises SIGIO, which ends this process even inside a long call into C.
     """
     try:
         for number in (signal.SIGIO, signal.SIGALRM, signal.SIGTERM):
@@ -183,7 +197,7 @@ def serve(end: socket.socket, lifeline: int, algorithms: Mapping[str, Algorithm]
 
 
 def serve_entry_point(end: str, lifeline: str, entry_point: str) -> NoReturn:
-    """Where a new interpreter starts."""
+    """Load an installed plugin and serve it. The first two arguments are file descriptors."""
     registry = Registry()
     registry.add(resolve_name(entry_point))
     serve(socket.socket(fileno=int(end)), int(lifeline), registry.algorithms)

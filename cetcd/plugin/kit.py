@@ -13,36 +13,41 @@ from functools import partial
 import numpy as np
 
 from cetcd.errors import PluginError
+from cetcd.plugin.instances import Instance, Values, random_instance
 from cetcd.plugin.process import Origin
-from cetcd.plugin.puzzles import Puzzle, Values, make_puzzle
 from cetcd.plugin.registry import discover
 from cetcd.plugin.solver import Solver
 from cetcd.plugin.specs import Algorithm, Environment, World
 from cetcd.plugin.world import build_world
 from cetcd.problem.items import Items
 
-PUZZLES = 120
+INSTANCES = 120
 TIMEOUT = 10.0
 
 
 @dataclass(frozen=True)
 class Case:
+    """One run's inputs: an algorithm, a problem instance, and the values that its oracle gives.
+
+    `oracle` describes how the `estimates` were made, and `error` is their largest error.
+    """
+
     solver: Solver
-    puzzle: Puzzle
+    instance: Instance
     oracle: str
     error: float
-    told: Values
+    estimates: Values
 
     def __str__(self) -> str:
-        return f"on {self.puzzle}, with {self.oracle}"
+        return f"on {self.instance}, with {self.oracle}"
 
     def run(self, seed: int) -> tuple[Items, list[Items], bool]:
-        """The answer, the queries, and whether the algorithm drew on its rng."""
+        """Return the algorithm's result, its queries, and whether it drew on its generator."""
         asked: list[Items] = []
 
         def source(sets: list[Items]) -> list[float]:
             asked.extend(sets)
-            return [self.told[items] for items in sets]
+            return [self.estimates[items] for items in sets]
 
         rng = np.random.default_rng(seed)
         untouched = rng.bit_generator.state
@@ -50,12 +55,13 @@ class Case:
 
 
 def stays_feasible(case: Case) -> None:
-    """The solver itself refuses a query or an answer that does not fit."""
+    """Run the algorithm. The solver raises for a query or a result that does not fit."""
     case.run(0)
 
 
 def asks_no_more_than_declared(case: Case) -> None:
-    declared, asked = case.solver.guarantee.most_queries, len(case.run(0)[1])
+    declared = case.solver.guarantee.most_queries
+    asked = len(case.run(0)[1])
     if asked > declared:
         raise PluginError(f"it asked about {asked} sets, but declared {declared:g}")
 
@@ -66,12 +72,13 @@ def repeats_with_its_seed(case: Case) -> None:
 
 
 def keeps_its_promise(case: Case) -> None:
+    """Check that the result is worth at least α − δε, where the optimum is 1."""
     promise = case.solver.guarantee.alpha - case.solver.guarantee.delta * case.error - 1e-9
     if promise <= 0:
         return
-    # A randomised algorithm promises an average, so it fails only when many runs leave no doubt.
+    # A randomised algorithm promises an average, so it fails only by four standard errors.
     for runs in (8, 400) if case.run(0)[2] else (1,):
-        earned = np.array([case.puzzle.values[case.run(seed)[0]] for seed in range(runs)])
+        earned = np.array([case.instance.values[case.run(seed)[0]] for seed in range(runs)])
         if earned.mean() >= promise:
             return
     if earned.mean() + 4 * earned.std() / np.sqrt(runs) < promise:
@@ -91,9 +98,11 @@ def rewards_repeat_with_their_seed(build: Callable[[], World]) -> None:
 
 
 def rewards_average_to_the_mean(build: Callable[[], World]) -> None:
-    world, plays = build(), 2000
+    world = build()
+    plays = 2000
     for items in _some_sets(world):
-        rewards, mean = world.sample(items, plays, np.random.default_rng(0)), world.mean(items)
+        rewards = world.sample(items, plays, np.random.default_rng(0))
+        mean = world.mean(items)
         if abs(rewards.mean() - mean) > 5 * rewards.std() / np.sqrt(plays) + 10 / plays:
             raise PluginError(f"{sorted(items)} averages {rewards.mean():.4f}, not {mean:.4f}")
 
@@ -101,7 +110,7 @@ def rewards_average_to_the_mean(build: Callable[[], World]) -> None:
 def findings(
     plugin: Algorithm | Environment, options: Mapping[str, str]
 ) -> Iterator[tuple[str, str | None]]:
-    """Each check's name, with how the plugin failed it or else None."""
+    """Run each check, and yield its name with the failure's message, or with None on a pass."""
     checks: dict[str, Callable[[], None]]
     if isinstance(plugin, Algorithm):
         cases = list(_cases(plugin, options))
@@ -154,16 +163,18 @@ def check(plugin: str | Algorithm | Environment, **options: object) -> None:
 
 
 def _cases(algorithm: Algorithm, options: Mapping[str, str]) -> Iterator[Case]:
-    rng, origin = np.random.default_rng(0), Origin(algorithm)
-    for number in range(PUZZLES):
+    rng = np.random.default_rng(0)
+    origin = Origin(algorithm)
+    for number in range(INSTANCES):
         kind = algorithm.constraints[number % len(algorithm.constraints)]
-        puzzle = make_puzzle(kind, algorithm.monotone, rng)
-        solver = Solver(algorithm, origin, puzzle.catalogue, options, TIMEOUT)
-        for oracle in puzzle.oracles(rng):
-            yield Case(solver, puzzle, *oracle)
+        instance = random_instance(kind, algorithm.monotone, rng)
+        solver = Solver(algorithm, origin, instance.catalogue, options, TIMEOUT)
+        for oracle in instance.oracles(rng):
+            yield Case(solver, instance, *oracle)
 
 
 def _on_each(run: Callable[[Case], None], cases: list[Case]) -> None:
+    """Run a check on every case, and add the case's description to the first failure."""
     for case in cases:
         try:
             run(case)

@@ -1,9 +1,9 @@
-"""The few processes that all of a program's campaigns share.
+"""A pool of plugin processes, which all of a program's campaigns share.
 
-A run has a process to itself while it works, so killing that harms no other. A run that waits for
-plays leaves its process in the pool, and must start again if another has needed that meanwhile. A
-further process is started only when all that would do have been busy for a while, and one that is
-not used ends within seconds.
+A run of an algorithm has a process to itself while it computes, so killing that process harms no
+other run. While a run waits for plays, its process is back in the pool; if another run takes the
+process meanwhile, the first must start again. A new process is started only when all suitable ones
+have been busy for `BUSY_WAIT` seconds, and an idle process exits within seconds.
 """
 
 from __future__ import annotations
@@ -17,31 +17,35 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from cetcd.errors import CetcdError, PluginError
-from cetcd.plugin.child import Order
+from cetcd.plugin.child import Control
 from cetcd.plugin.process import Ended, Origin, Process
 
-PATIENCE = 0.5
-MOST_IDLE, MOST_KEPT = 4, 16
+BUSY_WAIT = 0.5  # seconds
+MOST_IDLE = 4
+MOST_KEPT = 16
 TIME_TO_START = 120.0
-TIME_TO_DROP = 2.0
+TIME_TO_CANCEL = 2.0
 
 
 @dataclass(eq=False)
 class Run:
-    """One that is `dear` would be costly to start again, so its process is kept for it."""
+    """One run of an algorithm. If it is `costly` to restart, its process is reserved for it."""
 
-    dear: bool = False
+    costly: bool = False
 
 
 @dataclass(eq=False)
 class Slot:
+    """A process in the pool, and what it is being used for."""
+
     process: Process
-    run: Run | None = None  # that which is halfway done in the process
-    busy_since: float | None = math.inf  # It is not counted as slow while it starts.
+    run: Run | None = None  # the run that is suspended in the process
+    busy_since: float | None = math.inf  # None if idle, and infinite while it starts
 
     @property
     def kept(self) -> bool:
-        return self.run is not None and self.run.dear
+        """Whether the process is reserved for a costly run that is suspended in it."""
+        return self.run is not None and self.run.costly
 
 
 class Pool:
@@ -51,39 +55,41 @@ class Pool:
 
     @contextmanager
     def lend(self, origin: Origin, run: Run) -> Iterator[Slot]:
-        """The process in which this run was left, or else one that is ready for any.
+        """Lend the process in which this run is suspended, or else one that is ready for a job.
 
-        It is killed if the block raises, unless that is an error which has been put in words.
+        If the block raises anything but a CetcdError, the process's state is unknown and it is
+        killed.
         """
-        fit = False
-        while not fit:
+        usable = False
+        while not usable:
             slot = self._reserve(origin, run)
             try:
-                if fit := _make_ready(slot, run):
+                if usable := _make_ready(slot, run):
                     yield slot
             except BaseException as error:
-                fit = isinstance(error, CetcdError)
+                usable = isinstance(error, CetcdError)
                 raise
             finally:
-                self._take_back(slot, fit)
+                self._take_back(slot, usable)
 
     def release(self, run: Run) -> None:
-        """It has ended or been given up on, so no process is to be kept for it."""
+        """End the reservation of a run that has finished or been abandoned."""
         with self._freed:
             for slot in self._slots:
-                if slot.run is run and run.dear and slot.busy_since is None:
-                    slot.process.send(Order.REST)
-            run.dear = False
+                if slot.run is run and run.costly and slot.busy_since is None:
+                    slot.process.send(Control.IDLE)
+            run.costly = False
 
-    def _take_back(self, slot: Slot, fit: bool) -> None:
+    def _take_back(self, slot: Slot, usable: bool) -> None:
+        """Return a process to the pool, or kill it if it is not `usable`. Kill any surplus too."""
         with self._freed:
-            if not fit:
+            if not usable:
                 slot.process.end()
             elif not slot.kept:
-                slot.process.send(Order.REST)
+                slot.process.send(Control.IDLE)
             slot.busy_since = None
             slots = [each for each in self._slots if each is not slot and each.process.alive]
-            self._slots = [*slots, slot] if fit else slots
+            self._slots = [*slots, slot] if usable else slots
             for kept, most in ((False, MOST_IDLE), (True, MOST_KEPT)):
                 idle = [s for s in self._slots if s.busy_since is None and s.kept == kept]
                 for spare in idle[:-most]:
@@ -91,40 +97,53 @@ class Pool:
             self._freed.notify_all()
 
     def _reserve(self, origin: Origin, run: Run) -> Slot:
+        """Wait for an idle process or start one, and mark it as busy.
+
+        The run's own process is preferred, and then one in which no other run is suspended.
+        """
         with self._freed:
             while True:
                 slots = [s for s in self._slots if s.process.alive and s.process.origin() is origin]
-                slots, now = [s for s in slots if s.run is run or not s.kept], time.monotonic()
+                slots = [s for s in slots if s.run is run or not s.kept]
+                now = time.monotonic()
                 if idle := [slot for slot in slots if slot.busy_since is None]:
                     slot = min(idle, key=lambda slot: (slot.run is not run, bool(slot.run)))
                     slot.busy_since = now
                     return slot
-                if all(now - (slot.busy_since or 0) > PATIENCE for slot in slots):
+                if all(now - (slot.busy_since or 0) > BUSY_WAIT for slot in slots):
                     try:
                         slot = Slot(Process(origin))
                     except OSError as error:
                         raise PluginError(f"cannot start a plugin's process: {error}") from None
                     self._slots.append(slot)
                     return slot
-                self._freed.wait(PATIENCE / 4)
+                self._freed.wait(BUSY_WAIT / 4)
 
     def disown(self) -> None:
-        """In a fork: the processes are the parent's, and the lock may be held by no thread here."""
-        slots, self._slots, self._freed = self._slots, [], threading.Condition()
+        """Empty the pool in a forked child, where the processes belong to the parent.
+
+        The lock is replaced, because a thread that does not exist in the child may hold it.
+        """
+        slots = self._slots
+        self._slots = []
+        self._freed = threading.Condition()
         for slot in slots:
             slot.process.end()
 
 
 def _make_ready(slot: Slot, run: Run) -> bool:
-    """Whether it is. One that has been idle may have ended, or may not let go of its run."""
+    """Prepare a process to continue `run` or to take a new job, and return whether it is ready.
+
+    An idle process may have exited, or its algorithm may ignore the cancellation.
+    """
     if slot.busy_since == math.inf:
         slot.process.receive(TIME_TO_START)
         slot.busy_since = time.monotonic()
         return True
     slot.run = run if slot.run is run else None
-    slot.process.send(Order.STAY if slot.run else Order.DROP)
+    slot.process.send(Control.CONTINUE if slot.run else Control.CANCEL)
     try:
-        return slot.process.receive(TIME_TO_DROP) is None
+        return slot.process.receive(TIME_TO_CANCEL) is None
     except (Ended, TimeoutError):
         return False
 

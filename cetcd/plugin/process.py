@@ -1,4 +1,4 @@
-"""A process that runs an algorithm, as its parent sees it. It can be killed at any moment."""
+"""The parent's handle on a process that runs an algorithm, and that can be killed at any time."""
 
 from __future__ import annotations
 
@@ -29,17 +29,18 @@ class Ended(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """Where a process gets its algorithm. Its processes end when nothing refers to it any more.
+    """Where a process gets its algorithm. The processes end when their origin is collected.
 
-    An installed one is loaded from its entry point by a new interpreter. One that exists only in
-    this process, as in a notebook, may hold anything at all, so this process is forked for it.
+    For an installed algorithm, `source` is an entry point, which a new interpreter loads. An
+    `Algorithm` that exists only in this process, as in a notebook, may not be picklable, so this
+    process is forked for it.
     """
 
     source: str | Algorithm
 
 
 def installed(entry_point: str) -> Origin:
-    """The same for all campaigns, for as long as a new interpreter would load the same."""
+    """Return the origin of an entry point. Callers share it while `sys.path` stays the same."""
     return _installed(entry_point, tuple(sys.path))
 
 
@@ -49,11 +50,14 @@ def _installed(entry_point: str, _path: tuple[str, ...]) -> Origin:
 
 
 class Process:
+    """A child process in a process group of its own, with a channel to it."""
+
     def __init__(self, origin: Origin) -> None:
         self.origin = weakref.ref(origin)
         ours, theirs = socket.socketpair()
         lifeline, self._lifeline = os.pipe()
-        self._channel, self._parent = Channel(ours), os.getpid()
+        self._channel = Channel(ours)
+        self._parent = os.getpid()
         self._pid = 0
         self._end = weakref.finalize(origin, self.end)
         self.alive = True
@@ -74,7 +78,7 @@ class Process:
             self._channel.send(message)
 
     def receive(self, timeout: float) -> Any:
-        """Raises TimeoutError or Ended."""
+        """Return the child's next message, or raise TimeoutError or Ended."""
         try:
             return self._channel.receive(timeout)
         except (EOFError, ConnectionError, pickle.UnpicklingError):
@@ -86,8 +90,12 @@ class Process:
         raise Ended(f"the signal {-code}" if code < 0 else f"the exit code {code}")
 
     def end(self) -> int:
-        """Kill it, and all that it has started. A fork of its parent only lets go of it."""
-        alive, self.alive = self.alive, False
+        """Kill the child's process group, and return its exit code, or 0 if it was ended before.
+
+        In a fork of the parent, this only closes the inherited descriptors.
+        """
+        alive = self.alive
+        self.alive = False
         if not alive:
             return 0
         self._end.detach()
@@ -103,6 +111,7 @@ class Process:
 
 
 def _spawn(end: socket.socket, lifeline: int, entry_point: str) -> tuple[int, Callable[[], int]]:
+    """Start a new interpreter. Return its id, and a function that waits for its exit code."""
     files = end.fileno(), lifeline
     path = os.pathsep.join(str(folder) or "." for folder in sys.path)
     child = subprocess.Popen(
@@ -118,6 +127,10 @@ def _spawn(end: socket.socket, lifeline: int, entry_point: str) -> tuple[int, Ca
 def _fork(
     end: socket.socket, lifeline: int, algorithm: Algorithm, let_go: Callable[[], object]
 ) -> tuple[int, Callable[[], int]]:
+    """Fork this process. Return the child's id, and a function that waits for its exit code.
+
+    The child calls `let_go` to close the parent's ends of the channel and the lifeline.
+    """
     flush_output()
     # Python warns that another thread may hold a lock. The timeout would then end the child.
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):

@@ -1,4 +1,4 @@
-"""Finds plugins through their entry points. One that is broken is set aside under its name."""
+"""Finds plugins through their entry points. A plugin that fails to load is listed as broken."""
 
 from __future__ import annotations
 
@@ -29,6 +29,8 @@ class Broken:
 
 @dataclass
 class Registry:
+    """The algorithms and environments that are available, by name."""
+
     algorithms: dict[str, Algorithm] = field(default_factory=dict)
     environments: dict[str, Environment] = field(default_factory=dict)
     broken: list[Broken] = field(default_factory=list)
@@ -44,12 +46,12 @@ class Registry:
         return self.environments.get(name) or self.algorithm(name)
 
     def put(self, algorithm: Algorithm) -> None:
-        """One that is not installed, in place of any of its name."""
+        """Register an algorithm that is not installed, in place of any with the same name."""
         self.algorithms[algorithm.name] = algorithm
         self.entry_points.pop(algorithm.name, None)
 
     def add(self, plugin: object, entry_point: str | None = None) -> None:
-        """Take all that a plugin provides, or raise and take nothing."""
+        """Register all that a plugin module's hooks return, or raise and register nothing."""
         manager = pluggy.PluginManager(GROUP)
         manager.add_hookspecs(specs)
         manager.register(plugin)
@@ -64,6 +66,7 @@ class Registry:
             self.entry_points |= dict.fromkeys(algorithms, entry_point)
 
     def _find(self, kind: str, known: Mapping[str, Provided], name: str) -> Provided:
+        """Look up a name, ignoring case and separators if need be, or raise InputError."""
         if name in known:
             return known[name]
         for each, provided in known.items():
@@ -77,6 +80,7 @@ class Registry:
 
 
 def discover() -> Registry:
+    """Load every installed plugin into a new registry."""
     from importlib.metadata import entry_points  # A plugin's process is smaller without it.
 
     registry = Registry()
@@ -89,7 +93,7 @@ def discover() -> Registry:
 
 
 def find_plugins() -> Registry:
-    """`discover`, with a warning for each plugin that is broken."""
+    """Return `discover()`, and log a warning for each plugin that is broken."""
     registry = discover()
     for broken in registry.broken:
         fields = {"plugin": broken.name, "cause": broken.error}
@@ -98,7 +102,7 @@ def find_plugins() -> Registry:
 
 
 def own_options(algorithm: Algorithm, options: Mapping[str, str]) -> dict[str, str]:
-    """Those of the options, given for several algorithms, that this one has."""
+    """Select, from options that were given for several algorithms, those that this one has."""
     return {o.name: options[o.name] for o in algorithm.options if o.name in options}
 
 
@@ -111,7 +115,7 @@ def check_option_names(owner: Algorithm | Environment, given: Mapping[str, str])
 
 
 def read_options(owner: Algorithm | Environment, given: Mapping[str, str]) -> dict[str, Any]:
-    """The value of each of a plugin's options, from the user's text or else its default."""
+    """Return the value of each of a plugin's options: the user's text parsed, or the default."""
     check_option_names(owner, given)
     declared = {option.name: option for option in owner.options}
     values = {name: option.default for name, option in declared.items()}
@@ -124,13 +128,14 @@ def read_options(owner: Algorithm | Environment, given: Mapping[str, str]) -> di
 
 
 def _ours_first(entry: EntryPoint) -> tuple[bool, str]:
-    """Installing a package must not change what a stored campaign's plugin name means."""
+    """Sort built-in plugins first, so that no installed package can take over their names."""
     return entry.dist is None or entry.dist.name != "cetcd", entry.name
 
 
 def _by_name(
     results: Iterable[Iterable[object]], kind: type[Provided], taken: Mapping[str, Provided]
 ) -> dict[str, Provided]:
+    """Index the hooks' results by name. Raise for a wrong type, or a name that is `taken`."""
     found: dict[str, Provided] = {}
     for result in results:
         for provided in result:

@@ -1,8 +1,8 @@
-"""An algorithm set to work on a catalogue, in a process of the pool.
+"""Runs an algorithm on a catalogue, in a process of the pool.
 
-Whatever the plugin does, callers get a set that fits or a PluginError that names it. Sets go in
-and out under the catalogue's numbers. Minimums are hidden from an algorithm that does not know
-them: it then asks about, and may return, sets that are partial.
+Whatever the plugin does, callers get a set that fits or a PluginError that names the plugin. Sets
+go in and out under the catalogue's numbers. Minimums are hidden from an algorithm that does not
+handle them, so its queries and its result may be *partial* sets, which miss a minimum.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ from cetcd.problem.constraint import ConstraintKind, without_minimums
 from cetcd.problem.items import Items
 from cetcd.problem.problem import Problem
 
-DEAR = 0.5  # seconds of work: more than it takes to start a process
+COSTLY_WORK = 0.5  # seconds of work: more than it takes to start a process
 
 
 class Unsuited(InputError):
@@ -38,7 +38,10 @@ class Unsuited(InputError):
 
 @dataclass
 class Solver:
-    """`options` are the user's texts. Their parsers, too, run only in the plugin's process."""
+    """An algorithm bound to a catalogue and options.
+
+    `options` are the user's texts. They are parsed in the plugin's process, like all its code.
+    """
 
     algorithm: Algorithm
     origin: Origin
@@ -54,21 +57,22 @@ class Solver:
 
     @property
     def is_playable(self) -> bool:
-        """Whether all that the algorithm asks about can be played."""
+        """Whether every set that the algorithm may ask about is feasible, and not partial."""
         return self._shown is self.catalogue
 
     @property
     def _shown(self) -> Catalogue:
+        """The catalogue as the algorithm sees it: without minimums, unless it handles them."""
         knows_minimums = "minimums" in self.algorithm.constraints
         return self.catalogue if knows_minimums else self.catalogue.relaxed
 
     def without(self, items: Items) -> Solver:
-        """Also without minimums, which the other items might not meet."""
+        """Return a solver that cannot pick these items, and so is not held to any minimum."""
         relaxed = self.catalogue.relaxed
         return replace(self, catalogue=replace(relaxed, withheld=relaxed.withheld | items))
 
     def solve(self, source: Source, rng: np.random.Generator) -> Items:
-        """Run the algorithm on values that are at hand."""
+        """Run the algorithm on the values that `source` gives, and advance `rng` as it does."""
         with self._process(Run()) as slot:
             asked = self._exchange(slot, self._job(rng))
             while isinstance(asked, list):
@@ -78,28 +82,34 @@ class Solver:
     async def solve_by_playing(
         self, measure: Callable[[list[Items]], Awaitable[Sequence[float]]], rng: np.random.Generator
     ) -> Items:
-        """Run the algorithm on values that must be waited for.
+        """Run the algorithm on values that `measure` takes time to give, and return its set.
 
-        If it has lost its process meanwhile, it runs again on the values so far. One that is slow,
-        or that then asks something else, is given a process to keep.
+        The process is back in the pool during each wait. If another run has taken it, the algorithm
+        is restarted and replayed on the values so far. An algorithm that is slow, or that asks
+        different queries in a replay, gets a reserved process.
         """
-        run, told, worked = Run(), dict[Items, float](), 0.0
+        run = Run()
+        estimates = dict[Items, float]()
+        worked = 0.0
         asked: list[Items] | Solution = []
         try:
             while True:
                 with self._process(run) as slot:
-                    began, heard = time.monotonic(), 0
-                    if again := slot.run is not run:
-                        slot.run, asked, worked = run, self._exchange(slot, self._job(rng)), 0.0
-                    while isinstance(asked, list) and all(items in told for items in asked):
-                        heard += len(asked)
-                        asked = self._exchange(slot, [told[items] for items in asked])
+                    began = time.monotonic()
+                    replayed = 0
+                    if restarted := slot.run is not run:
+                        asked = self._exchange(slot, self._job(rng))
+                        slot.run = run
+                        worked = 0.0
+                    while isinstance(asked, list) and all(items in estimates for items in asked):
+                        replayed += len(asked)
+                        asked = self._exchange(slot, [estimates[items] for items in asked])
                     if isinstance(asked, Solution):
                         slot.run = None
                         return self._picked(asked, rng)
                     worked += time.monotonic() - began
-                    run.dear |= worked > DEAR or (again and heard < len(told))
-                told.update(zip(asked, await measure(self._widened(asked)), strict=True))
+                    run.costly |= worked > COSTLY_WORK or (restarted and replayed < len(estimates))
+                estimates.update(zip(asked, await measure(self._widened(asked)), strict=True))
         finally:
             POOL.release(run)
 
@@ -111,10 +121,12 @@ class Solver:
         return [self._shown.widen(items) for items in sets]
 
     def _picked(self, solution: Solution, rng: np.random.Generator) -> Items:
+        """Return the solution's set in the catalogue's numbers, and advance `rng` to its state."""
         rng.bit_generator.state = solution.rng_state
         return self._shown.widen(solution.items)
 
     def _exchange(self, slot: Slot, message: object) -> Any:
+        """Send a message to the process and return its reply, or raise the error that it sends."""
         slot.process.send(message)
         if isinstance(reply := slot.process.receive(self.timeout), CetcdError):
             raise reply
@@ -122,6 +134,7 @@ class Solver:
 
     @contextmanager
     def _process(self, run: Run) -> Iterator[Slot]:
+        """Borrow a process from the pool, and turn its timeout or its death into a PluginError."""
         name = self.algorithm.name
         try:
             with POOL.lend(self.origin, run) as slot:
@@ -142,8 +155,12 @@ def choose_solver(
     options: Mapping[str, str],
     timeout: float = defaults.PLUGIN_TIMEOUT,
 ) -> Solver:
-    """The algorithm of this name, if it handles the problem, or at least its limits."""
-    algorithm, limits = registry.algorithm(name), catalogue.relaxed.problem
+    """Return a solver for the named algorithm, or raise Unsuited if it cannot handle the limits.
+
+    Minimums are not considered, because they can be hidden from the algorithm.
+    """
+    algorithm = registry.algorithm(name)
+    limits = catalogue.relaxed.problem
     if not handles(algorithm, limits):
         fitting = [a.name for a in registry.algorithms.values() if handles(a, limits)]
         rules = without_minimums(catalogue.constraint)
@@ -161,6 +178,7 @@ def choose_solver(
 def all_that_fit(
     registry: Registry, catalogue: Catalogue, options: Mapping[str, str]
 ) -> list[Solver]:
+    """Return a solver for each algorithm that handles the whole problem, minimums included."""
     return [
         choose_solver(registry, name, catalogue, own_options(algorithm, options))
         for name, algorithm in registry.algorithms.items()
@@ -169,8 +187,11 @@ def all_that_fit(
 
 
 def handles(algorithm: Algorithm, problem: Problem) -> bool:
-    """A size limit is a budget over equal costs, and also a limit on one group of all items. Any
-    limits are a case of "mixed", and any rules at all one of "minimums"."""
+    """Whether the algorithm declares the problem's kind of constraint, or a more general kind.
+
+    A size limit is a budget over equal costs, and also a limit on one group of all items. Any
+    limits are a case of "mixed", and any rules at all are a case of "minimums".
+    """
     kinds: set[ConstraintKind] = {problem.constraint.kind}
     if kinds <= {"size", "budget"} and len(set(problem.costs)) == 1:
         kinds = {"size", "budget", "groups"}

@@ -1,7 +1,7 @@
 """All the items that a campaign knows, and the problem that they pose to an algorithm.
 
 A campaign numbers its items once, and its records keep those numbers. An algorithm sees only the
-items that it may pick, numbered afresh; `widen` turns its sets back into the campaign's.
+items that it may pick, numbered afresh; `widen` turns its sets back into the campaign's numbers.
 """
 
 from __future__ import annotations
@@ -27,9 +27,11 @@ from cetcd.problem.rules import Rule, Rules, at_least, at_most
 
 @dataclass(frozen=True)
 class Catalogue:
-    """`withheld` items may not be picked just now. `pinned` ones are in every set, at its cost.
+    """A campaign's items and constraint, with the items that are withheld or pinned.
 
-    Minimums that no set can meet are refused only once a set is needed, since that takes a solver.
+    A `withheld` item is suspended or retired, and may not be picked. A `pinned` item is in every
+    set, and counts against the limits. Minimums that no set can meet may raise InputError only when
+    a set is first needed, because finding that out takes a solver.
     """
 
     items: tuple[Item, ...]
@@ -54,26 +56,27 @@ class Catalogue:
 
     @unlocked_cache
     def index(self) -> dict[str, int]:
+        """The number of each item, by its id."""
         return {item.id: number for number, item in enumerate(self.items)}
 
     @unlocked_cache
     def is_short(self) -> bool:
-        """Whether the pinned items leave a minimum to be met."""
+        """Whether the pinned items alone fall short of a minimum."""
         return bool(self._rules.unmet(self.pinned))
 
     @unlocked_cache
     def pickable(self) -> list[int]:
-        """The items that some feasible set holds, but for the pinned ones."""
+        """The items, other than pinned ones, that are in at least one feasible set."""
         return sorted(self._set_with) if self.is_short else self._addable
 
     @unlocked_cache
     def problem(self) -> Problem:
-        """What an algorithm is asked to solve."""
+        """The problem for an algorithm: the pickable items, and what the pinned ones leave."""
         return Problem([self.items[item] for item in self.pickable], self._unspent())
 
     @unlocked_cache
     def relaxed(self) -> Catalogue:
-        """The same choice without its minimums. Its sets may be partial, and not to be played."""
+        """This catalogue without its minimums. Its sets may be too small to be played."""
         if not self.is_short:
             return self
         others = frozenset(range(len(self.items))).difference(self.pickable, self.pinned)
@@ -85,29 +88,33 @@ class Catalogue:
 
     @unlocked_cache
     def costs(self) -> tuple[float, ...]:
-        """What each item counts for under the constraint, whether or not it may be picked."""
+        """The cost of every item, capped at the budget. Without a budget, each costs 1."""
         budget = self.constraint.budget
         return tuple(1.0 if budget is None else float(min(i.cost, budget)) for i in self.items)
 
     def widen(self, picked: Iterable[int]) -> Items:
-        """The campaign's numbers for a set of `problem`."""
+        """Convert a set of `problem` to the campaign's numbers, and add the pinned items."""
         return self.pinned.union(self.pickable[item] for item in picked)
 
     def fits(self, items: Items) -> bool:
+        """Whether a set keeps the rules, has every pinned item, and has no withheld item."""
         allowed = self.pinned <= items and self.withheld.isdisjoint(items)
         return allowed and self._rules.kept_by(items)
 
     def additions(self, items: Items) -> list[int]:
-        """The items with any one of which this set, which exceeds no limit, would fit."""
+        """Return each item that makes a feasible set when added to `items`.
+
+        The given set must exceed no limit, but may fall short of a minimum.
+        """
         found = [item for item in self._rules.additions(items) if item not in self.withheld]
         for rule, lacking in self._rules.unmet(items):
             found = [item for item in found if lacking == 1 and item in rule.weights]
         return found
 
     def filled(self, wanted: Iterable[int], most: float = math.inf) -> Items:
-        """A set that fits, with as many of these as it can take, the first ones first.
+        """Build a feasible set greedily from the `wanted` items, which are given best first.
 
-        It has more than `most` items only for the sake of a minimum.
+        The set has more than `most` items only if pinned items or a minimum require that.
         """
         usable = [item for item in wanted if item not in self.withheld]
         start = self._cheapest
@@ -116,20 +123,28 @@ class Catalogue:
         return self._draft(start).take(usable, most)
 
     def completed(self, partial: Items, worth: Callable[[int], float]) -> Items:
-        """A set that fits, with as much as it can of one that is short of a minimum."""
+        """Return a feasible set that keeps as much as it can of a set that misses a minimum.
+
+        Further items are taken in descending order of `worth`. A set that fits is returned as it
+        is.
+        """
         if self.fits(partial):
             return partial
         wanted = sorted(self.pickable, key=lambda item: (item not in partial, -worth(item)))
         return self.filled(wanted, len(partial))
 
     def broken_by(self, items: Items) -> list[str]:
-        rules, room = self._rules.listed, self._rules.room(items)
+        """Return the description of each rule that a set breaks."""
+        rules = self._rules.listed
+        room = self._rules.room(items)
         return [rules[number].words for number in sorted(room) if room[number] < 0]
 
     def ids(self, items: Items) -> list[str]:
+        """Return the ids of a set's items in the catalogue's order, ignoring context marks."""
         return [self.items[item].id for item in sorted(unmarked(items))]
 
     def numbers(self, ids: Iterable[str]) -> Items:
+        """Return the set with these ids, or raise InputError for an unknown id."""
         try:
             return frozenset(self.index[name] for name in ids)
         except KeyError as unknown:
@@ -141,11 +156,12 @@ class Catalogue:
 
     @unlocked_cache
     def _addable(self) -> list[int]:
+        """The items that are not withheld, and exceed no limit together with the pinned ones."""
         return [item for item in self._rules.additions(self.pinned) if item not in self.withheld]
 
     @unlocked_cache
     def _cheapest(self) -> Items:
-        """A feasible set that leaves as much room as any."""
+        """A feasible set of low cost and few items. It raises InputError if there is none."""
         if not self.is_short:
             return self.pinned
         slot = max(self.costs) / 1000 or 1  # Even a free item takes a place.
@@ -157,9 +173,15 @@ class Catalogue:
 
     @unlocked_cache
     def _set_with(self) -> dict[int, Items]:
-        """For each item that a feasible set holds, one that holds it or can take it in."""
-        start, found = self._cheapest, dict[int, Items]()
-        solver, left = Feasibility([*self.pinned, *self._addable]), self._addable
+        """For each pickable item, a feasible set from which a `Draft` can take that item.
+
+        The solver is asked repeatedly for a set with some of the remaining items. If it runs out of
+        time, the items that are still undecided are left out.
+        """
+        start = self._cheapest
+        found = dict[int, Items]()
+        solver = Feasibility([*self.pinned, *self._addable])
+        left = self._addable
         with suppress(Undecided):
             while True:
                 found |= dict.fromkeys(filter(self._draft(start).admits, left), start)
@@ -175,10 +197,12 @@ class Catalogue:
         return Draft(self._rules, self.pinned, start - self.pinned)
 
     def _with_pins(self) -> list[Rule]:
+        """Return the rules, and a further rule for each pinned item."""
         pins = (at_least(1, [i], f"{self.items[i].id} is pinned") for i in sorted(self.pinned))
         return [*self._rules.listed, *pins]
 
     def _clash(self) -> InputError:
+        """Return the error that names the rules which no set can keep together."""
         gone = (
             at_most(0, [item], f"{self.items[item].id} is suspended or retired")
             for item in sorted(self.withheld)
@@ -186,12 +210,11 @@ class Catalogue:
         return Feasibility(range(len(self.items))).clash([*self._with_pins(), *gone])
 
     def _unspent(self) -> Constraint:
-        """What the pinned items leave of the constraint, for the pickable ones."""
-        pinned, limit = [self.items[item] for item in self.pinned], self.constraint
-        taken, shown = (
-            Counter(item.group for item in pinned),
-            set(self.ids(frozenset(self.pickable))),
-        )
+        """Return the constraint on the pickable items, after the pinned items' share of it."""
+        pinned = [self.items[item] for item in self.pinned]
+        limit = self.constraint
+        taken = Counter(item.group for item in pinned)
+        shown = set(self.ids(frozenset(self.pickable)))
         conflicts = (tuple(filter(shown.__contains__, ids)) for ids in limit.conflicts)
         with localcontext(prec=200):
             return Constraint(

@@ -1,7 +1,8 @@
-"""Finds a set that keeps some rules, or the rules that clash.
+"""Finds a set that keeps some rules, or else the rules that clash.
 
-With minimums that is NP-hard, so it is left to HiGHS, and within a time. HiGHS counts in floats.
-It gets the rules eased in a set's favour, so its "none" is true. Its sets are checked exactly.
+With minimums this is NP-hard, so it is given to HiGHS as a 0-1 integer program with a time limit.
+HiGHS computes in floating point. It gets slightly relaxed rules, so that a verdict of "infeasible"
+can be trusted, and each set that it returns is checked in exact arithmetic.
 """
 
 from __future__ import annotations
@@ -16,38 +17,49 @@ from cetcd.errors import InputError
 from cetcd.problem.items import Items
 from cetcd.problem.rules import Rule, at_most
 
-PATIENCE = 10.0  # seconds
-LARGEST, SLACK = 1e6, 1e-4
-NODES = 1  # of its search tree, after which any set will do
+TIME_LIMIT = 10.0  # seconds
+LARGEST = 1e6
+SLACK = 1e-4
+NODES = 1  # of the branch-and-bound tree, after which any feasible set will do
 MOST_NAMED = 12
 
 
 class Undecided(InputError):
+    """The time ran out before a set was found or shown not to exist."""
+
     def __init__(self) -> None:
         super().__init__(
-            f"{PATIENCE:g} seconds were not enough to find a set that keeps the rules, or to show "
-            "that there is none; lower a minimum, or loosen a limit"
+            f"{TIME_LIMIT:g} seconds were not enough to find a set that keeps the rules, or to "
+            "show that there is none; lower a minimum, or loosen a limit"
         )
 
 
 class Feasibility:
-    """Answers questions about sets of these items, for `PATIENCE` seconds in all."""
+    """Solves for sets of the given items. All its calls share `TIME_LIMIT` seconds."""
 
     def __init__(self, items: Sequence[int]) -> None:
         self._columns = {item: column for column, item in enumerate(items)}
-        self._deadline = time.monotonic() + PATIENCE
+        self._deadline = time.monotonic() + TIME_LIMIT
 
     def find(self, rules: Sequence[Rule], scores: Mapping[int, float] = {}) -> Items | None:
-        """A set that keeps the rules, if there is one. Its scores add up to the most, or nearly."""
+        """Return a set that keeps the rules, or None if there is none.
+
+        The sum of its items' `scores` is maximised approximately. Raises Undecided at the time
+        limit.
+        """
         rules = list(rules)
         while (items := self._solve(rules, scores)) is not None:
             if not (broken := [rule for rule in rules if _weight(items, rule) > rule.bound]):
                 break
-            rules += (_excluding(items, rule) for rule in broken)
+            rules += (_cover_cut(items, rule) for rule in broken)
         return items
 
     def clash(self, rules: Sequence[Rule]) -> InputError:
-        """For rules that no set keeps: names some that still clash, and would not with one less."""
+        """Return an error that names a minimal infeasible subset of these infeasible rules.
+
+        This is a deletion filter: blocks of rules, of halving sizes, are dropped whenever the rest
+        is still infeasible. If the time runs out, the subset may not be minimal.
+        """
         needed = list(rules)
         for size in (1 << power for power in reversed(range(len(needed).bit_length()))):
             for start in reversed(range(0, len(needed), size)):
@@ -57,21 +69,25 @@ class Feasibility:
         if not others:
             return InputError(f"no set can keep {last}: there are too few items for it")
         if len(others) >= MOST_NAMED:
-            others, last = others[:MOST_NAMED], f"{len(needed) - MOST_NAMED:,} more"
+            others = others[:MOST_NAMED]
+            last = f"{len(needed) - MOST_NAMED:,} more"
         return InputError(f"no set can keep these rules together: {'; '.join(others)}; and {last}")
 
     def _clashes(self, rules: list[Rule]) -> bool:
+        """Whether the rules can be shown in time to be infeasible."""
         try:
             return any(rule.bound < 0 for rule in rules) and self.find(rules) is None
         except Undecided:
             return False
 
     def _solve(self, rules: list[Rule], scores: Mapping[int, float]) -> Items | None:
+        """Run HiGHS, and return its unchecked set, or None if the program is infeasible."""
         import highspy
 
         if (left := self._deadline - time.monotonic()) <= 0:
             raise Undecided
-        solver, n = highspy.Highs(), len(self._columns)
+        solver = highspy.Highs()
+        n = len(self._columns)
         # On rules as plain as these, presolving takes longer than solving.
         options: dict[str, float | str] = {"output_flag": False, "presolve": "off"}
         options |= {"time_limit": left} | ({"mip_max_nodes": NODES} if scores else {})
@@ -106,7 +122,11 @@ class Feasibility:
         raise Undecided
 
     def _row(self, rule: Rule) -> tuple[dict[int, float], float]:
-        """A budget of very many units is scaled down, and eased by far more than that may err."""
+        """Return a rule as a row of the program: its coefficients by column, and its bound.
+
+        A very large bound is scaled down to `LARGEST`, and relaxed by far more than the rounding
+        error.
+        """
         scale, slack = (rule.bound / LARGEST, SLACK) if rule.bound > LARGEST else (1, 0)
         row = {
             self._columns[item]: min(weight / scale, 2 * LARGEST)
@@ -120,9 +140,15 @@ def _weight(items: Items, rule: Rule) -> int:
     return sum(rule.weights.get(item, 0) for item in items)
 
 
-def _excluding(items: Items, budget: Rule) -> Rule:
-    """Rules out a set that only rounding let pass, and all that have dearer items in its place."""
+def _cover_cut(items: Items, budget: Rule) -> Rule:
+    """Return a rule that excludes a set which exceeds the budget but passed through rounding.
+
+    This is the extended cover inequality for a knapsack: it also excludes the sets in which some of
+    the items are replaced by ones that cost at least as much as the costliest.
+    """
     costs = budget.weights
     paid = [item for item in items if costs[item]]
-    dearest = max(map(costs.__getitem__, paid))
-    return at_most(len(paid) - 1, [*paid, *(i for i in costs if costs[i] >= dearest)], budget.words)
+    highest_cost = max(map(costs.__getitem__, paid))
+    return at_most(
+        len(paid) - 1, [*paid, *(i for i in costs if costs[i] >= highest_cost)], budget.words
+    )

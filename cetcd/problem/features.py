@@ -1,7 +1,7 @@
-"""What the user knows of each item beforehand, as columns of numbers that a model can weigh.
+"""Encodes the items' features as a design matrix for a linear model.
 
-Each cell speaks for itself: a number, or text with one category or several. So a column may mix
-them, as one of sales does that says "new" for some items.
+Each cell is typed by itself: it is a number, or text with one or more categories. So a column may
+mix the two, like a column of sales that says "new" for some items.
 """
 
 from __future__ import annotations
@@ -20,15 +20,19 @@ from cetcd.problem.items import Item
 
 MOST_FEATURES = 32
 MOST_CATEGORIES = 2000  # in one feature
-MOST_WEIGHED = 500  # of all categories, the commonest
+MOST_ENCODED = 500  # Only the commonest categories of all features get a column.
 
 _BETWEEN_TAGS = re.compile(r"[|;,]")
 _AROUND_TAGS = " \t\n[]{}'\""  # as a list is printed
 
 
 class Features(NamedTuple):
-    """A row for each item. The columns of the numbers of the feature at place p in `names` have the
-    owner 2p, and those of its categories 2p + 1. Each owner's have a variance of 1 in all."""
+    """The design matrix `columns`, with a row for each item and centred columns.
+
+    The columns form blocks, and `owners` gives each column's block. For the feature at index p of
+    `names`, block 2p encodes its numbers and block 2p + 1 its categories. Each block is scaled so
+    that the variances of its columns sum to 1.
+    """
 
     names: list[str]
     columns: NDArray[np.float64]
@@ -37,6 +41,7 @@ class Features(NamedTuple):
 
     @staticmethod
     def of(items: Sequence[Item]) -> Features:
+        """Encode these items' features, with an indicator column for each common category."""
         names = feature_names(items)
         columns: list[tuple[int, NDArray[np.float64]]] = []
         holders: dict[tuple[int, str], list[int]] = {}
@@ -46,24 +51,25 @@ class Features(NamedTuple):
             for number, cell in enumerate(cells):
                 for category in _categories(cell):
                     holders.setdefault((2 * place + 1, category), []).append(number)
-        for key in sorted(holders, key=lambda key: (-len(holders[key]), key))[:MOST_WEIGHED]:
+        for key in sorted(holders, key=lambda key: (-len(holders[key]), key))[:MOST_ENCODED]:
             if 1 < len(holders[key]) < len(items):  # Otherwise it compares no items.
                 columns.append(
                     (key[0], np.bincount(holders[key], minlength=len(items)).astype(float))
                 )
         matrix = np.reshape([column for _, column in columns], (-1, len(items))).T
         owners = np.array([owner for owner, _ in columns], np.intp)
-        spreads = np.sqrt(np.bincount(owners, matrix.var(axis=0)))
+        deviations = np.sqrt(np.bincount(owners, matrix.var(axis=0)))
         blank = [np.array([item.features.get(name, "") == "" for item in items]) for name in names]
-        return Features(names, (matrix - matrix.mean(axis=0)) / spreads[owners], owners, blank)
+        return Features(names, (matrix - matrix.mean(axis=0)) / deviations[owners], owners, blank)
 
     @property
     def idle(self) -> list[str]:
+        """The names of the features that have no column, because they compare no items."""
         return [name for place, name in enumerate(self.names) if place not in self.owners // 2]
 
 
 def with_features(items: Sequence[Item], given: Sequence[Item]) -> tuple[Item, ...]:
-    """Each item with the features of the given one of its id, if there is such a one."""
+    """Return `items`, each with the features of the item of the same id in `given`, if any."""
     features = {item.id: item.features for item in given}
     return tuple(replace(item, features=features.get(item.id, item.features)) for item in items)
 
@@ -78,6 +84,7 @@ def check_feature_count(count: int) -> None:
 
 
 def check_features(items: Sequence[Item]) -> None:
+    """Raise InputError if there are too many features, or too many categories in one."""
     check_feature_count(len(names := feature_names(items)))
     for name in names:
         counts = Counter(c for item in items for c in _categories(item.features.get(name, 0.0)))
@@ -89,14 +96,19 @@ def check_features(items: Sequence[Item]) -> None:
 
 
 def _categories(cell: float | str) -> set[str]:
-    """To have nothing in a cell is a category too."""
+    """Return a cell's categories: none for a number, and the category "" for an empty cell."""
     if not isinstance(cell, str):
         return set()
     return {tag.strip(_AROUND_TAGS).casefold() for tag in _BETWEEN_TAGS.split(cell)} - {""} or {""}
 
 
 def _of_numbers(cells: Sequence[float | str]) -> list[NDArray[np.float64]]:
-    """The numbers, and how far each is into either tail by its rank, which no skew can distort."""
+    """Encode a feature's numbers as three standardised columns, or none if they are all equal.
+
+    The columns are the number itself, log(u) and −log(1 − u), where u is the number's mid-rank as a
+    share of 1. The last two measure how far it is into each tail, whatever the skew. A cell that is
+    not a number gets 0 in each.
+    """
     known = np.array([not isinstance(cell, str) for cell in cells])
     numbers = np.array([cell for cell in cells if not isinstance(cell, str)])
     distinct, places, counts = np.unique(numbers, return_inverse=True, return_counts=True)

@@ -1,6 +1,6 @@
-"""A constraint as rules of one form, so that one piece of code can check any mix of them.
+"""A constraint as linear inequalities over integers, so that one piece of code checks them all.
 
-Costs count in whole multiples of their finest decimal place, so 0.1 and 0.2 fit a budget of 0.3.
+Costs are scaled to whole numbers, so 0.1 and 0.2 fit a budget of 0.3 exactly.
 """
 
 from __future__ import annotations
@@ -16,7 +16,10 @@ from cetcd.problem.items import Item
 
 
 class Rule(NamedTuple):
-    """The `weights` of a set's items add up to at most the `bound`. A minimum has both negated."""
+    """The inequality that the `weights` of a set's items sum to at most `bound`.
+
+    A minimum has its weights and its bound negated. `words` describes the rule in error messages.
+    """
 
     words: str
     weights: Mapping[int, int]
@@ -46,7 +49,10 @@ class Rules:
         self._never = self._blocked({n: rule.bound for n, rule in enumerate(self.listed)})
 
     def room(self, items: Iterable[int]) -> dict[int, int]:
-        """What a set leaves of each minimum and each rule that it is in. Below 0, it breaks it."""
+        """Return, by rule number, the slack that a set leaves. A negative slack is a broken rule.
+
+        The result covers every minimum, and each limit that involves one of the set's items.
+        """
         room = self._minimums.copy()
         for item in items:
             for number, weight in self.weights[item].items():
@@ -54,20 +60,22 @@ class Rules:
         return room
 
     def kept_by(self, items: Collection[int]) -> bool:
+        """Whether all of a set's items exist, and the set keeps every rule."""
         known = all(0 <= item < len(self.weights) for item in items)
         return known and min(self.room(items).values(), default=0) >= 0
 
     def unmet(self, items: Collection[int]) -> list[tuple[Rule, int]]:
-        """The minimums that a set is short of, and by how many items."""
+        """Return each minimum that a set misses, with the number of items that it lacks."""
         room = self.room(items) if self._minimums else {}
         return [(self.listed[n], -room[n]) for n in self._minimums if room[n] < 0]
 
     def additions(self, items: Collection[int]) -> list[int]:
-        """The items that could each be added without exceeding a limit."""
+        """Return the items that could each be added to a set without exceeding a limit."""
         blocked = self._never.union(items, self._blocked(self.room(items)))
         return [item for item in range(len(self.weights)) if item not in blocked]
 
     def _blocked(self, room: Mapping[int, int]) -> set[int]:
+        """Return the items that weigh more in some limit than the `room` that is left in it."""
         return {
             item
             for number, left in room.items()

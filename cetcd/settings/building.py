@@ -25,7 +25,10 @@ log = logging.getLogger("cetcd")
 
 
 def new_settings(config: Configuration, registry: Registry) -> Settings:
-    """Without items, the campaign is the simulated world's."""
+    """Build a new campaign's settings, and warn of items that can never be picked.
+
+    If no items were given, the campaign takes those of a simulated world, and its constraint too.
+    """
     fields = given_fields(config, registry)
     if "items" not in fields:
         fields["simulation"] = simulation(config, registry)
@@ -42,27 +45,28 @@ def new_settings(config: Configuration, registry: Registry) -> Settings:
     if settings.constraint.kind == "none" and not (settings.plugin or settings.simulation):
         log.warning("without a --budget or --k, a set may hold any number of items")
     catalogue = settings.catalogue
-    dear = frozenset(range(len(settings.items))).difference(catalogue.pickable)
+    unpickable = frozenset(range(len(settings.items))).difference(catalogue.pickable)
     if settings.incumbent and (
         broken := catalogue.broken_by(catalogue.numbers(settings.incumbent))
     ):
         raise InputError(f"the --incumbent does not fit {broken[0]}, so it cannot be played")
-    if dear:
+    if unpickable:
         log.warning(
-            f"left out {counted(len(dear), 'item')} that cannot fit {settings.constraint}",
-            extra={"fields": {"items": catalogue.ids(dear)[:10]}},
+            f"left out {counted(len(unpickable), 'item')} that cannot fit {settings.constraint}",
+            extra={"fields": {"items": catalogue.ids(unpickable)[:10]}},
         )
     return settings
 
 
 def with_direct_defaults(config: Configuration) -> Configuration:
-    """For a campaign that Python or `cetcd ask` creates."""
+    """Add the defaults of Python and `cetcd ask`, unless the user named another strategy."""
     if config.values.get("strategy", defaults.DIRECT_STRATEGY) != defaults.DIRECT_STRATEGY:
         return config
     return config.with_defaults(strategy=defaults.DIRECT_STRATEGY, reward_range=defaults.ANY_REWARD)
 
 
 def simulation(config: Configuration, registry: Registry) -> Simulation:
+    """Return the simulated world that the configuration describes, with absolute paths."""
     values = config.values
     usual = "influence" if "graph" in values else defaults.ENVIRONMENT
     environment = registry.environment(values.get("environment") or usual)
@@ -78,7 +82,7 @@ def simulation(config: Configuration, registry: Registry) -> Simulation:
 
 
 def given_fields(config: Configuration, registry: Registry) -> dict[str, Any]:
-    """The fields of `Settings` that the user gave, but for the constraint."""
+    """Return the fields of `Settings` that the user gave, except the constraint."""
     fields = {k: v for k, v in config.values.items() if k in Settings.__struct_fields__}
     if "plugin" in fields:
         fields["plugin"] = registry.algorithm(str(fields["plugin"])).name
@@ -94,8 +98,9 @@ def given_fields(config: Configuration, registry: Registry) -> dict[str, Any]:
 
 
 def given_rules(config: Configuration, items: Sequence[Item]) -> dict[str, Any]:
-    """The fields of `Constraint` that the user gave."""
-    given, groups = config.of(declared.Limits), groups_of(items)
+    """Return the fields of `Constraint` that the user gave, with groups spelt as in `items`."""
+    given = config.of(declared.Limits)
+    groups = groups_of(items)
     if "per_group" in given and not groups:
         raise InputError("--per-group needs a column named group in the items, or --group-column")
     by_group = {

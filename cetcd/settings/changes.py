@@ -16,7 +16,7 @@ from cetcd.settings.configuration import read_entry, read_ids
 
 
 def read_change(payload: bytes) -> ChangeMessage:
-    """The change in a JSON message, or else the fault in the message."""
+    """Decode a JSON message. If it is invalid, the result has the error in place of a change."""
     name = None
     try:
         fields = read_object(payload)
@@ -31,6 +31,7 @@ def read_change(payload: bytes) -> ChangeMessage:
 
 
 def with_value(change: Change, value: object) -> Change:
+    """Return the change with `value` parsed into the field that its action uses."""
     action = change.action
     if value is None:
         return change
@@ -49,6 +50,7 @@ def with_value(change: Change, value: object) -> Change:
 
 
 def _of_group(action: Action, value: object) -> tuple[str, object]:
+    """Split a value like "web=1" or {"web": 1} into the group and the number."""
     if isinstance(value, Mapping) and len(value) == 1:
         [(group, value)] = value.items()
     else:

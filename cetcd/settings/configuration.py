@@ -16,20 +16,26 @@ from cetcd.settings.declared import SETTINGS, Values, flag_of, settings_of
 Layer: TypeAlias = Mapping[str, Any]
 
 # Either of these, given in one layer, sets aside the other in the layers below it.
-RIVALS = {"budget": "k", "k": "budget"}
+ALTERNATIVES = {"budget": "k", "k": "budget"}
 
 
 class Configuration:
-    """`campaigns` are the tables of cetcd.toml. Each comes just before the rest of that file."""
+    """The settings that the user gave. Each layer overrides those after it.
+
+    The layers are `typed` (flags and variables, or Python's keywords), the campaign's own table in
+    `campaigns` once `for_campaign` has selected it, and the top of cetcd.toml in `file`.
+    """
 
     def __init__(
         self, typed: Layer, file: Mapping[str, Any] = {}, campaigns: Mapping[str, Layer] = {}
     ) -> None:
-        self._typed, self._file, self.campaigns = typed, file, campaigns
+        self._typed = typed
+        self._file = file
+        self.campaigns = campaigns
 
     @cached_property
     def values(self) -> Values:
-        """Those that were given. An empty text is as good as none."""
+        """The settings of all layers, merged. An empty string counts as not given."""
         merged = overlay(self._typed, self._file).items()
         return cast(Values, {k: v for k, v in merged if not isinstance(v, str) or v})
 
@@ -42,34 +48,44 @@ class Configuration:
         return self.values.get("name")
 
     def of(self, *groups: type) -> dict[str, Any]:
-        """The values that were given in these groups of settings."""
+        """Return the values that were given for the settings in these groups of `declared`."""
         names = settings_of(*groups)
         return {name: value for name, value in self.values.items() if name in names}
 
     def with_defaults(self, **values: object) -> Configuration:
+        """Return the configuration with these values as its lowest layer."""
         return Configuration(self._typed, overlay(self._file, values), self.campaigns)
 
     def without(self, names: Collection[str]) -> Configuration:
+        """Return the merged values without these settings, and without the campaigns' tables."""
         return Configuration({k: v for k, v in self.values.items() if k not in names})
 
     def without_flag(self, name: str) -> Configuration:
+        """Drop a setting from the typed layer only, so that the file's value applies."""
         typed = {k: v for k, v in self._typed.items() if k != name}
         return Configuration(typed, self._file, self.campaigns)
 
     def for_campaign(self, name: str) -> Configuration:
+        """Return the configuration of one campaign, with its table of cetcd.toml applied."""
         file = overlay(self.campaigns.get(name, {}), self._file)
         return Configuration({**self._typed, "name": name}, file)
 
 
 def overlay(upper: Layer, lower: Layer) -> Layer:
-    """Conflicts and groups' minimums add up. Any other rule that is set aside gets a warning."""
-    kept = {k: v for k, v in lower.items() if RIVALS.get(k) not in upper}
+    """Merge two layers, with `upper` overriding `lower`.
+
+    Conflicts and minimums per group are combined instead. A warning is issued if a budget, a size
+    limit or a group's limit in `lower` is dropped by another rule in `upper`.
+    """
+    kept = {k: v for k, v in lower.items() if ALTERNATIVES.get(k) not in upper}
     merged = kept | dict(upper)
     if "conflict" in lower:
         merged["conflict"] = (*lower["conflict"], *upper.get("conflict", ()))
     if "group_min" in lower:
         merged["group_min"] = lower["group_min"] | upper.get("group_min", {})
-    lost = [(RIVALS[name], name) for name in RIVALS if name in lower and name not in merged]
+    lost = [
+        (ALTERNATIVES[name], name) for name in ALTERNATIVES if name in lower and name not in merged
+    ]
     if lower.get("group_limit", {}).keys() - merged.get("group_limit", {}).keys():
         lost.append(("group_limit", "group_limit"))
     for winner, name in lost:
@@ -82,8 +98,9 @@ def overlay(upper: Layer, lower: Layer) -> Layer:
 
 
 def read(name: str, texts: list[str], source: str) -> Any:
-    """A setting's value. `source` is how to speak of it to the user."""
-    setting, values = SETTINGS[name], []
+    """Parse a setting's texts into its value. An error message calls the setting `source`."""
+    setting = SETTINGS[name]
+    values = []
     for text in texts:
         try:
             values.append(setting.parse(text.strip()))
@@ -95,7 +112,7 @@ def read(name: str, texts: list[str], source: str) -> Any:
 
 
 def read_entry(name: str, entry: object, source: str) -> Any:
-    """A setting that is not text is read as if it had been typed after its flag."""
+    """Parse a value from Python, TOML or JSON, as if it had been typed after the setting's flag."""
     setting = SETTINGS[name]
     if isinstance(entry, Mapping):
         entry = [f"{key}={value}" for key, value in entry.items()]
@@ -110,7 +127,7 @@ def read_entry(name: str, entry: object, source: str) -> Any:
 
 
 def read_ids(entry: object) -> tuple[str, ...]:
-    """In a list, an id may hold a comma."""
+    """Return sorted ids from a collection, or from a string with commas between them."""
     if isinstance(entry, str):
         return parsing.ids(entry)
     return tuple(sorted(set(map(str, _parts(entry)))))
@@ -123,6 +140,10 @@ def _parts(entry: object) -> list[object]:
 
 
 def setting_named(key: str, known: Collection[str], source: str, listed_by: str) -> str:
+    """Return the name in `known` that `key` spells, or raise InputError with a suggestion.
+
+    The message begins with `source`, and may point to `listed_by` for the list of settings.
+    """
     if (name := key.lower().replace("-", "_")) in known:
         return name
     from difflib import get_close_matches
@@ -133,6 +154,7 @@ def setting_named(key: str, known: Collection[str], source: str, listed_by: str)
 
 
 def read_variables(names: Iterable[str]) -> Layer:
+    """Return the layer of these settings that CETCD_* environment variables give."""
     layer = {}
     for name in names:
         if text := os.environ.get(variable := f"CETCD_{name.upper()}"):

@@ -16,8 +16,17 @@ if TYPE_CHECKING:
 
 
 class Setting(NamedTuple):
-    """`parse` reads its text. One that is `repeated` gathers its values, or its NAME=VALUE pairs
-    into a mapping. One that is `adjustable` may differ each time that a campaign is resumed."""
+    """The declaration of one setting.
+
+    Attributes:
+        metavar: What help shows in place of the value.
+        help: The description in help.
+        parse: A function from the user's text to the value.
+        default: The default as help shows it. It is not applied from here.
+        repeated: Whether it may be given several times. The values are collected in a tuple or, if
+            they are NAME=VALUE pairs, in a mapping.
+        adjustable: Whether it may differ each time that a campaign is resumed.
+    """
 
     metavar: str
     help: str
@@ -31,7 +40,7 @@ class Setting(NamedTuple):
         return isinstance(self.parse, parsing.OrOff)
 
     def described(self, default: object = None) -> str:
-        """Its help, with its own default or with this one."""
+        """Return the help text, followed by `default` or else by the setting's own default."""
         if (default := default or self.default) is None:
             return self.help
         parts = default if isinstance(default, tuple) else [default]
@@ -327,6 +336,7 @@ ALL = (State, Name, *CAMPAIGN, Broker, Ports)
 
 
 def settings_of(*groups: type) -> dict[str, Setting]:
+    """Return the settings that these groups declare, by name."""
     hints = (hint for group in groups for hint in group.__annotations__.items())
     return {name: hint.__metadata__[0] for name, hint in hints}
 

@@ -15,7 +15,10 @@ from cetcd.settings.declared import CAMPAIGN, SETTINGS, settings_of
 
 
 def read_file(path: Path | None) -> tuple[Layer, dict[str, Layer]]:
-    """The settings at the top of the file, and those under each [campaigns.NAME]."""
+    """Return the settings at the top of the file, and those of each [campaigns.NAME] table.
+
+    Without a `path`, it reads cetcd.toml in the current folder if there is one.
+    """
     if path is None:
         return read_file(Path(CONFIG)) if Path(CONFIG).is_file() else ({}, {})
     try:
@@ -40,6 +43,7 @@ def read_file(path: Path | None) -> tuple[Layer, dict[str, Layer]]:
 
 
 def _layer(table: Mapping[str, Any], path: Path) -> Layer:
+    """Parse one table of the file at `path`, and resolve its paths against the file's folder."""
     layer = {}
     for key, entry in table.items():
         name = setting_named(key, SETTINGS, f"{path}: ", "cetcd start --help")

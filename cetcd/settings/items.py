@@ -20,6 +20,7 @@ from cetcd.settings.configuration import Configuration
 
 
 def given_items(config: Configuration) -> tuple[Item, ...]:
+    """Read the configuration's items, from a file, a frame or a Python collection."""
     source: Any = config.values["items"]
     need_costs = "budget" in config.values
     if isinstance(source, str | os.PathLike):
@@ -27,7 +28,8 @@ def given_items(config: Configuration) -> tuple[Item, ...]:
     elif not isinstance(source, Frame):
         return _featured(_listed(source, need_costs), config.values.get("feature_column", ()))
     titles = config.of(declared.Columns)
-    encoding, features = titles.pop("encoding", None), titles.pop("feature_column", ())
+    encoding = titles.pop("encoding", None)
+    features = titles.pop("feature_column", ())
     with progress("Reading items", None) as advance:
         return read_items(
             source,
@@ -40,7 +42,10 @@ def given_items(config: Configuration) -> tuple[Item, ...]:
 
 
 def _listed(source: object, need_costs: bool) -> tuple[Item, ...]:
-    """A number is refused as an id: it would come back as text, which `3 in ids` does not find."""
+    """Make items from a collection of ids or `Item`s, or from a mapping from id to cost.
+
+    A number is refused as an id: it would come back as text, which `3 in ids` does not find.
+    """
     if not isinstance(source, Iterable):
         raise InputError(
             "the items must be a path, a list of ids, a mapping from id to cost, Items or a frame, "
@@ -56,6 +61,7 @@ def _listed(source: object, need_costs: bool) -> tuple[Item, ...]:
 
 
 def _featured(items: tuple[Item, ...], titles: Iterable[str]) -> tuple[Item, ...]:
+    """Return the items, or raise InputError if one of `titles` is no item's feature."""
     if missing := set(titles).difference(feature_names(items)):
         raise InputError(
             f"no item has the feature {min(missing)!r:.80}; --feature-column needs a table or a "

@@ -1,4 +1,7 @@
-"""Turns the text of a setting into its value. A ValueError completes the words "it must be"."""
+"""Parsers from the text of a setting to its value.
+
+Each raises ValueError with a message that completes the sentence "the setting must be …".
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ _THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+")
 
 
 class OrOff:
-    """Also takes the word that ends a setting which a stored campaign would otherwise keep."""
+    """Wraps a parser so that "off" gives None, which clears the setting in a stored campaign."""
 
     def __init__(self, parse: Callable[[str], object]) -> None:
         self._parse = parse
@@ -44,7 +47,7 @@ def positive(text: str) -> float:
 
 
 def whole(text: str) -> int:
-    """Also reads 100,000, 100_000 and 1e5."""
+    """Parse a whole number that is not negative, also in the forms 100,000, 100_000 and 1e5."""
     value = amount(text.replace(",", "") if _THOUSANDS.fullmatch(text) else text)
     if value < 0 or value != int(value):
         raise ValueError("a whole number that is not negative")
@@ -66,7 +69,7 @@ def switch(text: str) -> bool:
 
 
 def interval(text: str) -> tuple[float, float]:
-    """An end without a bound is inf, and any is both of those."""
+    """Parse a range like "0,100", "0..inf" or "any". An infinite end is that of ANY_REWARD."""
     if text.lower() == "any":
         return ANY_REWARD
     ends = re.split(r"\s*(?:\.\.|[,:])\s*", text)

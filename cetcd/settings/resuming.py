@@ -31,7 +31,11 @@ CHANGEABLE = {"items", "constraint", "horizon", "plugin"}
 
 @dataclass(frozen=True)
 class Wanted:
-    """A campaign's `settings` as the user wants them, and what the stored one needs for that."""
+    """The settings that the user wants a campaign to have, and how to bring the store in line.
+
+    A campaign that `is_new` must be created. A stored one needs the `adjustments`, which are new
+    values of its settings by name, and the change `widening` if its reward range is to grow.
+    """
 
     settings: Settings
     is_new: bool = False
@@ -40,6 +44,11 @@ class Wanted:
 
 
 def compare(config: Configuration, registry: Registry, first: Settings, today: Settings) -> Wanted:
+    """Return what resuming a campaign with this configuration needs, or raise InputError.
+
+    `first` is the stored campaign's settings before any change, and `today` is those after them
+    all.
+    """
     given = given_fields(config, registry)
     given["constraint"] = given_rules(config, today.items)
     reward_range = given.pop("reward_range", first.reward_range)
@@ -47,7 +56,8 @@ def compare(config: Configuration, registry: Registry, first: Settings, today: S
     if given.get("per_group") == first.per_group:  # That must not undo a change of it.
         given.pop("per_group", None)
     adjustments = {k: v for k, v in given.items() if k in ADJUSTABLE and v != getattr(today, k)}
-    settings, widening = replace(today, **adjustments), None
+    settings = replace(today, **adjustments)
+    widening = None
     if "items" in given and feature_names(given["items"]):  # This month's sales replace last's.
         settings = replace(settings, items=with_features(today.items, given["items"]))
         settings.check(registry)
@@ -61,7 +71,10 @@ def compare(config: Configuration, registry: Registry, first: Settings, today: S
 
 
 def check_agreement(given: Mapping[str, Any], first: Settings, today: Settings) -> None:
-    """Each setting must be as it was at first, or as changes have made it."""
+    """Raise InputError if a given setting that is not adjustable contradicts the campaign.
+
+    A setting may match either the campaign's first settings or its current ones.
+    """
     kept = tuple(item for n, item in enumerate(today.items) if n not in today.retired)
     versions = first, today, replace(today, items=kept)
     differences = {
@@ -85,13 +98,18 @@ def check_agreement(given: Mapping[str, Any], first: Settings, today: Settings) 
 
 
 def _has(settings: Settings, name: str, rule: object) -> bool:
-    """--per-group also gives limits to groups that came later."""
+    """Whether the constraint's field `name` equals `rule`.
+
+    Limits for groups that these settings lack are ignored, since --per-group also gives limits to
+    groups that were added later.
+    """
     if name == "group_limits" and isinstance(rule, dict):
         rule = {group: rule[group] for group in groups_of(settings.items) if group in rule} or rule
     return bool(getattr(settings.constraint, name) == rule)
 
 
 def _rule_difference(stored: Constraint, rules: Mapping[str, Any]) -> str:
+    """Describe how the stored constraint differs from one with these `rules`."""
     if odd := set(rules.get("conflicts", stored.conflicts)) ^ set(stored.conflicts):
         has = "also has the" if min(odd) in stored.conflicts else "has no"
         return f"it {has} --conflict {','.join(min(odd)):.200}"
@@ -99,6 +117,7 @@ def _rule_difference(stored: Constraint, rules: Mapping[str, Any]) -> str:
 
 
 def _difference(name: str, settings: Settings, wanted: Any) -> str:
+    """Describe how a stored setting differs from the wanted value, or return "" if it does not."""
     stored: Any = settings.algorithm if name == "plugin" else getattr(settings, name)
     if name == "items":
         return _item_difference(stored, wanted)
@@ -106,14 +125,15 @@ def _difference(name: str, settings: Settings, wanted: Any) -> str:
         return ""
     flag = flag_of({"options": "option", "simulation": "environment"}.get(name, name))
     if name in ("context", "incumbent"):
-        stored, wanted = ", ".join(stored or ()) or None, ", ".join(wanted)
+        stored = ", ".join(stored or ()) or None
+        wanted = ", ".join(wanted)
     if isinstance(stored, bool):
         return f"it was made {'with' if stored else 'without'} {flag}"
     return f"its {flag} is {'not set' if stored is None else stored}, not {wanted}"
 
 
 def _item_difference(stored: Sequence[Item], wanted: Sequence[Item]) -> str:
-    """The first difference that matters. Order, labels and features do not."""
+    """Describe the first difference in ids, costs or groups, or return "" if there is none."""
     known = {item.id: item for item in stored}
     for item in wanted:
         old = known.pop(item.id, None)

@@ -1,4 +1,4 @@
-"""Small random submodular problems, solved by brute force, and ways to misreport their values."""
+"""Small random submodular problems for the conformance kit, solved by brute force."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ ERRORS = (0.01, 0.05, 0.2)
 
 
 @dataclass(frozen=True)
-class Puzzle:
-    """`values` holds every feasible set, scaled so that the optimum is 1."""
+class Instance:
+    """A problem with the true `values` of all its feasible sets, scaled so that the best is 1."""
 
     catalogue: Catalogue
     values: Values
@@ -33,30 +33,37 @@ class Puzzle:
         return f"{len(costs)} items costing {costs} under {self.catalogue.constraint}"
 
     def oracles(self, rng: np.random.Generator) -> Iterator[tuple[str, float, Values]]:
-        """The truth, then lies about it: each one's name, its largest error and its values."""
+        """Yield the exact and three perturbed oracles, as description, largest error and values."""
         yield "exact values", 0.0, self.values
         best = max(self.values, key=self.values.__getitem__)
         middle = float(np.median(list(self.values.values())))
-        lies: dict[str, Callable[[Items], float]] = {
+        perturbations: dict[str, Callable[[Items], float]] = {
             "random errors": lambda _: rng.uniform(-1, 1),
             "errors that hide the optimum": lambda items: -1 if items <= best else 1,
             "errors that flatter poor sets": lambda items: np.sign(middle - self.values[items]),
         }
-        for name, lean in lies.items():
+        for name, direction in perturbations.items():
             error = float(rng.choice(ERRORS))
-            yield name, error, {s: worth + error * lean(s) for s, worth in self.values.items()}
+            yield name, error, {s: worth + error * direction(s) for s, worth in self.values.items()}
 
 
-def make_puzzle(kind: ConstraintKind, monotone: bool, rng: np.random.Generator) -> Puzzle:
+def random_instance(kind: ConstraintKind, monotone: bool, rng: np.random.Generator) -> Instance:
+    """Draw a problem of 2 to 8 items under this kind of constraint, with an optimum above 0."""
     n = int(rng.integers(2, 9))
     catalogue = _catalogue(kind, n, rng)
-    families = [_cover, _cover, _sum, _best_of, *([] if monotone else [_cut, _cut])]
+    families = [
+        _coverage,
+        _coverage,
+        _modular,
+        _facility_location,
+        *([] if monotone else [_cut, _cut]),
+    ]
     function = families[rng.integers(len(families))](n, rng)
     sets = map(catalogue.widen, catalogue.problem.feasible_sets())
     values = {items: function(np.isin(range(n), list(items))) for items in sets}
     if not (best := max(values.values())):
-        return make_puzzle(kind, monotone, rng)
-    return Puzzle(catalogue, {items: worth / best for items, worth in values.items()})
+        return random_instance(kind, monotone, rng)
+    return Instance(catalogue, {items: worth / best for items, worth in values.items()})
 
 
 def _catalogue(kind: ConstraintKind, n: int, rng: np.random.Generator) -> Catalogue:
@@ -65,7 +72,9 @@ def _catalogue(kind: ConstraintKind, n: int, rng: np.random.Generator) -> Catalo
     costs = rng.choice([1, 2, 3, 5, 5, 6, 9, 10], n) if priced else np.ones(n, int)
     groups = rng.choice(["a", "b", "c"], n)
     items = tuple(Item(str(i), Decimal(int(costs[i])), group=str(groups[i])) for i in range(n))
-    budget, k, limits = Decimal(10), int(rng.integers(1, min(n, 4) + 1)), {"a": 1, "b": 1, "c": 2}
+    budget = Decimal(10)
+    k = int(rng.integers(1, min(n, 4) + 1))
+    limits = {"a": 1, "b": 1, "c": 2}
     if kind not in ("mixed", "minimums"):
         alone = {"budget": Constraint(budget), "size": Constraint(k=k), "none": Constraint()}
         return Catalogue(items, alone.get(kind, Constraint(group_limits=limits)))
@@ -83,22 +92,26 @@ def _catalogue(kind: ConstraintKind, n: int, rng: np.random.Generator) -> Catalo
     return Catalogue(items, mixed)
 
 
-def _cover(n: int, rng: np.random.Generator) -> _Function:
+def _coverage(n: int, rng: np.random.Generator) -> _Function:
+    """Draw a weighted coverage function."""
     weights = rng.uniform(0.8, 1, rng.integers(2, 9))
     covers = rng.random((n, len(weights))) < 0.4
     return lambda picked: float(weights @ covers[picked].any(axis=0))
 
 
-def _sum(n: int, rng: np.random.Generator) -> _Function:
+def _modular(n: int, rng: np.random.Generator) -> _Function:
+    """Draw a function that is the sum of its items' weights."""
     weights = rng.random(n) ** rng.choice([0.2, 1, 4])
     return lambda picked: float(weights @ picked)
 
 
-def _best_of(n: int, rng: np.random.Generator) -> _Function:
+def _facility_location(n: int, rng: np.random.Generator) -> _Function:
+    """Draw a function in which each of four clients gets the service of its best item."""
     service = rng.random((n, 4)) ** 3
     return lambda picked: float(service[picked].max(axis=0, initial=0).sum())
 
 
 def _cut(n: int, rng: np.random.Generator) -> _Function:
+    """Draw a directed cut function, which is submodular but not monotone."""
     arcs = rng.random((n, n)) * (rng.random((n, n)) < 0.4)
     return lambda picked: float(picked @ arcs @ ~picked)

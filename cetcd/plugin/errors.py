@@ -1,4 +1,4 @@
-"""Words a plugin's exception as one line, with the place where it was raised."""
+"""Turns an exception in a plugin's code into a PluginError."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from cetcd.errors import PluginError
 from cetcd.plugin.oracle import InfeasibleSet
 
 
-def blame(plugin: str, error: BaseException) -> PluginError:
+def plugin_error(plugin: str, error: BaseException) -> PluginError:
+    """Return a one-line error that names the plugin, the exception and where it was raised."""
     if isinstance(error, InfeasibleSet):
         return PluginError(f"plugin {plugin}: {error}")
     frame = traceback.extract_tb(error.__traceback__)[-1]
