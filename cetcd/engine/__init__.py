@@ -1,1 +1,1 @@
-"""One campaign on one store, behind every door. Synchronous, and knows nothing of MQTT."""
+"""One campaign on one store, behind every interface. It is synchronous, and has no transport."""

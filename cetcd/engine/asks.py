@@ -1,4 +1,4 @@
-"""Answers asks. A request that has been answered before gets the same answer again."""
+"""Answers asks. An ask whose id has been answered before gets the same answer again."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ Addressed: TypeAlias = tuple[str, Answer]
 
 
 class Answerer:
-    """Takes a batch's asks one by one, and gathers the `answers`, each with its client."""
+    """Takes a batch's asks one by one, and collects the `answers`, each with its client's name."""
 
     def __init__(
         self, stored: CampaignStore, campaign: RunningCampaign, batch: Sequence[Message]
@@ -32,7 +32,10 @@ class Answerer:
         )
 
     def take(self, ask: Ask, now: float, error: str | None) -> bool:
-        """False if there is nothing to hand out yet. `error` is why the campaign has stopped."""
+        """Answer or cancel an ask. Returns False if the ask must wait, as no set is known yet.
+
+        `error` is why the strategy has stopped, if it has. An ask that would wait is then refused.
+        """
         if ask.cancel:
             self._cancel(ask, now)
             return True
@@ -50,13 +53,14 @@ class Answerer:
         return True
 
     def _cancel(self, ask: Ask, now: float) -> None:
-        """Its plays were never made, so they get no default."""
-        if isinstance(answer := self._given.get((ask.client, ask.id or "")), Decided):
-            assignment = self._campaign.ledger.assignments.get(answer.id)
-            if assignment and assignment.unreported == answer.plays:
-                close(self._campaign, answer.id, assignment, Event.CANCELLED, now)
+        """Close the assignment that this ask was given, unless any of its plays were reported."""
+        if isinstance(entry := self._given.get((ask.client, ask.id or "")), Decided):
+            assignment = self._campaign.ledger.assignments.get(entry.id)
+            if assignment and assignment.unreported == entry.plays:
+                close(self._campaign, entry.id, assignment, Event.CANCELLED, now)
 
     def _decide(self, ask: Ask, now: float) -> Decided | None:
+        """The ask's earlier assignment or a new one; None if there is no set to assign yet."""
         if ask.fault:
             raise InputError(ask.fault)
         if ask.id and (ask.client, ask.id) in self._given:

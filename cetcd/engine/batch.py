@@ -17,24 +17,20 @@ from cetcd.protocol.messages import ChangeReply, Decision, Message, Receipt
 
 
 class Batch(msgspec.Struct, frozen=True, weakref=True):
-    """All that goes into one commit: `messages`, the strategy's `choice`, and `verdicts`.
-
-    `with_requests` also answers those that commands have left in the store. Messages that are
-    `patient` wait for a strategy that is thinking. If it is `slow`, a decision that a change has
-    ruled out is replaced without it.
-    """
+    """All that goes into one commit."""
 
     messages: Sequence[Message] = ()
-    choice: Choice | Failure | None = None
-    verdicts: Sequence[Verdict] = ()
-    with_status: bool = False
-    with_requests: bool = False
-    patient: bool = False
+    choice: Choice | Failure | None = None  # the strategy's, for the turn that it was given
+    verdicts: Sequence[Verdict] = ()  # on changes that were `unjudged`
+    with_status: bool = False  # the outcome is to have a status
+    with_requests: bool = False  # the requests that commands left in the store are answered too
+    patient: bool = False  # the messages are to wait while the strategy has a turn
+    # The strategy is taking long, so a decision that a change has ruled out is replaced without it.
     slow: bool = False
 
 
 class Replies(msgspec.Struct):
-    """To the messages that were `taken`, which are the batch's first so many."""
+    """The replies to a batch's first so many messages. The others must be sent in another batch."""
 
     taken: int = 0
     receipt: Receipt | None = None
@@ -43,15 +39,14 @@ class Replies(msgspec.Struct):
 
 
 class Outcome(msgspec.Struct, frozen=True):
-    """With a `turn`, the strategy has to choose a round, and `unjudged` changes need verdicts.
-    `timing` is whether it needs to be told of the time that passes."""
+    """What a batch has led to. Nobody may be told of it before the commit."""
 
     settings: Settings
     replies: Replies
-    decision: Decision | None
-    turn: Turn | None
-    unjudged: list[Change]
-    more_requests: bool
+    decision: Decision | None  # the one that is published to all
+    turn: Turn | None  # the strategy has to choose a round from this
+    unjudged: list[Change]  # changes that wait for a verdict from `judge`
+    more_requests: bool  # the store may hold further requests
     status: Status | None
-    advanced: bool
-    timing: bool
+    advanced: bool  # the campaign has changed, so an earlier status is out of date
+    timing: bool  # something is being waited for, so the engine needs `Listened` messages

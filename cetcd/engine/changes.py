@@ -1,7 +1,8 @@
-"""Makes changes, each at most once.
+"""Checks changes to a campaign, and makes them.
 
-Whether the algorithm can go on after a change is for its plugin to say, which may take any time.
-So `judge` asks it outside any transaction, and the engine makes only changes that have a verdict.
+Whether the algorithm can go on after a change is for its plugin to say, which may take any time. So
+`judge` asks the plugin outside any transaction, and the engine makes only changes that have a
+verdict.
 """
 
 from __future__ import annotations
@@ -32,7 +33,7 @@ class Unjudged(Exception):
 
 
 class Verdict(msgspec.Struct, frozen=True):
-    """The settings after a change, or why it is refused."""
+    """What a change makes of the settings `before` it: new settings, or a refusal."""
 
     before: Settings
     change: Change
@@ -40,7 +41,7 @@ class Verdict(msgspec.Struct, frozen=True):
 
 
 def judge(settings: Settings, changes: Iterable[Change], registry: Registry) -> list[Verdict]:
-    """For changes that are to be made one after another."""
+    """A verdict on each change, given that the accepted ones before it have been made."""
     verdicts = []
     for change in changes:
         try:
@@ -58,8 +59,9 @@ def judge(settings: Settings, changes: Iterable[Change], registry: Registry) -> 
 
 
 def make_change(campaign: RunningCampaign, entry: Changed, verdicts: Sequence[Verdict]) -> None:
-    """Raises Unjudged, or the refusal."""
-    today, change = campaign.settings, entry.change
+    """Record a change by its verdict. Raises Unjudged if there is none, or else its refusal."""
+    today = campaign.settings
+    change = entry.change
     if change.action in NEED_NO_VERDICT:
         apply_change(campaign, entry, changed(today, change))
         return

@@ -1,6 +1,7 @@
-"""Finds the entry that a correction takes the place of.
+"""Finds the entry that a correction replaces.
 
-An id goes on standing for its play: once its reward has been corrected, it means the correction.
+A reward's id goes on standing for its play: once the reward has been corrected, the id means the
+latest correction.
 """
 
 from __future__ import annotations
@@ -19,8 +20,10 @@ MOST_CORRECTIONS = 100
 
 
 def to_replace(stored: CampaignStore, campaign: RunningCampaign, reward: Reward) -> PlacedReward:
+    """The entry that this reward `replaces`. Raises InputError if that cannot be corrected."""
     stored.append(campaign)
-    name, withdraws = reward.replaces or "", not reward.has_outcome
+    name = reward.replaces or ""
+    withdraws = not reward.has_outcome
     if (first := stored.keys.position(name.encode())) is None:
         raise InputError(
             f"no reward with the id {name!r:.80} has been counted, so none is replaced"
@@ -51,7 +54,7 @@ def last_told(stored: CampaignStore, campaign: RunningCampaign) -> PlacedReward:
 
 
 def stored_reward(stored: CampaignStore, position: int) -> PlacedReward | None:
-    """Without what it undid in its turn, so that corrections do not nest."""
+    """The reward at this position, if any, without its `undoes`, so that entries do not nest."""
     entry = stored.entry(position)
     return (
         PlacedReward(position, replace(entry, undoes=None)) if isinstance(entry, Rewarded) else None
@@ -62,5 +65,6 @@ def _latest(stored: CampaignStore, position: int) -> tuple[int, int]:
     """The position of an entry's last correction, and how many it has had."""
     corrections = 0
     while (later := stored.keys.position(undoing_key(position))) is not None:
-        position, corrections = later, corrections + 1
+        position = later
+        corrections = corrections + 1
     return position, corrections

@@ -1,4 +1,4 @@
-"""The engine without a daemon: it commits, and the strategy thinks, in the caller's own thread."""
+"""The engine without a daemon. It commits, and runs the strategy, in the caller's own thread."""
 
 from __future__ import annotations
 
@@ -28,19 +28,27 @@ Result = TypeVar("Result")
 
 
 class DirectEngine:
-    """Each method returns with its work on disk. Whatever interrupts one, even Ctrl-C, leaves the
-    campaign as it was at the last commit, and the next call goes on from there."""
+    """Each method returns with its work on disk.
+
+    Whatever interrupts a method, even Ctrl-C, leaves the campaign as it was at the last commit, and
+    the next call goes on from there.
+    """
 
     def __init__(
         self, stored: CampaignStore, registry: Registry, clock: Callable[[], float] = time.time
     ) -> None:
-        self._database, self._registry, self._clock = stored.database, registry, clock
+        self._database = stored.database
+        self._registry = registry
+        self._clock = clock
         self._engine = Engine(stored, clock)
         self._strategy = StrategyRunner(registry)
         self._failure: CetcdError | None = None
 
     def send(self, request: Request) -> Reply:
-        """A reward counts even if the strategy then fails; only the next ask tells of that."""
+        """Carry out a request, and let the strategy choose a round if the request ended one.
+
+        A reward counts even if the strategy then fails. Only the next ask raises that failure.
+        """
         campaign = self._deciding() if request.ask else self._campaign()
         change = request.change
         verdicts = judge(campaign.settings, [change], self._registry) if change else ()
@@ -51,16 +59,18 @@ class DirectEngine:
         return reply
 
     def decision(self) -> Decision:
+        """The decision that is published to all."""
         campaign = self._deciding()
         assert campaign.decision
         return campaign.as_message(campaign.decision)
 
     def status(self, *, catch_up: bool = True) -> Status:
+        """The status. With `catch_up`, due turns are taken and due waits are ended first."""
         campaign = self._catch_up() if catch_up else self._campaign()
         return status(campaign, self._engine.error)
 
     def choose_rounds(self) -> RunningCampaign:
-        """Have the strategy take any turn that is due."""
+        """Run the strategy until a round is under way or it has failed. Returns the campaign."""
         campaign = self._campaign()
         while (turn := campaign.ledger.round.turn) and not self._engine.error:
             choice = self._strategy.choose(turn, campaign.settings)
@@ -71,7 +81,10 @@ class DirectEngine:
         return campaign
 
     def answer_requests(self) -> None:
-        """Those that commands have left in the store. An ask may be left for `think`."""
+        """Answer the requests that commands have left in the store.
+
+        An ask stays there while the strategy has a turn, until `choose_rounds` is called.
+        """
         outcome = self._commit(self._engine.handle, Batch(with_requests=True))
         while outcome.more_requests or outcome.unjudged:
             verdicts = judge(outcome.settings, outcome.unjudged, self._registry)
@@ -80,7 +93,7 @@ class DirectEngine:
             )
 
     def _deciding(self) -> RunningCampaign:
-        """The campaign with a round under way, or else the reason why it has none."""
+        """The campaign with a round under way. Raises the reason if it cannot have one."""
         campaign = self._catch_up()
         if self._failure and self._engine.error:
             raise self._failure
@@ -89,6 +102,7 @@ class DirectEngine:
         return campaign
 
     def _catch_up(self) -> RunningCampaign:
+        """The campaign, after the strategy's due turns and the local waits that are over."""
         campaign = self.choose_rounds()
         if not due_locally(campaign, self._clock()):
             return campaign
@@ -96,12 +110,13 @@ class DirectEngine:
         return self.choose_rounds()
 
     def _campaign(self) -> RunningCampaign:
-        """What commands left for a daemon that has gone came first, so loading answers it."""
+        """The loaded campaign. Loading first answers requests left for a daemon that has gone."""
         while not (campaign := self._engine.loaded):
             self.answer_requests()
         return campaign
 
     def _commit(self, step: Callable[[*Work], Result], *work: *Work) -> Result:
+        """Run a method of the engine in a transaction. After a failure, the engine loads afresh."""
         try:
             with self._database.transaction(write=True):
                 return step(*work)

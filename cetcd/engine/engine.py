@@ -1,10 +1,10 @@
-"""One campaign on one store: a batch of messages in, journal entries and replies out.
+"""One campaign on one store: a batch of messages in, and journal entries and replies out.
 
 Messages take effect in the order in which they came, however they are grouped into batches. The
 engine runs no plugin, so it stops at a message that must wait for one, and says how far it got.
 
-It runs inside its caller's transaction. What it returns may be acted on only after the commit; if
-that fails, `forget` drops what never reached the disk.
+The engine runs inside its caller's transaction. What it returns may be acted on only after the
+commit. If the commit fails, the caller calls `forget`.
 """
 
 from __future__ import annotations
@@ -54,7 +54,11 @@ class TakenOver(CetcdError):
 
 
 class _Attempt(msgspec.Struct, frozen=True):
-    """A batch that was handled, the position of the `first` entry that it made, and both clocks."""
+    """The last batch that was handled, and what tells whether its commit went through.
+
+    `first` is the position of the first entry that it made, `at` its timestamp, and `listened` the
+    listening clock before it.
+    """
 
     batch: weakref.ref[Batch]
     first: int | None
@@ -65,7 +69,8 @@ class _Attempt(msgspec.Struct, frozen=True):
 
 class Engine:
     def __init__(self, stored: CampaignStore, clock: Callable[[], float] = time.time) -> None:
-        self._stored, self._clock = stored, clock
+        self._stored = stored
+        self._clock = clock
         self.loaded: RunningCampaign | None = None
         self.error: str | None = None  # why the strategy has stopped
         self._postponed = False  # whether a stored request waits for the strategy or a verdict
@@ -76,25 +81,34 @@ class Engine:
         self._last: _Attempt | None = None
 
     def handle(self, batch: Batch) -> Outcome:
-        campaign, now, last = self._open(), self._clock(), self._last
+        """Apply a batch, and write what follows from it to the store.
+
+        A connection can be lost after a commit has gone through. So if the same batch object comes
+        again and turns out to be stored, it is not applied twice, and gets its first replies.
+        """
+        campaign = self._open()
+        now = self._clock()
+        last = self._last
         if last and last.batch() is batch and self._was_committed(last, campaign):
             # Only its reply was lost. Rewards without ids must not count again.
             outcome = self._apply(campaign, Batch(with_status=True, with_requests=True), now)
             return msgspec.structs.replace(outcome, replies=last.replies)
-        position, listened = campaign.ledger.position, campaign.clock.listened
+        position = campaign.ledger.position
+        listened = campaign.clock.listened
         outcome = self._apply(campaign, batch, now)
         first = position if campaign.ledger.position > position else None
         self._last = _Attempt(weakref.ref(batch), first, now, listened, outcome.replies)
         return outcome
 
     def carry_out(self, request: Request, verdicts: Sequence[Verdict] = ()) -> Reply:
-        """The same for one request of this process. A refusal is raised."""
+        """Apply one request of this process, and write it to the store. A refusal is raised."""
         campaign = self._open()
         reply = self._carry_out(campaign, request, verdicts, self._clock())
         self._save(campaign)
         return reply
 
     def forget(self) -> None:
+        """Drop the campaign from memory, so that the next call loads what was last committed."""
         self.loaded = None
 
     def confirm(self) -> None:
@@ -112,7 +126,8 @@ class Engine:
         return attempt.first < campaign.ledger.pruned
 
     def _apply(self, campaign: RunningCampaign, batch: Batch, now: float) -> Outcome:
-        settings, position = campaign.settings, campaign.ledger.position
+        settings = campaign.settings
+        position = campaign.ledger.position
         unjudged: list[Change] = []
         if batch.choice:
             self._begin(campaign, batch.choice, now)
@@ -140,6 +155,7 @@ class Engine:
     def _take_messages(
         self, campaign: RunningCampaign, batch: Batch, now: float, unjudged: list[Change]
     ) -> Replies:
+        """Take messages until one must wait. Changes that need a verdict join `unjudged`."""
         receiver = Receiver(self._stored, campaign, batch.messages)
         answerer = Answerer(self._stored, campaign, batch.messages)
         replies = Replies(answers=answerer.answers)
@@ -175,6 +191,7 @@ class Engine:
         verdicts: Sequence[Verdict],
         now: float,
     ) -> ChangeReply:
+        """Make a change unless its id is known. Raises Unjudged if it has no verdict yet."""
         self._stored.append(campaign)  # so that a copy of the message, even in this batch, is known
         if message.change is None or (message.id and self._stored.has_changed(message.id)):
             return ChangeReply(message.id, message.fault)
@@ -203,11 +220,12 @@ class Engine:
     def _keep_a_decision(
         self, campaign: RunningCampaign, now: float, *, slow: bool = False
     ) -> None:
+        """Replace a ruled-out decision now, if the strategy's next one will not come soon."""
         if slow or self.error or campaign.settings.paused:
             replace_ruled_out(campaign, now)
 
     def _begin(self, campaign: RunningCampaign, choice: Choice | Failure, now: float) -> None:
-        """A choice for a turn that a change has since replaced is dropped."""
+        """Begin the chosen round, or note the failure, unless the turn has been abandoned."""
         if (turn := campaign.ledger.round.turn) and turn.number == choice.number:
             if isinstance(choice, Failure):
                 self._set_error(str(choice.error))
@@ -221,18 +239,20 @@ class Engine:
         now: float,
         unjudged: list[Change],
     ) -> bool:
-        """Whether there may be more: a piece of an import ends the commit, to let others in.
+        """Answer the requests in the store. Returns True if there may be more.
 
-        An ask waits for a strategy that is thinking, so it gets what it would with no daemon. So
-        does an import that is ahead of it.
+        A commit takes only one piece of an import, so that other campaigns get theirs. While the
+        strategy has a turn an ask waits, so that it gets what it would get with no daemon. So does
+        an import that has got far ahead of the strategy.
         """
-        requests, self._postponed = Requests(self._stored.database), False
+        requests = Requests(self._stored.database)
+        self._postponed = False
         for ticket, request in requests.unanswered(self._stored.number):
-            thinking = campaign.ledger.round.turn and not self.error
-            if thinking and request.history and campaign.ledger.unseen.is_flooded:
+            has_turn = campaign.ledger.round.turn and not self.error
+            if has_turn and request.history and campaign.ledger.unseen.is_flooded:
                 self._postponed = True
                 break  # Even to read the other pieces would hold up the commit.
-            if thinking and request.ask:
+            if has_turn and request.ask:
                 self._postponed = True
                 continue
             try:
@@ -257,26 +277,34 @@ class Engine:
         self._stored.set_error(error)
 
     def _open(self) -> RunningCampaign:
+        """The campaign, loaded if need be. Raises TakenOver unless this process owns it."""
         if (session := self._stored.database.hold(self._stored.number)) is None:
             raise TakenOver(f"{self._stored.name} has moved to another daemon")
         if self.loaded is None or session != self._session:
-            self.loaded, self._session = None, session
+            self.loaded = None
+            self._session = session
             campaign = self._stored.load()
             campaign.set_clock(self._stored.clock())
             self._set_error(self.error)
-            self._checkpointed, self._clock_stored = (-1, 0), campaign.clock.listened
+            self._checkpointed = (-1, 0)
+            self._clock_stored = campaign.clock.listened
             self.loaded = campaign
         return self.loaded
 
     def _save(self, campaign: RunningCampaign) -> None:
-        """A round exists only in the checkpoint, so each new one is checkpointed."""
+        """Write the new entries, and a checkpoint if one is due.
+
+        A round is no entry and exists only in the checkpoint, so each new round makes one due.
+        """
         self._stored.append(campaign)
-        ledger, (rounds, work) = campaign.ledger, self._checkpointed
+        ledger = campaign.ledger
+        (rounds, work) = self._checkpointed
         if not self._warned and (warning := ledger.segments.warning()):
             self._warned = True
             log.warning(warning, extra={"fields": {"campaign": campaign.settings.name}})
         done = ledger.position + ledger.totals.rewards.reports
-        keep, every = campaign.settings.keep, CHECKPOINT_EVERY
+        keep = campaign.settings.keep
+        every = CHECKPOINT_EVERY
         if keep:  # The file stays as large as the journal has ever been.
             every = min(every, max(keep, every // 10, len(ledger.assignments)))
         if ledger.round.number != rounds or done - work >= every:
@@ -286,6 +314,7 @@ class Engine:
             self._checkpointed = ledger.round.number, done
 
     def _save_clock(self, campaign: RunningCampaign, *, in_full: bool) -> None:
+        """Write the listening clock if it has run on by enough, or `in_full` if at all."""
         allowed = 0 if in_full else CLOCK_KEPT_TO * (campaign.settings.wait or defaults.WAIT)
         if campaign.clock.listened - self._clock_stored > allowed:
             self._stored.set_clock(campaign.clock)

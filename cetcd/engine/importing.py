@@ -27,14 +27,16 @@ from cetcd.store.rows import ImportedRows
 def import_piece(
     stored: CampaignStore, campaign: RunningCampaign, piece: History, now: float
 ) -> Reply:
+    """Record the rewards of a piece that are new. The last piece also ends the import."""
     campaign.ledger.segments.check_room(piece.contexts)
     for context in piece.contexts:
         campaign.segment_for(context, now)
     stored.append(campaign)
-    rewards, altered = piece.rewards, 0
+    rewards = piece.rewards
+    altered = 0
     if piece.prints:
-        rewards, altered = _unseen(stored, campaign, piece, piece.prints)
-    count = _count(stored, campaign, _not_by_name(stored, piece, rewards), now)
+        rewards, altered = _not_known_by_row(stored, campaign, piece, piece.prints)
+    count = _count(stored, campaign, _not_known_by_file(stored, piece, rewards), now)
     if piece.last and (total := campaign.ledger.totals.importing):
         change = Change("import", value=Decimal(total))
         entry = Changed(now, change, None if stored.has_changed(piece.id) else piece.id)
@@ -49,7 +51,7 @@ def import_piece(
 
 
 def earlier_logs(stored: CampaignStore) -> dict[str, int]:
-    """The name and length of the latest logs that are known only by their sets and rewards."""
+    """The names and lengths of the latest logs that are known only by their sets and rewards."""
     return {
         entry.id: int(entry.change.value or 0)
         for _, entry in stored.load().ledger.change_log.latest
@@ -60,7 +62,10 @@ def earlier_logs(stored: CampaignStore) -> dict[str, int]:
 def _count(
     stored: CampaignStore, campaign: RunningCampaign, rewards: list[Rewarded], now: float
 ) -> int:
-    """The plays of those that have no name, or a new one."""
+    """Record the rewards that have no name or a new one, and return their plays.
+
+    A withdrawal whose name is known withdraws the reward of that name.
+    """
     known = stored.keys.positions([key for each in rewards if (key := reward_key(each))])
     count = 0
     for reward in rewards:
@@ -82,11 +87,14 @@ def _count(
     return count
 
 
-def _not_by_name(stored: CampaignStore, piece: History, rewards: list[Rewarded]) -> list[Rewarded]:
-    """Without what the file's names show to have been counted.
+def _not_known_by_file(
+    stored: CampaignStore, piece: History, rewards: list[Rewarded]
+) -> list[Rewarded]:
+    """The rewards that the names of the whole file do not show to have been counted.
 
-    A log with the sets and rewards of an earlier one is another only if they have the same columns.
-    Otherwise it is that log, saved anew; or read anew, and now with the plays of its rows.
+    A log with the sets and rewards of an earlier one is a new log only if both have the same
+    columns. Otherwise it is the earlier log saved anew, or read anew with each row as many plays.
+    Rewards with names of their own are always returned, since `_count` checks those.
     """
     has = stored.has_changed
     if not (piece.counted or has(piece.id)):
@@ -99,17 +107,22 @@ def _not_by_name(stored: CampaignStore, piece: History, rewards: list[Rewarded])
 
 
 def _as_read(piece: History, *, aggregated: bool) -> str:
+    """The name under which it is stored how a log's rows were read."""
     return f"{piece.by_rewards} as {'many plays' if aggregated else 'one play'} a row"
 
 
-def _unseen(
+def _not_known_by_row(
     stored: CampaignStore, campaign: RunningCampaign, piece: History, prints: Prints
 ) -> tuple[list[Rewarded], int]:
-    """The rows that are new, with what has come to those of many plays; and how many others have
-    been altered. Remembers them all."""
+    """Compare a piece's rows with those imported before, by their fingerprints, and store them.
+
+    Returns the rewards that are new, including plays that have been added to a known row, and the
+    number of known rows whose figures have been altered in any other way.
+    """
     imported = ImportedRows(stored.database, stored.number)
     old = imported.counted(prints)
-    lengths, rows = [len(reward.values) for reward in piece.rewards], old.copy()
+    lengths = [len(reward.values) for reward in piece.rewards]
+    rows = old.copy()
     rows["plays"] = np.repeat([reward.mean_of for reward in piece.rewards], lengths)
     rows["total"] = rows["plays"] * np.concatenate([reward.values for reward in piece.rewards])
     more = rows["plays"] - old["plays"]
@@ -121,7 +134,8 @@ def _unseen(
     if not old["plays"].any():
         return piece.rewards, 0
     same = (more == 0) & np.isclose(rows["total"], old["total"], atol=0)
-    rewards, ends = [], np.cumsum(lengths)
+    rewards = []
+    ends = np.cumsum(lengths)
     for reward, places in zip(piece.rewards, map(np.arange, ends - lengths, ends), strict=True):
         is_new = old["plays"][places] == 0
         if new := np.array(reward.values)[is_new].tolist():
@@ -133,7 +147,7 @@ def _unseen(
 
 
 def _own_position(stored: CampaignStore, campaign: RunningCampaign, name: str) -> int | None:
-    """Where a row is in the journal, if it was exported from here."""
+    """The position of the entry with this origin, or None unless it was exported from here."""
     if (position := position_in(name, stored.number)) is None:
         return None
     if entry := stored.entry(position):
@@ -142,11 +156,14 @@ def _own_position(stored: CampaignStore, campaign: RunningCampaign, name: str) -
 
 
 def _withdraw(stored: CampaignStore, campaign: RunningCampaign, position: int, now: float) -> None:
-    """What took its place is in the export too, so no default is given for it here."""
+    """Withdraw the reward at this position, or the closing reward of the assignment there.
+
+    Whatever replaced it is in the export too, so no default is given in its place.
+    """
     stored.append(campaign)
     old = stored_reward(stored, position)
-    if not old and isinstance(answer := stored.entry(position), Decided):
-        old = stored_reward(stored, (stored.closed(answer.id) or Closed()).position or DROPPED)
+    if not old and isinstance(decided := stored.entry(position), Decided):
+        old = stored_reward(stored, (stored.closed(decided.id) or Closed()).position or DROPPED)
         old = old if old and old.entry.closes else None
     if (
         not old

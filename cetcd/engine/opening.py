@@ -1,7 +1,7 @@
-"""Opens a state with the campaigns that the user means: new ones are made, stored ones compared.
+"""Opens a state with the campaigns that the user means: makes new ones, compares stored ones.
 
-All that is wanted is worked out first, by reading alone. So a mistake in the settings changes
-nothing, and leaves no new state behind.
+What is wanted is worked out first, by reading alone. So a mistake in the settings changes nothing,
+and leaves no new state behind.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ log = logging.getLogger("cetcd")
 def wanted_campaigns(
     config: Configuration, registry: Registry, *, may_simulate: bool = False
 ) -> list[Wanted]:
-    """For `start`, `add` and `import`: the one that is named, or those of cetcd.toml, or all."""
+    """The campaigns for `start`, `add` and `import`: the named one, cetcd.toml's, or all stored."""
     new = partial(_new, registry=registry, may_simulate=may_simulate)
     with _reading(config.state) as store:
         # A state whose campaigns were all removed gets no simulated one in their place.
@@ -51,12 +51,13 @@ def wanted_campaigns(
 
 
 def wanted_campaign(config: Configuration, registry: Registry, if_new: Layer) -> Wanted:
-    """For `ask` and `Campaign`. `if_new` holds defaults for one that has to be made."""
+    """The one campaign for `ask` and `Campaign`. `if_new` holds defaults for a new one."""
     with _reading(config.state) as store:
         name, *others = _names(config, store) or [defaults.NAME]
         if others:
             raise InputError(f"give a --name; there are: {', '.join([name, *others]):.300}")
-        config, known = config.for_campaign(name), [*config.campaigns, *store.names()]
+        known = [*config.campaigns, *store.names()]
+        config = config.for_campaign(name)
         if store.has(name):
             store.served(name)
         elif known and name not in known and "items" not in config.values:
@@ -68,6 +69,7 @@ def wanted_campaign(config: Configuration, registry: Registry, if_new: Layer) ->
 
 
 def new_direct(config: Configuration, registry: Registry, if_new: Layer) -> Settings:
+    """The settings of a new campaign that Python or the shell is to play, with no daemon."""
     config = with_direct_defaults(config.with_defaults(**if_new))
     settings = _new(config, registry, may_simulate=False)
     if settings.default_reward is not None and settings.wait is None:
@@ -84,23 +86,26 @@ def open_campaigns(
     as_daemon: bool = False,
     revive: bool = False,
 ) -> Iterator[Store]:
-    """Have them stored. One that was removed stays so, unless it is to be revived. Only then, and
-    for a daemon that is starting, are stored settings adjusted."""
+    """Open the state, and store the wanted campaigns in it.
+
+    A campaign that was removed stays so, unless `revive` is set. Stored settings are adjusted only
+    for a revived campaign, and for a daemon that is starting.
+    """
     with open_store(state, create=True) as store:
         if as_daemon:
             store.database.claim()
         with store.database.transaction(write=True, alone=True):
-            records = [(_record(store, wanted), wanted) for wanted in campaigns]
+            opened = [(_find_or_create(store, wanted), wanted) for wanted in campaigns]
             served = store.names()
-            for stored, wanted in records:
+            for stored, wanted in opened:
                 if revived := revive and stored.name not in served:
                     stored.set_removed(False)
                 if (as_daemon or revived) and wanted.adjustments:
                     _adjust(stored, wanted)
                 if as_daemon and stored.name not in served:
                     log.warning(f"{stored.name} has been removed; `cetcd add` brings it back")
-        for stored, wanted in records:
-            _change(stored, wanted, registry)
+        for stored, wanted in opened:
+            _widen_range(stored, wanted, registry)
         yield store
 
 
@@ -108,13 +113,16 @@ def open_campaigns(
 def open_campaign(
     state: str, wanted: Wanted, registry: Registry, *, alone: bool
 ) -> Iterator[CampaignStore]:
-    """Own it, unless a daemon does. To have it `alone`, a daemon is refused."""
+    """Open the state, store the campaign, and own it unless a daemon does.
+
+    With `alone`, a running daemon is an InputError.
+    """
     with open_store(state, create=True) as store:
         if alone:
             _refuse_daemons(store)
             store.database.claim()
         with store.database.transaction(write=True, alone=True):
-            stored = _record(store, wanted)
+            stored = _find_or_create(store, wanted)
         if take_ownership(stored):
             if wanted.adjustments:
                 _adjust(stored, wanted)
@@ -123,13 +131,13 @@ def open_campaign(
         elif wanted.adjustments:
             flags = ", ".join(flag_of(name) for name in wanted.adjustments if name != "renewed")
             log.warning(f"a running daemon keeps its {flags}; give that to its next `cetcd start`")
-        _change(stored, wanted, registry)
+        _widen_range(stored, wanted, registry)
         yield stored
 
 
 @contextmanager
 def _reading(state: str) -> Iterator[Store]:
-    """A state that does not exist yet is read as an empty one."""
+    """The state in a read transaction. One that does not exist yet is read as an empty one."""
     opened = (
         open_store(state, create=True, as_is=True) if state_exists(state) else store_in_memory()
     )
@@ -172,7 +180,8 @@ def _new(config: Configuration, registry: Registry, *, may_simulate: bool) -> Se
     return settings
 
 
-def _record(store: Store, wanted: Wanted) -> CampaignStore:
+def _find_or_create(store: Store, wanted: Wanted) -> CampaignStore:
+    """The campaign's store, which is created if the campaign is new."""
     if not store.has(name := wanted.settings.name):
         fields = {
             "constraint": str(wanted.settings.constraint),
@@ -187,6 +196,7 @@ def _record(store: Store, wanted: Wanted) -> CampaignStore:
 
 
 def _adjust(stored: CampaignStore, wanted: Wanted) -> None:
+    """Store the settings that a start may alter, and remember a stream's former topic."""
     old = stored.settings()
     new = replace(old, **wanted.adjustments)
     if old.stream and old.stream != new.stream:
@@ -195,7 +205,8 @@ def _adjust(stored: CampaignStore, wanted: Wanted) -> None:
     stored.adjust(new)
 
 
-def _change(stored: CampaignStore, wanted: Wanted, registry: Registry) -> None:
+def _widen_range(stored: CampaignStore, wanted: Wanted, registry: Registry) -> None:
+    """Widen the reward range, if that is wanted."""
     if wanted.widening:
         next(send(stored, [Request(change=wanted.widening)], registry))
 

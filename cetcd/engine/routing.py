@@ -22,15 +22,18 @@ log = logging.getLogger("cetcd")
 
 
 def send(stored: CampaignStore, requests: Sequence[Request], registry: Registry) -> Iterator[Reply]:
-    """Each reply comes after its commit. A refusal is raised."""
+    """The replies to these requests, each after its commit. A refusal is raised."""
     if take_ownership(stored):
         return map(DirectEngine(stored, registry).send, requests)
     return _through_daemon(stored, requests, registry)
 
 
 def send_import(stored: CampaignStore, pieces: Iterable[History], registry: Registry) -> int:
-    """How many of its rewards were new. Its pieces are stored all at once, and then counted one
-    after another; if that is cut short, the campaign's next owner does the rest."""
+    """Import a log, and return how many of its rewards were new.
+
+    The pieces are stored all at once, and then counted one after another. If that is cut short, the
+    campaign's next owner counts the rest.
+    """
     take_ownership(stored)
     table = Requests(stored.database)
     tickets = table.submit(stored.number, (Request(history=piece) for piece in pieces))
@@ -48,9 +51,12 @@ def send_import(stored: CampaignStore, pieces: Iterable[History], registry: Regi
 
 
 def take_ownership(stored: CampaignStore) -> bool:
-    """Own the campaign until its store is closed, unless a daemon runs. Other commands own it
-    only for a moment, so those are waited for."""
-    database, deadline = stored.database, time.monotonic() + WAIT_FOR_OWNERSHIP
+    """Own the campaign until its store is closed. Returns False if a daemon runs.
+
+    Other commands own a campaign only for a moment, so this waits for them.
+    """
+    database = stored.database
+    deadline = time.monotonic() + WAIT_FOR_OWNERSHIP
     while not database.hold(stored.number):
         if database.daemons():
             return False
@@ -83,7 +89,9 @@ def _through_daemon(
 
 
 def _reply(stored: CampaignStore, ticket: int, registry: Registry) -> Reply:
-    table, deadline = Requests(stored.database), time.monotonic() + WAIT_FOR_DAEMON
+    """Wait for the reply to a stored request, and answer it here if no daemon is left to."""
+    table = Requests(stored.database)
+    deadline = time.monotonic() + WAIT_FOR_DAEMON
     while not (reply := table.collect(ticket)):
         if stored.database.hold(stored.number):  # There is no daemon, or it has gone.
             (engine := DirectEngine(stored, registry)).answer_requests()

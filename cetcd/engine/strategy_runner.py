@@ -1,4 +1,4 @@
-"""Has a campaign's strategy choose its rounds. This may be slow, so it is in no transaction."""
+"""Has a campaign's strategy choose its rounds. This may be slow, so it runs in no transaction."""
 
 from __future__ import annotations
 
@@ -25,20 +25,25 @@ class Choice(msgspec.Struct, frozen=True):
 
 
 class Failure(msgspec.Struct, frozen=True):
+    """The strategy or its plugin could not answer the turn of this number."""
+
     number: int
     error: CetcdError
 
 
 class StrategyRunner:
-    """Keeps the strategy's coroutine between turns that follow one another. For any other turn it
-    starts one afresh on the stored memory, which chooses the same."""
+    """Keeps the strategy's coroutine between turns that follow one another.
+
+    For any other turn it starts a coroutine afresh on the stored memory, which chooses the same.
+    """
 
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
         self._ready: dict[int, Learner] = {}  # at most one, by the turn that it is ready for
 
     def choose(self, turn: Turn, settings: Settings) -> Choice | Failure:
-        kept, self._ready = None if turn.changed else self._ready.get(turn.number), {}
+        kept = None if turn.changed else self._ready.get(turn.number)
+        self._ready = {}
         try:
             learner = kept or Learner(
                 settings.chosen_strategy, settings.task(self._registry), turn.memory

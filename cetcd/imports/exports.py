@@ -36,7 +36,9 @@ class Export:
     """The file may be several exports in one. What any of them has replaced stays so."""
 
     def __init__(self, settings: Settings, faults: Faults, advance: Callable[[int], None]) -> None:
-        self._settings, self._faults, self._advance = settings, faults, advance
+        self._settings = settings
+        self._faults = faults
+        self._advance = advance
         self.cells = Cells(settings)
         self._unnamed: dict[tuple[Items, str], list[float]] = {}  # by set and message
         self._named: dict[_Name, tuple[Rewarded, dict[str, float]]] = {}  # with values by place

@@ -39,7 +39,7 @@ class Change(msgspec.Struct, frozen=True, omit_defaults=True):
 
     @property
     def worded_value(self) -> str:
-        """As it is typed. Empty if there is none."""
+        """The change's value as a user would type it, or an empty text if it has none."""
         if self.reward_range:
             return from_to(self.reward_range)
         number = "off" if self.off else "" if self.value is None else str(self.value)
@@ -51,7 +51,7 @@ class Change(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 def action_named(word: object) -> Action:
-    """An action that users may ask for."""
+    """The action with this name, if users may ask for it, or else InputError."""
     actions: list[Action] = [action for action in get_args(Action) if action != "import"]
     if word not in actions:
         raise InputError(f"{word!r:.40} is no change; choose from {', '.join(actions)}")

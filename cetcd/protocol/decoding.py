@@ -95,7 +95,8 @@ def _reward(sent: dict[str, Any], *, names_its_set: bool) -> Reward:
     if names_its_set:
         is_fallback = bool(fields["decision"] or fields["replaces"])
         fields["items"] = _items(sent.get("items"), is_fallback=is_fallback)
-    value, values = sent.get("value"), sent.get("values")
+    value = sent.get("value")
+    values = sent.get("values")
     may_lack_value = fields["replaces"] or fields["failed"] or sent.get("unasked")
     if not (may_lack_value and value is None and values is None):
         fields["values"] = _values(value, values)

@@ -1,4 +1,4 @@
-"""What a campaign is told, and what it replies, through any door.
+"""What a campaign is told, and what it replies, through any interface. Rewards are in reward.py.
 
 Outside programs read the replies as JSON, so their fields are only ever added to.
 """
@@ -16,9 +16,11 @@ from cetcd.strategies.rounds import Phase
 
 
 class Ask(msgspec.Struct, frozen=True):
-    """`client` is safe as a level of a topic. With a `fault`, that is to be the answer.
+    """A client's request for up to so many plays of its own.
 
-    To `cancel` is to say that the answer to the ask of this id will not be played.
+    `client` is safe as a level of a topic. `fault` says what was wrong with the message, and is
+    then to be the answer. To `cancel` is to say that the plays which were assigned to the ask of
+    this id will not be made.
     """
 
     client: str
@@ -45,9 +47,10 @@ class Rejection(msgspec.Struct, frozen=True):
 
 
 class Listened(msgspec.Struct, frozen=True):
-    """Time is a message too, so that no wait ends before the rewards that came within it.
+    """A daemon has listened for so many more seconds. With 0, only the time of day has moved on.
 
-    A daemon has listened for so many more seconds. With 0, only the time of day has moved on.
+    Time is a message in the same queue as the others, so that no wait ends before the rewards that
+    came within it.
     """
 
     seconds: float
@@ -58,7 +61,21 @@ Message: TypeAlias = Sent | Listened
 
 
 class Decision(msgspec.Struct, frozen=True):
-    """A set of items that is to be played, and how many times."""
+    """A set of items that is to be played, and how many times. Pass it back with its reward.
+
+    Args:
+        id: The decision's name, by which a reward finds it. Treat it as opaque text.
+        items: The ids of the set's items.
+        phase: "explore" while other sets are being tried, and "commit" while the leader is played.
+        plays: How many plays of the set are wanted.
+
+    Example:
+        >>> with cetcd.Campaign(["banner", "coupon", "podcast"], k=2) as campaign:
+        ...     decision = campaign.ask()
+        ...     campaign.report(decision, 41250)
+        >>> len(decision.items), decision.phase, decision.plays
+        (2, 'explore', 1)
+    """
 
     id: str
     items: list[str]

@@ -1,4 +1,4 @@
-"""Any bytes as JSON within the limits, or an InputError that says why not."""
+"""Parses any bytes as JSON within the limits, or raises an InputError that says why not."""
 
 from __future__ import annotations
 

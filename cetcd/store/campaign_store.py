@@ -1,7 +1,7 @@
-"""One campaign in the store.
+"""The rows of one campaign in a state.
 
-Its ledger is the checkpoint plus the entries after it. Blobs are MessagePack behind a CRC-32,
-since a database does not notice a flipped bit inside a value.
+A campaign's ledger is its checkpoint with the later entries applied. Blobs are MessagePack behind a
+CRC-32, since a database does not notice a flipped bit inside a value.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ _CLOSED = "checksum", "unreported", "value", "position", "parts"
 
 
 class StoredSession(NamedTuple):
-    """Its client id at the broker, and the place of the state that last had it."""
+    """A campaign's client id at the broker, and the `place` of the state that last used it."""
 
     client: str
     place: str
@@ -48,6 +48,8 @@ class StoredSession(NamedTuple):
 
 @dataclass(frozen=True)
 class CampaignStore:
+    """Reads and writes one campaign, inside the caller's transaction."""
+
     database: Database
     number: int
     name: str
@@ -57,6 +59,7 @@ class CampaignStore:
         return Keys(self.database, self.number)
 
     def settings(self) -> Settings:
+        """The first settings, without the changes that the journal holds."""
         [(text,)] = self.database.run("SELECT settings FROM campaigns WHERE id = ?", self.number)
         try:
             return msgspec.json.decode(text, type=Settings)
@@ -64,7 +67,7 @@ class CampaignStore:
             raise self._damaged(f"its settings cannot be read: {error}") from error
 
     def adjust(self, settings: Settings) -> None:
-        """Store the first settings anew."""
+        """Replace the first settings."""
         update = "UPDATE campaigns SET settings = ? WHERE id = ?"
         self.database.run(update, msgspec.json.encode(settings).decode(), self.number)
 
@@ -73,6 +76,7 @@ class CampaignStore:
         self.database.run(update, int(removed), self.number)
 
     def error(self) -> str | None:
+        """Why the campaign's strategy has stopped, if it has."""
         rows = self.database.run("SELECT error FROM campaigns WHERE id = ?", self.number)
         return rows[0][0] or None
 
@@ -80,7 +84,7 @@ class CampaignStore:
         self.database.run("UPDATE campaigns SET error = ? WHERE id = ?", error, self.number)
 
     def sessions(self) -> dict[str, StoredSession]:
-        """For each prefix that it has been served under."""
+        """The broker session for each topic prefix that the campaign has been served under."""
         query = "SELECT prefix, client, place FROM sessions WHERE campaign = ?"
         return {row[0]: StoredSession(*row[1:]) for row in self.database.run(query, self.number)}
 
@@ -89,11 +93,14 @@ class CampaignStore:
         self._upsert("sessions", "campaign, prefix", ("client", "place"), [row])
 
     def last_checkpoint(self) -> Ledger:
+        """The ledger as it was last written down, or an empty one."""
         rows = self.database.run("SELECT ledger FROM checkpoints WHERE campaign = ?", self.number)
         return decode_ledger(self._verified(rows[0][0])) if rows else Ledger()
 
     def load(self) -> RunningCampaign:
-        ledger, settings = self.last_checkpoint(), self.settings()
+        """The campaign as of the last commit. Raises Damaged if any is missing or corrupt."""
+        ledger = self.last_checkpoint()
+        settings = self.settings()
         ledger.adopt(settings)
         for position, entry in self.entries(ledger.position):
             if position != ledger.position:
@@ -102,7 +109,10 @@ class CampaignStore:
         return RunningCampaign(settings, ledger)
 
     def read(self) -> RunningCampaign:
-        """For a reader: as its next owner will find it, with the local waits over that are."""
+        """The campaign as its next owner will find it: with the local waits ended that are over.
+
+        The entries for that stay unsaved.
+        """
         pass_time(campaign := self.load(), 0, time.time())
         return campaign
 
@@ -126,12 +136,15 @@ class CampaignStore:
         return view(campaign, error, rejected, brief=brief)
 
     def count_rejected(self, count: int) -> None:
-        """Kept apart from the journal, since a rejected message changes nothing."""
+        """Add to the number of rejected messages. They change nothing, so they are no entries."""
         update = "UPDATE campaigns SET rejected = rejected + ? WHERE id = ?"
         self.database.run(update, count, self.number)
 
     def entries(self, start: int = 0, end: int = 2**62) -> Iterator[tuple[int, Entry]]:
-        """Entries never change, so up to an `end` they need no transaction."""
+        """The entries from `start` up to `end`, with their positions.
+
+        Entries never change, so with an `end` this needs no transaction.
+        """
         while page := self.database.run(
             "SELECT position, entry FROM journal WHERE campaign = ? AND position >= ? "
             f"AND position < ? ORDER BY position LIMIT {PAGE}",
@@ -148,11 +161,12 @@ class CampaignStore:
         rows = self.database.run(query, self.number, position)
         return _entries.decode(self._verified(rows[0][0])) if rows else None
 
-    def closed(self, answer: str) -> Closed | None:
+    def closed(self, decision: str) -> Closed | None:
+        """What is stored of the closed assignment with this decision's id, if anything is."""
         query = f"SELECT {', '.join(_CLOSED)} FROM closed WHERE campaign = ? AND answer = ?"
-        for row in self.database.run(query, self.number, decision_position(answer)):
+        for row in self.database.run(query, self.number, decision_position(decision)):
             checksum, unreported, value, position, parts = row
-            if checksum == _checksum(answer):
+            if checksum == _checksum(decision):
                 combining = _parts.decode(self._verified(parts)) if parts else (None, (), False)
                 return Closed(unreported, value, position, *combining)
         return None
@@ -166,14 +180,16 @@ class CampaignStore:
         return self.keys.position(change_key(name)) is not None
 
     def answered(self, asks: Collection[tuple[str, str]]) -> dict[tuple[str, str], Entry | None]:
-        """The answers given to any of these clients' requests; None for one that was not kept."""
+        """The entry of each of these (client, id) asks that was answered; None if pruned."""
         keys = {ask_key(*ask): ask for ask in asks}
         return {keys[key]: self.entry(at) for key, at in self.keys.positions(keys).items()}
 
     def append(self, campaign: RunningCampaign) -> None:
-        """Move the campaign's unsaved entries into the journal."""
-        entries, campaign.unsaved = campaign.unsaved_with_positions(), []
-        rows, keys = [], []
+        """Move the campaign's unsaved entries, their keys and its `closed` to the store."""
+        entries = campaign.unsaved_with_positions()
+        campaign.unsaved = []
+        rows = []
+        keys = []
         for position, entry in entries:
             rows.append((self.number, position, _with_checksum(_encode(entry)), _lasting(entry)))
             for key in keys_of(entry):
@@ -183,12 +199,13 @@ class CampaignStore:
         if keys:
             self.database.insert("seen", keys)
         if campaign.closed:
-            closed, campaign.closed = campaign.closed, {}
+            closed = campaign.closed
+            campaign.closed = {}
             self.set_closed(closed)
 
-    def set_closed(self, answers: Mapping[str, Closed]) -> None:
+    def set_closed(self, by_decision: Mapping[str, Closed]) -> None:
         rows = []
-        for name, each in answers.items():
+        for name, each in by_decision.items():
             combining = each.combine, each.parts, each.failed
             parts = _with_checksum(_encode(combining)) if each.combine else None
             fields = _checksum(name), each.unreported, each.value, each.position, parts
@@ -248,13 +265,16 @@ class CampaignStore:
 
 
 def _lasting(entry: Entry) -> int:
-    """Published decisions are never pruned, so that a reward may come however late."""
+    """1 for an entry that is never pruned: a change, or a published decision.
+
+    The latter is kept so that a reward for it may come however late.
+    """
     return int(not entry.client if type(entry) is Decided else type(entry) is Changed)
 
 
-def _checksum(answer: str) -> int:
-    """Two bytes that tell an answer from another whose id ends in the same position."""
-    return zlib.crc32(answer.encode()) & 0x7FFF
+def _checksum(decision: str) -> int:
+    """Two bytes that tell a decision's id from another that ends in the same position."""
+    return zlib.crc32(decision.encode()) & 0x7FFF
 
 
 def _with_checksum(body: bytes) -> bytes:

@@ -7,7 +7,8 @@ from cetcd.store.campaign_store import CampaignStore
 from cetcd.store.schema import migrate, version_of
 from cetcd.store.store import Store
 
-PAGE, BLOCKS = 500, 8  # rows at a time; those of `imported` take megabytes
+PAGE = 500  # rows at a time
+BLOCKS = 8  # the same for the table `imported`, whose rows take megabytes
 # The tables with rows of a campaign: the format that brought each, and what orders those rows.
 TABLES = {
     "checkpoints": (1, ["campaign"]),
@@ -35,8 +36,8 @@ def copy_campaigns(source: Store, target: Store, name: str | None) -> list[str]:
         source.database.transaction(write=False),
         target.database.transaction(write=True, alone=True),
     ):
-        records = [source.campaign(name)] if name else source.campaigns(removed=True)
-        for stored in records:
+        copied = [source.campaign(name)] if name else source.campaigns(removed=True)
+        for stored in copied:
             if target.has(stored.name):
                 raise InputError(
                     f"{target.database} has a campaign named {stored.name!r} already; "
@@ -44,14 +45,16 @@ def copy_campaigns(source: Store, target: Store, name: str | None) -> list[str]:
                 )
             stored.load()  # A copy of a damaged campaign must not pass for a backup.
             _copy(stored, target, version)
-    return [stored.name for stored in records]
+    return [stored.name for stored in copied]
 
 
 def _copy(stored: CampaignStore, target: Store, version: int) -> None:
-    read, write = stored.database.run, target.database.insert
+    read = stored.database.run
+    write = target.database.insert
     write("campaigns", read("SELECT * FROM campaigns WHERE id = ?", stored.number))
     for table, (since, key) in TABLES.items():
-        columns, marks = ", ".join(key), ", ".join("?" * len(key))
+        columns = ", ".join(key)
+        marks = ", ".join("?" * len(key))
         query = f"SELECT {columns}, {table}.* FROM {table} WHERE campaign = ? {{}} "
         query += f"ORDER BY {', '.join(f'{table}.{column}' for column in key)} "
         query += f"LIMIT {BLOCKS if table == 'imported' else PAGE}"

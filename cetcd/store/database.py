@@ -40,34 +40,42 @@ class Database(Protocol):
 
     @property
     def dialect(self) -> Mapping[str, str]:
-        """Its words for what databases spell differently."""
+        """The SQL for what databases spell differently: `blob`, `clustered` and `locked`."""
 
-    def run(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]: ...
+    def run(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
+        """Run a statement with ? for each parameter, and return its rows."""
 
     def insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None: ...
 
     def transaction(self, *, write: bool, alone: bool = False) -> AbstractContextManager[None]:
-        """All or nothing, and on disk when the block ends. A reader sees one moment.
+        """A block whose writes are all on disk when it ends, or else none are.
 
-        No two transactions that are `alone` overlap.
+        A reader sees one snapshot. No two transactions that are `alone` overlap.
         """
 
     def place(self) -> str:
-        """What tells this state from a copy of it."""
+        """A text that tells this state from a copy of it."""
 
     def claim(self) -> None:
-        """Raise InputError if this state has room for no further owner."""
+        """Prepare to own campaigns for long. Raises InputError if no more owners are allowed."""
 
     def hold(self, campaign: int) -> int | None:
-        """Own a campaign, unless another process does. The number changes if it was ever lost."""
+        """Own a campaign, and return a session number, or None if another process owns it.
+
+        The number changes if ownership was lost in between, and what was loaded may be stale.
+        """
 
     def share(self, campaigns: Sequence[int], busy: Collection[int]) -> set[int]:
-        """Hold this daemon's share of the campaigns. One that is `busy` is not let go of yet."""
+        """Own this daemon's fair share of the campaigns, and return those to serve.
 
-    def announce(self, daemon: Daemon) -> None: ...
+        Others are let go of, but not while they are `busy`.
+        """
+
+    def announce(self, daemon: Daemon) -> None:
+        """Let commands find this daemon, for as long as it runs."""
 
     def daemons(self) -> list[Daemon]:
-        """Those that are running on this state."""
+        """The daemons that are running on this state."""
 
     def close(self) -> None: ...
 
@@ -75,7 +83,7 @@ class Database(Protocol):
 def insert_statements(
     table: str, rows: Sequence[tuple[object, ...]]
 ) -> Iterator[tuple[str, list[object]]]:
-    """One statement for many rows: each costs a round trip, or a wait for the GIL."""
+    """INSERT statements for many rows each, since each costs a round trip or a wait for the GIL."""
     for start in range(0, len(rows), ROWS_PER_INSERT):
         some = rows[start : start + ROWS_PER_INSERT]
         marks = ",".join([f"({','.join('?' * len(some[0]))})"] * len(some))

@@ -26,18 +26,16 @@ def complete_format_1(database: Database) -> None:
 
 
 def _infer_per_group(stored: CampaignStore) -> None:
-    """Only the limits that --per-group gave were stored: the same one for every group."""
+    """Recover --per-group, which format 1 stored only as the same limit for every group."""
     settings = stored.settings()
-    groups, limits = (
-        {item.group for item in settings.items} - {""},
-        settings.constraint.group_limits,
-    )
+    groups = {item.group for item in settings.items} - {""}
+    limits = settings.constraint.group_limits
     if limits.keys() == groups and len(values := set(limits.values())) == 1:
         stored.adjust(replace(settings, per_group=values.pop()))
 
 
 def _find_defaults(stored: CampaignStore) -> None:
-    """A default named no answer, but came straight after the entry that closed one."""
+    """Fill the table `closed`. A default named no decision, but followed its closing entry."""
     if stored.settings().default_reward is None:
         return
     found = (

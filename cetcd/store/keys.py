@@ -1,6 +1,6 @@
-"""What makes a message known when it comes again: a key, and the position of its entry.
+"""The keys by which a message is known when it comes again, each with its entry's position.
 
-The Python client's ids are a sender and a sequence number. When their entries are dropped, they
+The Python client's ids are a sender and a sequence number. When their entries are pruned, those ids
 are kept as ranges, so no id is ever forgotten and they take next to no room.
 """
 
@@ -19,7 +19,10 @@ MOST_AT_ONCE = 500
 DROPPED = -1  # the position of a key that is in a range
 
 # No UTF-8 begins with these, so they keep other keys apart from the ids of rewards.
-_ASK, _CHANGE, _ORIGIN, _UNDONE = b"\xff", b"\xfe", b"\xfd", b"\xfc"
+_ASK = b"\xff"
+_CHANGE = b"\xfe"
+_ORIGIN = b"\xfd"
+_UNDONE = b"\xfc"
 _NUMBERED = re.compile(rb"((?:\xff[^/]*/)?~[0-9a-f]{16})-(0|[1-9][0-9]{0,17})")
 
 
@@ -38,7 +41,7 @@ def reward_key(reward: Rewarded) -> bytes | None:
 
 
 def undoing_key(position: int) -> bytes:
-    """That of the entry which undoes the one at this position."""
+    """The key of the entry that undoes the entry at this position."""
     return _UNDONE + position.to_bytes(8, signed=True)
 
 
@@ -57,7 +60,7 @@ class Keys:
     campaign: int
 
     def positions(self, keys: Collection[bytes]) -> dict[bytes, int]:
-        """Of those that are known."""
+        """The position for each of these keys that is known. It is DROPPED if there is no entry."""
         found: dict[bytes, int] = {}
         if not keys:
             return found
@@ -72,12 +75,12 @@ class Keys:
         return self.positions([key]).get(key)
 
     def add(self, keys: Collection[bytes]) -> None:
-        """Keys that have no entry."""
+        """Remember keys that have no entry."""
         if new := set(keys) - self.positions(keys).keys():
             self.database.insert("seen", [(self.campaign, key, DROPPED) for key in sorted(new)])
 
     def drop(self, entries: Iterable[Entry]) -> None:
-        """These are leaving the journal."""
+        """Turn the keys of entries that are being pruned into ranges, where they are numbered."""
         keys = [key for entry in entries for key in keys_of(entry)]
         gone = [key for key in keys if key.startswith(_UNDONE)]
         for sender, numbered in _by_sender(keys).items():
@@ -91,7 +94,9 @@ class Keys:
         return self.database.run(query, self.campaign, sender, least)
 
     def _add_ranges(self, sender: bytes, numbers: Collection[int]) -> None:
-        least, merged = min(numbers) - 1, list[list[int]]()
+        """Add sequence numbers to a sender's ranges, and merge the ranges that touch."""
+        least = min(numbers) - 1
+        merged = list[list[int]]()
         for first, last in sorted([*self._ranges(sender, least), *((n, n) for n in numbers)]):
             if merged and first <= merged[-1][1] + 1:
                 merged[-1][1] = max(merged[-1][1], last)

@@ -24,7 +24,7 @@ class FolderLock:
         self._held: BinaryIO | None = None
 
     def take(self) -> bool:
-        """Hold the lock, if no other process does."""
+        """Take the lock without waiting. Returns False if another process holds it."""
         if not self._held:
             file = self._path.open("ab", buffering=0)
             if not _try_lock(file, fcntl.LOCK_EX):
@@ -35,7 +35,7 @@ class FolderLock:
         return True
 
     def acquire(self) -> None:
-        """A command has the lock only until it has thought, so it is waited for."""
+        """Take the lock, or raise InputError. A command holds it only briefly, so this waits."""
         deadline = time.monotonic() + WAIT
         while not self.take():
             if holder := self.holder():
@@ -56,6 +56,7 @@ class FolderLock:
             self._held.write(msgspec.json.encode(daemon) + b"\n")
 
     def holder(self) -> Daemon | None:
+        """The daemon that holds the lock, or None if no process does, or only a command."""
         try:
             with self._path.open("rb") as file:
                 if _try_lock(file, fcntl.LOCK_SH):
@@ -65,7 +66,7 @@ class FolderLock:
             return None
 
     def release(self) -> None:
-        """A process that was forked meanwhile shares the lock, but not the right to end it."""
+        """Let go of the lock. A forked process shares the lock, and only closes its own copy."""
         if self._held:
             if self._owner == os.getpid():
                 fcntl.flock(self._held, fcntl.LOCK_UN)

@@ -62,7 +62,7 @@ class InMemory(SQLite):
         return []
 
     def _write(self, count: int) -> None:
-        """Ctrl-C may cut this short, so doing it again must do no harm."""
+        """Write the first so many waiting inserts. After Ctrl-C, doing it again is harmless."""
         tables: dict[str, list[tuple[object, ...]]] = {}
         for table, rows in self._waiting[:count]:
             tables.setdefault(table, []).extend(rows)
@@ -70,4 +70,5 @@ class InMemory(SQLite):
             for sql, parameters in insert_statements(table, rows):
                 super().run(f"{sql} ON CONFLICT DO NOTHING", *parameters)
         committed = None if self._committed is None else 0
+        # One statement, so that Ctrl-C does not come between the two.
         self._waiting, self._committed = self._waiting[count:], committed

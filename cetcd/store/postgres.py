@@ -32,7 +32,8 @@ CONNECTION = {
 }
 USE_UTF8 = "use a database made with ENCODING 'UTF8'"
 # Campaigns lock under one number. These lock under two, which is a separate space.
-SETUP, ALIVE = 0x63657401, 0x63657402
+SETUP = 0x63657401
+ALIVE = 0x63657402
 LOCKS = (
     "pg_locks WHERE locktype = 'advisory' AND granted "
     "AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
@@ -76,7 +77,8 @@ class Postgres:
         return database
 
     def __str__(self) -> str:
-        host, name = self._settings.get("host", ""), self._settings.get("dbname", "")
+        host = self._settings.get("host", "")
+        name = self._settings.get("dbname", "")
         return f"postgresql://{host}/{name}"
 
     def run(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
@@ -158,9 +160,10 @@ class Postgres:
             self._connection.close()
 
     def _connected(self) -> psycopg.Connection[Any]:
-        """A lost session is replaced only between transactions, and holds nothing of the old."""
+        """The connection. A lost one is replaced only between transactions, and owns nothing."""
         if self._connection is None or (self._connection.closed and not self._in_transaction):
-            self._held, self._session = set(), self._session + 1
+            self._held = set()
+            self._session = self._session + 1
             self._connection = psycopg.connect(autocommit=True, **self._settings)
             if self.run("SHOW synchronous_commit") == [("off",)]:
                 self.run("SET synchronous_commit = on")  # A receipt promises the disk.

@@ -1,5 +1,8 @@
-"""What commands ask of a campaign's owner, and its replies. They meet in the store, so a command
-needs no way to the daemon but the state, and a request outlives a crash of either."""
+"""What commands ask of a campaign's owner, and its replies.
+
+Both go through the store. So a command needs no way to the daemon but the state, and a request
+outlives a crash of either.
+"""
 
 from __future__ import annotations
 
@@ -21,8 +24,11 @@ KEEP_REPLIES = 24 * 3600 * 10**9  # nanoseconds, for those that a killed command
 
 
 class Request(msgspec.Struct, frozen=True):
-    """One of these. `ask` is the most plays that are wanted. To `give_up` is to close the
-    decisions that earlier asks have left open, and to `undo` to withdraw the last reward told."""
+    """One thing for a campaign's owner to do. Exactly one field is set, beside an ask's context.
+
+    `ask` is the most plays that are wanted. To `give_up` is to cancel the local assignments that
+    are open, and to `undo` is to withdraw the last reward that was told.
+    """
 
     change: Change | None = None
     history: History | None = None
@@ -34,9 +40,12 @@ class Request(msgspec.Struct, frozen=True):
 
 
 class Reply(msgspec.Struct, frozen=True):
-    """`counted` is how many of an import's rewards were new, and `altered` how many of its rows
-    had been imported with other figures. `reward` is the entry that was made, unless its id was
-    known. An `error` is the request's own fault, unless the campaign has `stopped`."""
+    """The result of a request.
+
+    `counted` is how many of an import's rewards were new, and `altered` how many of its rows had
+    been imported with other figures. `reward` is the entry that was made, unless its id was known.
+    An `error` is the request's own fault, unless the campaign has `stopped`.
+    """
 
     error: str | None = None
     stopped: bool = False
@@ -51,7 +60,7 @@ class Requests:
     database: Database
 
     def submit(self, campaign: int, requests: Iterable[Request]) -> range:
-        """Their tickets. All are stored, or none."""
+        """Store all these requests or none, and return their tickets."""
         blobs = list(map(msgspec.msgpack.encode, requests))
         with self.database.transaction(write=True, alone=True):
             forgotten = "DELETE FROM requests WHERE reply IS NOT NULL AND ticket < ?"
@@ -63,7 +72,7 @@ class Requests:
         return range(first, first + len(blobs))
 
     def withdraw(self, tickets: range) -> None:
-        """Those that have been answered stay, to be collected."""
+        """Delete these requests, except those that have been answered and wait to be collected."""
         delete = "DELETE FROM requests WHERE ticket >= ? AND ticket < ? AND reply IS NULL"
         self.database.run(delete, tickets.start, tickets.stop)
 
@@ -73,7 +82,10 @@ class Requests:
         return {campaign for (campaign,) in rows}
 
     def unanswered(self, campaign: int) -> Iterator[tuple[int, Request]]:
-        """One at a time. One that has been read cannot be withdrawn until this transaction ends."""
+        """A campaign's requests with their tickets, the oldest first, each read when it is needed.
+
+        One that has been read cannot be withdrawn until this transaction ends.
+        """
         ticket = 0
         while rows := self.database.run(
             "SELECT ticket, request FROM requests WHERE campaign = ? AND request IS NOT NULL "
@@ -89,6 +101,7 @@ class Requests:
         self.database.run(update, msgspec.msgpack.encode(reply), ticket)
 
     def collect(self, ticket: int) -> Reply | None:
+        """Remove and return the reply for this ticket, or return None if there is none yet."""
         where = "FROM requests WHERE ticket = ? AND reply IS NOT NULL"
         for (blob,) in self.database.run(f"SELECT reply {where}", ticket):
             self.database.run(f"DELETE {where}", ticket)

@@ -29,8 +29,10 @@ class ImportedRows:
     def counted(self, prints: Prints) -> Rows:
         """For each of these rows, the plays that have been counted and what they earned."""
         wanted = np.frombuffer(prints.rows, "<u8")
-        found, order = np.zeros(len(wanted), ROW), np.argsort(wanted)
-        found["print"], (earliest, latest) = wanted, prints.times if prints.exact else (0.0, LATEST)
+        found = np.zeros(len(wanted), ROW)
+        order = np.argsort(wanted)
+        found["print"] = wanted
+        (earliest, latest) = prints.times if prints.exact else (0.0, LATEST)
         for (number,) in self.database.run(
             "SELECT number FROM imported WHERE campaign = ? AND last_set >= ? AND first_set <= ? "
             "AND latest >= ? AND earliest <= ? ORDER BY number",

@@ -109,7 +109,7 @@ def prepare(database: Database, tables: Collection[str]) -> None:
 
 
 def migrate(database: Database, to: int = VERSION) -> None:
-    """Any format can be read as it is, but only today's may be written."""
+    """Bring a state up to this format. Any format can be read, but only today's may be written."""
     if version_of(database) >= to:
         return
     with database.transaction(write=True, alone=True):

@@ -55,7 +55,7 @@ class SQLite:
 
     @classmethod
     def _create(cls, path: Path) -> None:
-        """The file appears whole, so one that is not whole has been damaged."""
+        """Build the file under another name first, so that an incomplete one can only be damage."""
         draft = path.with_name(f"{FILE}.{os.getpid()}")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -128,7 +128,7 @@ class SQLite:
 
 
 def _put_in_place(draft: Path, path: Path) -> None:
-    """Unless another process has been quicker."""
+    """Give the draft its final name, unless another process has made that file meanwhile."""
     try:
         path.hardlink_to(draft)
     except FileExistsError:

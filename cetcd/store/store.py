@@ -24,26 +24,29 @@ class Store:
         self.database = database
 
     def names(self) -> list[str]:
-        return [stored.name for stored in self.campaigns()]
+        return [each.name for each in self.campaigns()]
 
     def has(self, name: str | None) -> bool:
-        return any(stored.name == name for stored in self.campaigns(removed=True))
+        return any(each.name == name for each in self.campaigns(removed=True))
 
     def campaign(self, name: str | None) -> CampaignStore:
         """The campaign of this name, even if removed; or, without a name, the only one."""
-        found = [r for r in self.campaigns(removed=name is not None) if name in (None, r.name)]
+        found = [
+            each for each in self.campaigns(removed=name is not None) if name in (None, each.name)
+        ]
         if len(found) == 1:
             return found[0]
         cause = f"there is no campaign named {name!r}" if name else "give a campaign's --name"
         raise InputError(f"{cause}; this state has: {', '.join(self.names()) or 'none':.300}")
 
     def served(self, name: str | None) -> CampaignStore:
-        if (stored := self.campaign(name)).name not in self.names():
-            raise InputError(f"{stored.name} has been removed; `cetcd add` brings it back")
-        return stored
+        """Like `campaign`, but a campaign that has been removed is an InputError."""
+        if (each := self.campaign(name)).name not in self.names():
+            raise InputError(f"{each.name} has been removed; `cetcd add` brings it back")
+        return each
 
     def campaigns(self, *, removed: bool = False) -> list[CampaignStore]:
-        """With `removed`, also those that are not served any more."""
+        """The campaigns by name. With `removed`, also those that are not served any more."""
         rows = self.database.run("SELECT name, id FROM campaigns WHERE removed <= ?", int(removed))
         return [CampaignStore(self.database, number, name) for name, number in sorted(rows)]
 

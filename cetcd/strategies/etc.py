@@ -44,7 +44,7 @@ class Memory(msgspec.Struct):
         drop_unplanned(self.tallies, self.answers, self.asked)
 
     def revise(self, revision: Revision) -> None:
-        """If the algorithm has heard of a set that was corrected, it runs again."""
+        """Apply corrections. If the algorithm was given a corrected set's mean, it runs again."""
         self.spent += revision.dropped
         for items, correction in revision.corrections.items():
             correct(self.tallies, items, correction)
@@ -56,7 +56,10 @@ class Memory(msgspec.Struct):
 
     def note_change(self) -> None:
         """Run the algorithm again. The plays so far still count."""
-        self.changed_at, self.answers, self.committed, self.leader = self.spent, {}, None, None
+        self.changed_at = self.spent
+        self.answers = {}
+        self.committed = None
+        self.leader = None
 
 
 async def explore_then_commit(task: Task, memory: Memory) -> NoReturn:
@@ -74,7 +77,9 @@ async def explore_then_commit(task: Task, memory: Memory) -> NoReturn:
         elif task.horizon:
             await play({memory.committed: task.horizon}, "commit", _standing(task, memory))
         else:
-            memory.epoch, memory.answers, memory.committed = memory.epoch + 1, {}, None
+            memory.epoch = memory.epoch + 1
+            memory.answers = {}
+            memory.committed = None
 
 
 async def _explore(task: Task, memory: Memory, plays: int, limit: int) -> Items:
@@ -123,7 +128,7 @@ def _epoch(task: Task, number: int) -> tuple[int, int]:
 
 
 def _standing(task: Task, memory: Memory) -> Standing:
-    """The set last committed to, if any, and then the best that the algorithm has heard of."""
+    """Rank the set last committed to, if any, and then the best that the algorithm queried."""
     best = heapq.nlargest(RANKED, memory.answers, key=memory.answers.__getitem__)
     if memory.leader is not None:
         best.insert(0, memory.leader)
@@ -134,7 +139,7 @@ def _standing(task: Task, memory: Memory) -> Standing:
 
 
 def _contributions(task: Task, memory: Memory) -> tuple[dict[int, float], dict[int, float]]:
-    """What each item was last seen to add among the latest answers, and the standard errors."""
+    """Each item's marginal gain, by the latest two answers that differ in it, and its error."""
     answers = memory.answers
     empty = {} if task.baseline == "measure" else {frozenset[int](): task.scale({}).zero}
     known = empty | answers

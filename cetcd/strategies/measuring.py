@@ -16,7 +16,11 @@ class OutOfPlays(Exception):
 
 @dataclass(frozen=True)
 class Measurements:
-    """`answers` are the means as the algorithm heard them, which late rewards must not change."""
+    """Answers an algorithm's queries by having each set played `plays` times.
+
+    `answers` keeps each mean as the algorithm was given it. Late rewards must not change that, or
+    the algorithm would take another path when it is run again after a restart.
+    """
 
     task: Task
     scale: Scale
@@ -27,7 +31,10 @@ class Measurements:
     exhausted: Callable[[], bool]
 
     async def estimate(self, sets: list[Items]) -> list[float]:
-        """Plays that a set has had already count."""
+        """Each set's mean, on the algorithm's scale. Plays that a set has had already count.
+
+        Raises OutOfPlays if a set still needs plays when they are exhausted.
+        """
         least = self.task.catalogue.pinned  # To an algorithm, this is the empty set.
         wanted = least or self.task.baseline == "measure"
         empty = [least] if wanted and not self.task.catalogue.is_short else []

@@ -40,13 +40,17 @@ class Memory(msgspec.Struct):
 
 async def online_greedy(task: Task, memory: Memory, updates: int = UPDATES) -> NoReturn:
     assert task.horizon
-    problem, rng, horizon = task.catalogue.problem, task.rng(), task.horizon
-    n, beta, experts = problem.n, problem.budget_ratio, problem.max_size
+    problem = task.catalogue.problem
+    rng = task.rng()
+    horizon = task.horizon
+    n = problem.n
+    beta = problem.budget_ratio
+    experts = problem.max_size
     log_n = math.log(max(n, 2))
     exploring = min(1 / 2, beta * (n * log_n / horizon) ** (1 / 3))  # γ
     rate = math.sqrt(beta * log_n / (exploring * horizon))  # ε
     cheapest = problem.budget / beta
-    thrift = cheapest / np.maximum(problem.costs, cheapest)
+    keep_chance = cheapest / np.maximum(problem.costs, cheapest)
     log_weights = np.zeros((experts, n))
     scale = task.scale({})
     plays = np.arange(max(1, horizon // updates))
@@ -56,12 +60,13 @@ async def online_greedy(task: Task, memory: Memory, updates: int = UPDATES) -> N
         explorer = np.where(
             rng.random(len(plays)) < exploring, rng.integers(experts, size=len(plays)), experts
         )
-        picked, tried = np.zeros((len(plays), n), bool), np.zeros(len(plays), int)
+        picked = np.zeros((len(plays), n), bool)
+        tried = np.zeros(len(plays), int)
         for expert in range(experts):
             explores = explorer == expert
             odds = rng.gumbel(size=picked.shape) + np.outer(~explores, log_weights[expert])
             item = np.where(picked, -np.inf, odds).argmax(axis=1)
-            kept = explores | ((explorer > expert) & (rng.random(len(plays)) < thrift[item]))
+            kept = explores | ((explorer > expert) & (rng.random(len(plays)) < keep_chance[item]))
             picked[plays[kept], item[kept]] = True
             tried[explores] = item[explores]
 
@@ -71,4 +76,4 @@ async def online_greedy(task: Task, memory: Memory, updates: int = UPDATES) -> N
         # A loss for all the other items moves the odds as a gain for this one does.
         for each in plays[explorer < experts]:
             reward = scale.gain(memory.observations[sets[each]].mean)
-            log_weights[explorer[each], tried[each]] += rate * thrift[tried[each]] * reward
+            log_weights[explorer[each], tried[each]] += rate * keep_chance[tried[each]] * reward

@@ -26,13 +26,14 @@ class Plan(msgspec.Struct, frozen=True):
 
 def plan_etc(solver: Solver, horizon: int | None, reward_range: tuple[float, float]) -> Plan:
     """Without a horizon, the plan is for the first epoch."""
-    guarantee, warnings = solver.guarantee, []
-    alpha, delta, queries = guarantee.alpha, guarantee.delta, guarantee.queries
+    guarantee = solver.guarantee
+    warnings = []
+    alpha = guarantee.alpha
+    delta = guarantee.delta
+    queries = guarantee.queries
     length = horizon or schedule.first_epoch(guarantee)
-    plays, ideal = (
-        schedule.plays_per_query(guarantee, length),
-        schedule.ideal_plays(guarantee, length),
-    )
+    plays = schedule.plays_per_query(guarantee, length)
+    ideal = schedule.ideal_plays(guarantee, length)
 
     bound = None
     if obstacle := schedule.obstacle(solver, horizon):

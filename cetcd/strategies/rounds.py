@@ -60,24 +60,28 @@ class Task:
         return self.solver.catalogue
 
     def scale(self, tallies: Tallies) -> Scale:
-        """Gains count from the baseline, or else from 0, and those of a loss from its worst end.
+        """The scale on which an algorithm sees rewards.
 
-        An end that has no bound is put as far beyond the tallies' means as they lie apart.
+        Its zero is the baseline if there is one, or else 0 or, for a loss, the worst end of the
+        range. An end that has no bound is put as far beyond the tallies' means as they lie apart.
         """
         sign = -1 if self.minimize else 1
         low, high = sorted(sign * end for end in self.reward_range)
         if not is_bounded(self.reward_range):
             means = [tally.mean for tally in tallies.values()] or [0.0]
-            reach = max(means) - min(means) or 1.0
-            low = min(means) - reach if low in ANY_REWARD else low
-            high = max(means) + reach if high in ANY_REWARD else high
+            spread = max(means) - min(means) or 1.0
+            low = min(means) - spread if low in ANY_REWARD else low
+            high = max(means) + spread if high in ANY_REWARD else high
         if isinstance(self.baseline, float):
             return Scale(sign * self.baseline, high - low)
         return Scale(low if self.minimize else min(max(0.0, low), high), high - low)
 
-    def rng(self, *moment: int) -> np.random.Generator:
-        """The same random numbers whenever this moment of the campaign is lived again."""
-        return np.random.default_rng([self.seed, *moment])
+    def rng(self, *keys: int) -> np.random.Generator:
+        """A generator that gives the same numbers whenever it is asked for with the same keys.
+
+        A strategy passes the number of its round or epoch, so that a restart repeats its choices.
+        """
+        return np.random.default_rng([self.seed, *keys])
 
 
 def is_bounded(reward_range: tuple[float, float]) -> bool:
@@ -85,8 +89,12 @@ def is_bounded(reward_range: tuple[float, float]) -> bool:
 
 
 class Rating(msgspec.Struct, frozen=True, array_like=True):
-    """What a model made of a set when it had `seen` these rewards, whose lift it has filled in: the
-    standard `error` of its mean without that, and its `chance` of being the best that is ranked."""
+    """What a model made of a set, when it had `seen` these rewards of it.
+
+    The `lift` of that tally is the model's estimate of what the level added. `error` is the
+    standard error of the mean without the lift, and `chance` the probability that the set is the
+    best of those that are ranked.
+    """
 
     seen: Tally
     error: float
@@ -116,7 +124,8 @@ class Standing(msgspec.Struct, frozen=True):
 
     def __neg__(self) -> Standing:
         gains = [gain and -gain for gain in self.contributions]
-        ranking, segments = negated(self.ranking), negated(self.segments)
+        ranking = negated(self.ranking)
+        segments = negated(self.segments)
         ratings = {items: replace(each, seen=-each.seen) for items, each in self.ratings.items()}
         return replace(
             self, ranking=ranking, contributions=gains, segments=segments, ratings=ratings
@@ -124,8 +133,12 @@ class Standing(msgspec.Struct, frozen=True):
 
 
 class Revision(msgspec.Struct):
-    """What a strategy is told beside new rewards: `corrections` of old ones, and how many plays of
-    stray sets were `dropped`. It is `urgent` if the round was ended for the corrections' sake."""
+    """What a strategy is told beside new rewards.
+
+    `corrections` replace old rewards, and `by_round` repeats those whose round is known. `dropped`
+    counts plays of unplanned sets that were forgotten to bound memory. It is `urgent` if the round
+    was ended for the corrections' sake.
+    """
 
     corrections: dict[Items, Correction] = {}
     dropped: int = 0
@@ -138,8 +151,11 @@ class Revision(msgspec.Struct):
 
 
 class Round(msgspec.Struct, frozen=True):
-    """A `strict` round lasts until all its rewards are in. Any other also ends when all its plays
-    are in workers' hands and they ask for more; those plays are then pending."""
+    """A strategy's choice: these sets, so many `plays` each.
+
+    A `strict` round lasts until all its rewards are in. Any other also ends when all its plays have
+    been assigned and a client asks for more. Those plays are then pending.
+    """
 
     plays: dict[Items, int]
     phase: Phase
@@ -151,6 +167,9 @@ class Round(msgspec.Struct, frozen=True):
 def play(
     plays: dict[Items, int], phase: Phase, standing: Standing, *, strict: bool = True
 ) -> Generator[Round, None, None]:
-    """Have each set played so many times. On return the memory has learned the rewards that came,
-    which may be fewer: a correction ends a round, and so may failures."""
+    """Have each set played so many times, and wait until the round is over.
+
+    On return the memory has learned the rewards that came. There may be fewer than were asked for:
+    a correction ends a round, and so may failures.
+    """
     yield Round(plays, phase, standing, strict)

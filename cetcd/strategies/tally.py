@@ -20,11 +20,14 @@ FAILURES_TO_GIVE_UP = 10  # failures, with no play that could be made
 
 
 class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """`scatter` is the sum of squared distances from the mean, which stays exact at any offset.
+    """The count, mean and sum of squared deviations of some rewards.
 
-    A mean of many plays is one report, and shows nothing of their scatter: all but one of them are
-    `pooled`. A play that failed is in here at a penalty, and `failures` is that part alone.
-    `lift` is what the level is known to have added to the rewards' sum, as in an imported log.
+    Tallies are added by the pairwise update of Chan, Golub and LeVeque (1983), which stays accurate
+    however far the mean is from 0.
+
+    A mean of many plays is one *report*, and shows nothing of how they varied, so all but one of
+    them are `pooled`. A failed play is in here at its penalty, and `failures` is the tally of those
+    alone. `lift` is what the level is known to have added to the rewards' sum.
     """
 
     plays: int = 0
@@ -45,17 +48,23 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
     def __add__(self, other: Tally) -> Tally:
         if not self.plays:
             return other
-        plays, gap = self.plays + other.plays, other.mean - self.mean
+        plays = self.plays + other.plays
+        gap = other.mean - self.mean
         share = other.plays / plays
         sum_of_squares = self.sum_of_squares + other.sum_of_squares + gap * gap * self.plays * share
-        ours, theirs = self.failures, other.failures
+        ours = self.failures
+        theirs = other.failures
         failures = ours + theirs if ours and theirs else ours or theirs
-        pooled, lift = self.pooled + other.pooled, (self.lift or 0) + (other.lift or 0)
+        pooled = self.pooled + other.pooled
+        lift = (self.lift or 0) + (other.lift or 0)
         return Tally(plays, self.mean + gap * share, sum_of_squares, pooled, failures, lift or None)
 
     def __sub__(self, part: Tally) -> Tally:
-        """Nothing, if the part cannot have been in here, or was so vast that rounding has left no
-        trace of the rest. If it has left only the rest's mean, that counts as one report."""
+        """The tally without a part of its rewards.
+
+        The result is empty if the part cannot have been in here, or was so vast that rounding has
+        erased the rest. If rounding has left only the rest's mean, that counts as one report.
+        """
         if not part.plays or (plays := self.plays - part.plays) <= 0:
             return NOTHING if part.plays else self
         mean = self.mean + (self.mean - part.mean) * part.plays / plays
@@ -75,7 +84,8 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
             mean = 0.0
         pooled = min(max(0, self.pooled - part.pooled), plays - 1)
         if sum_of_squares < (rounding := 1e-13 * self.sum_of_squares):
-            sum_of_squares, pooled = 0.0, plays - 1 if rounding > 1e-6 else pooled
+            sum_of_squares = 0.0
+            pooled = plays - 1 if rounding > 1e-6 else pooled
         failures = self.failures and self.failures - (part.failures or NOTHING)
         failures = None if failures == NOTHING else failures
         lift = (self.lift or 0) - (part.lift or 0)
@@ -86,11 +96,11 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         return replace(self, mean=0 - self.mean, failures=failures, lift=self.lift and -self.lift)
 
     def less(self, amount: float) -> Tally:
-        """With this taken off each reward."""
+        """The tally with this amount taken off each reward."""
         return replace(self, mean=self.mean - amount) if amount and self.plays else self
 
     def discounted(self, weight: float) -> Tally:
-        """As if there had been only this share of the plays."""
+        """The tally as if there had been only this share of the plays."""
         if not (plays := int(weight * self.plays)):
             return NOTHING
         reports = max(1, int(weight * self.reports))
@@ -111,6 +121,7 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
     @property
     def adjusted_mean(self) -> float:
+        """The mean without what the level is known to have added."""
         return self.mean - self.lift / self.plays if self.lift else self.mean
 
     @property
@@ -119,11 +130,12 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
     @property
     def earned(self) -> Tally:
-        """The plays that could be made."""
+        """The tally without the failed plays."""
         return replace(self, failures=None) - self.failures if self.failures else self
 
     @property
     def always_fails(self) -> bool:
+        """Whether there have been enough failures, and nothing else, to give up on the set."""
         return (
             self.failures is not None and FAILURES_TO_GIVE_UP <= self.failures.plays == self.plays
         )
@@ -164,25 +176,25 @@ class Correction(msgspec.Struct, frozen=True, array_like=True):
 
 Sum = TypeVar("Sum", Tally, Correction)
 Part = TypeVar("Part", Tally, Correction, int)
-# The part of some rewards or corrections whose moment is known: the round that handed them out.
+# Rewards or corrections by the index of the round that handed out their plays, and then by set.
 ByRound: TypeAlias = dict[int, dict[Items, Sum]]
 
 
 def split_by_round(
     whole: dict[Items, Sum], by_round: ByRound[Sum]
 ) -> Iterator[tuple[int | None, Items, Sum]]:
-    """The dated parts, and then the rest of the whole with no moment."""
+    """Yield (round index, set, part) for each part, and then the rest of `whole` with None."""
     rest = dict(whole)
-    for moment, parts in by_round.items():
+    for index, parts in by_round.items():
         for items, part in parts.items():
             if items in rest:
                 rest[items] -= part
-                yield moment, items, part
+                yield index, items, part
     yield from ((None, items, part) for items, part in rest.items() if part != type(part)())
 
 
 def by_set(parts: Mapping[Items, Part], sums: dict[Items, Part] | None = None) -> dict[Items, Part]:
-    """Added up over the segments, and to these `sums`."""
+    """Sum the parts of each set over the segments. The result is added to `sums` in place."""
     sums = {} if sums is None else sums
     for played, part in parts.items():
         items = unmarked(played)
@@ -195,19 +207,23 @@ def add(tallies: Tallies, items: Items, tally: Tally) -> None:
 
 
 def correct(tallies: Tallies, items: Items, correction: Correction) -> None:
+    """Apply a correction to a set's tally, and remove the set if no play is left."""
     tallies[items] = correction.applied_to(tallies.get(items, NOTHING))
     if not tallies[items].plays:
         del tallies[items]
 
 
 def drop_unplanned(tallies: Tallies, *wanted: Collection[Items]) -> int:
-    """Rewards may name any number of sets that nobody asked for. When there are too many, the half
-    with the fewest plays is forgotten. Returns how many plays that was."""
+    """Bound the number of sets that are not `wanted`, and return how many plays were dropped.
+
+    Rewards may name any number of sets that nobody asked for. When there are too many, those with
+    the fewest plays are removed from `tallies`, down to half of the limit.
+    """
     if len(tallies) <= MOST_UNPLANNED + sum(map(len, wanted)):
         return 0
     kept = set[Items]().union(*wanted)
-    strays = sorted((s for s in tallies if s not in kept), key=lambda s: -tallies[s].plays)
-    return sum(tallies.pop(items).plays for items in strays[MOST_UNPLANNED // 2 :])
+    unplanned = sorted((s for s in tallies if s not in kept), key=lambda s: -tallies[s].plays)
+    return sum(tallies.pop(items).plays for items in unplanned[MOST_UNPLANNED // 2 :])
 
 
 def negated(sums: dict[Items, Sum]) -> dict[Items, Sum]:
@@ -215,4 +231,4 @@ def negated(sums: dict[Items, Sum]) -> dict[Items, Sum]:
 
 
 def negated_by_round(by_round: ByRound[Sum]) -> ByRound[Sum]:
-    return {moment: negated(parts) for moment, parts in by_round.items()}
+    return {index: negated(parts) for index, parts in by_round.items()}

@@ -15,9 +15,10 @@ from cetcd.problem.items import Item, Items
 
 
 class Amendments(msgspec.Struct, frozen=True):
-    """What the first so many `changes` have made of the settings, so that they need not be kept.
+    """What the first so many `changes` have made of the settings.
 
-    `items` are those that were added or repriced, by their numbers.
+    `items` are those that were added or repriced, by their numbers. Each later field replaces the
+    setting of the same name.
     """
 
     changes: int
@@ -37,6 +38,7 @@ class Amendments(msgspec.Struct, frozen=True):
 
     @classmethod
     def between(cls, first: Settings, today: Settings, changes: int) -> Amendments:
+        """The amendments that turn the `first` settings into today's."""
         pairs = enumerate(zip_longest(first.items, today.items))
         items = {number: new for number, (old, new) in pairs if new is not old}
         others = {
@@ -47,6 +49,7 @@ class Amendments(msgspec.Struct, frozen=True):
         return cls(changes, items, **others)
 
     def applied_to(self, first: Settings) -> Settings:
+        """The `first` settings, as they are after these amendments."""
         amended = with_features([*self.items.values()], (*first.items, *first.renewed))
         items = tuple(
             (dict(enumerate(first.items)) | dict(zip(self.items, amended, strict=True))).values()

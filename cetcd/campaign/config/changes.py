@@ -1,4 +1,4 @@
-"""Changes to a running campaign. Its settings today are its first ones with each change applied.
+"""Applies a change to a campaign's settings. Today's settings are the first with each applied.
 
 No change renumbers an item, so all that was learned keeps its meaning.
 """
@@ -50,7 +50,8 @@ def changed(settings: Settings, change: Change) -> Settings:
 
 
 def _limit_changed(settings: Settings, change: Change) -> Settings:
-    rules, groups = settings.constraint, groups_of(settings.items)
+    rules = settings.constraint
+    groups = groups_of(settings.items)
     if change.action == "budget":
         return replace(settings, constraint=replace(rules, budget=change.value))
     if change.action in ON_GROUPS:
@@ -71,11 +72,13 @@ def _limit_changed(settings: Settings, change: Change) -> Settings:
             usual = [
                 group for group in groups if rules.group_limits.get(group) == settings.per_group
             ]
-            settings, rules = replace(settings, per_group=count), _with_limits(rules, usual, count)
+            settings = replace(settings, per_group=count)
+            rules = _with_limits(rules, usual, count)
     return replace(settings, constraint=rules)
 
 
 def _with_limits(rules: Constraint, groups: list[str], most: int | None) -> Constraint:
+    """The rules with this limit for each of the groups. None removes their limits."""
     limits = rules.group_limits | dict.fromkeys(groups, most)
     return replace(rules, group_limits={g: n for g, n in limits.items() if n is not None})
 
@@ -94,8 +97,9 @@ def _conflicts_changed(settings: Settings, change: Change) -> Settings:
 
 
 def _widened(settings: Settings, wanted: tuple[float, float]) -> Settings:
-    """A narrower range could leave out rewards that have been counted."""
-    widened, (low, high) = replace(settings, reward_range=wanted), settings.reward_range
+    """The settings with a wider reward range. A narrower one could exclude counted rewards."""
+    widened = replace(settings, reward_range=wanted)
+    (low, high) = settings.reward_range
     if wanted[0] > low or wanted[1] < high:
         raise InputError(
             f"the --reward-range of {settings.name!r} is {from_to(settings.reward_range)}, and can "
@@ -118,7 +122,8 @@ def _added(settings: Settings, change: Change) -> Settings:
             there = ", ".join(known.values()) or "none"
             raise InputError(f"no item has the feature {title!r:.80}; there are: {there}")
         features[known[title_key(title)]] = value
-    group, constraint = change.group, settings.constraint
+    group = change.group
+    constraint = settings.constraint
     if alike := spelled_as(group, groups_of(settings.items)):
         group = alike
     elif group and settings.per_group:
@@ -156,6 +161,7 @@ def _item_changed(settings: Settings, change: Change) -> Settings:
 
 
 def _whole(change: Change, least: int = 1) -> int:
+    """The change's value as a whole number, or else InputError."""
     value = change.value
     if value is None or not value.is_finite() or not least <= value <= 10**15 or value % 1:
         raise InputError(f"the {change.action} must be a whole number from {least} to 1e15")

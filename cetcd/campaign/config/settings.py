@@ -146,12 +146,12 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         return self.reward_range[1] - self.reward_range[0]
 
     def plays_left(self, plays: int) -> float:
-        """Before the horizon, after so many. Those that were imported do not count towards it."""
+        """The plays before the horizon, after so many. Imported plays do not count towards it."""
         return (self.horizon or math.inf) + self.imported - plays
 
     @cached_property
     def no_context(self) -> Segment:
-        """The segment of a play of which nothing is known."""
+        """The segment of a play that came with no context."""
         return segment_of(completed({}, self.context))
 
     def state_of(self, item: int) -> str:
@@ -159,6 +159,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         return next((state for state, items in states.items() if item in items), "active")
 
     def task(self, registry: Registry) -> Task:
+        """What the strategy is given: the algorithm on today's problem, and the horizon."""
         solver = choose_solver(
             registry, self.algorithm, self.catalogue, self.options, self.plugin_timeout
         )
@@ -191,7 +192,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
             )
 
     def objection_to(self, solver: Solver) -> str | None:
-        """Why etc is not to run this algorithm unless the user names it."""
+        """Why a fixed schedule should not run this algorithm unless the user names it, or None."""
         if self.plugin or not self.catalogue.is_short or solver.guarantee.queries <= FEW_SETS:
             return None
         return (
@@ -200,7 +201,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         )
 
     def check_rewards(self) -> None:
-        """For today's settings only: the first ones may have a range that has been widened."""
+        """Refuse a baseline or default reward that lies outside the range.
+
+        Call this only on today's settings, since a change may have widened the first range.
+        """
         low, high = self.reward_range
         for flag, value in (
             ("--baseline", self.baseline),
