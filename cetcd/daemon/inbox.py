@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from itertools import islice
 
-from cetcd.daemon.transport import MessageReader
-from cetcd.protocol.messages import Listened, Message
+from cetcd.daemon.transport import RawMessage
+from cetcd.protocol.messages import Listened, Message, Sent
 
 
 class Inbox:
@@ -16,14 +17,14 @@ class Inbox:
     """
 
     def __init__(self) -> None:
-        self._queue: deque[MessageReader | Listened] = deque()
+        self._queue: deque[RawMessage | Listened] = deque()
         self._has_tick = False
 
     def __len__(self) -> int:
         return len(self._queue)
 
-    def add(self, read: MessageReader) -> None:
-        self._queue.append(read)
+    def add(self, raw: RawMessage) -> None:
+        self._queue.append(raw)
 
     def add_tick(self, seconds: float) -> None:
         """Queue a tick unless one is queued, so that a stall does not count as time listened."""
@@ -31,13 +32,13 @@ class Inbox:
             self._has_tick = True
             self._queue.append(Listened(seconds))
 
-    def peek(self, count: int) -> list[Message]:
+    def peek(self, count: int, decode: Callable[[RawMessage], Sent | None]) -> list[Message]:
         """Decode and return up to `count` of the oldest entries, which stay in the queue.
 
         A message that is only to be acknowledged becomes a tick of no length, to keep its place.
         """
         return [
-            entry if isinstance(entry, Listened) else entry() or Listened(0)
+            entry if isinstance(entry, Listened) else decode(entry) or Listened(0)
             for entry in islice(self._queue, count)
         ]
 

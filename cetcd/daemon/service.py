@@ -24,7 +24,7 @@ from cetcd.daemon.campaign_log import CampaignLog
 from cetcd.daemon.committer import Committer, GroupAborted
 from cetcd.daemon.inbox import Inbox
 from cetcd.daemon.throttle import Throttled
-from cetcd.daemon.transport import MessageReader, ServedCampaign, Transport, TransportFactory
+from cetcd.daemon.transport import RawMessage, ServedCampaign, Transport, TransportFactory
 from cetcd.engine.batch import Batch, Outcome
 from cetcd.engine.changes import Verdict, judge
 from cetcd.engine.engine import Engine, TakenOver
@@ -149,8 +149,8 @@ class Service:
                 await self._step(transport, with_status=True)
             receiving.cancel()
 
-    def _deliver(self, read: MessageReader) -> None:
-        self._inbox.add(read)
+    def _deliver(self, raw: RawMessage) -> None:
+        self._inbox.add(raw)
         self._wake.set()
 
     async def _transact(self, job: Callable[[], T]) -> T:
@@ -165,7 +165,7 @@ class Service:
     async def _step(self, transport: Transport, *, with_status: bool) -> None:
         """Commit one batch, then publish its outcome, then acknowledge the messages it took."""
         batch = Batch(
-            self._inbox.peek(MOST_PER_COMMIT),
+            self._inbox.peek(MOST_PER_COMMIT, transport.decode),
             choice=self._next_round.collect(),
             verdicts=self._verdicts.collect() or (),
             with_status=with_status,

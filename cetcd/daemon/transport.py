@@ -4,8 +4,9 @@ A transport receives messages from clients and sends them the replies. It never 
 a plugin. Each message passes through these steps:
 
     transport                              service
-    ServedCampaign.deliver(read)    --->   queues the message, reads it, and commits its effect
-    Transport.publish(outcome)      <---   after the commit
+    ServedCampaign.deliver(raw)     --->   queues the message
+    Transport.decode(raw)           <---   when the message joins a batch
+    Transport.publish(outcome)      <---   after the batch's commit
     Transport.acknowledge(count)    <---   after `publish`
 
 The service guarantees three things:
@@ -36,10 +37,8 @@ from cetcd.engine.batch import Outcome
 from cetcd.protocol.messages import Sent
 from cetcd.store.campaign_store import CampaignStore
 
-# Decodes one received message, so that a long queue holds only compact payloads. It may be called
-# more than once. It returns a Rejection for a malformed message, and None for a message that is
-# only to be acknowledged.
-MessageReader: TypeAlias = Callable[[], Sent | None]
+# A message as it was received, in a form that only its transport understands.
+RawMessage: TypeAlias = Any
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class ServedCampaign:
 
     settings: Settings
     store: CampaignStore
-    deliver: Callable[[MessageReader], None]
+    deliver: Callable[[RawMessage], None]
     on_connect: Callable[[], None]
     transact: Callable[[Callable[[], Any]], Awaitable[Any]]
 
@@ -84,6 +83,13 @@ class Transport(Protocol):
 
         The service cancels this after its last commit. A CetcdError that is raised here takes the
         campaign out of service.
+        """
+
+    def decode(self, raw: RawMessage) -> Sent | None:
+        """Return the meaning of a delivered message, or None if it is only to be acknowledged.
+
+        A malformed message gives a Rejection, and never an exception. Decoding is left until now
+        so that a long queue holds only compact payloads. It may be repeated for the same message.
         """
 
     def publish(self, outcome: Outcome) -> None:

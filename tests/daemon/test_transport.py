@@ -36,6 +36,11 @@ class MemoryTransport:
         self._campaign.on_connect()
         await asyncio.Event().wait()
 
+    def decode(self, raw):
+        message, on_decode = raw
+        on_decode()
+        return message
+
     def publish(self, outcome):
         if outcome.decision:
             self.has_decision.set()
@@ -48,12 +53,8 @@ class MemoryTransport:
         for _ in range(count):
             self.events.put_nowait("ack")
 
-    def send(self, message, on_read=lambda: None):
-        def read():
-            on_read()
-            return message
-
-        self._campaign.deliver(read)
+    def send(self, message, on_decode=lambda: None):
+        self._campaign.deliver((message, on_decode))
 
     async def next_events(self, count):
         async with asyncio.timeout(30):
@@ -136,7 +137,7 @@ async def assigned(transport):
 
 async def test_an_ask_and_a_reward_are_replied_to_only_after_their_commits(folder, registry):
     async with serving(folder, registry) as (transport, gate, _):
-        transport.send(Ask("worker", "ask-1", plays=1), on_read=gate.close)
+        transport.send(Ask("worker", "ask-1", plays=1), on_decode=gate.close)
         await gate.holding()
         assert transport.events.empty()
         assert committed(folder) == (0, 0)
@@ -145,7 +146,7 @@ async def test_an_ask_and_a_reward_are_replied_to_only_after_their_commits(folde
         assert (answer.request, answer.error, ack) == ("ask-1", None, "ack")
         assert committed(folder) == (1, 0)
 
-        transport.send(Reward("reward-1", [0.5], answer.decision.id, None), on_read=gate.close)
+        transport.send(Reward("reward-1", [0.5], answer.decision.id, None), on_decode=gate.close)
         await gate.holding()
         assert transport.events.empty()
         assert committed(folder) == (1, 0)
@@ -157,7 +158,7 @@ async def test_an_ask_and_a_reward_are_replied_to_only_after_their_commits(folde
 async def test_a_failed_commit_is_retried_in_silence_and_counts_once(folder, registry):
     async with serving(folder, registry) as (transport, gate, service):
         decision = await assigned(transport)
-        transport.send(Reward(None, [0.5], decision.id, None), on_read=gate.close)
+        transport.send(Reward(None, [0.5], decision.id, None), on_decode=gate.close)
         await gate.holding()
         gate.release(fail=True)
         await gate.holding()

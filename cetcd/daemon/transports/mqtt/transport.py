@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
 import structlog
@@ -18,6 +17,7 @@ from cetcd.mqtt.broker import Broker
 from cetcd.mqtt.connection import Connection
 from cetcd.mqtt.link import Delivery
 from cetcd.mqtt.topics import Topics
+from cetcd.protocol.messages import Sent
 
 log = structlog.get_logger()
 
@@ -71,6 +71,9 @@ class MqttTransport:
     async def run(self) -> None:
         await self._connection.run()
 
+    def decode(self, raw: Delivery | None) -> Sent | None:
+        return None if raw is None else self._subscriptions.decode(raw)
+
     def publish(self, outcome: Outcome) -> None:
         self._publisher.publish(outcome)
 
@@ -85,9 +88,6 @@ class MqttTransport:
         self._campaign.on_connect()
 
     def _receive(self, delivery: Delivery, is_duplicate: bool) -> None:
-        """Deliver a message. A duplicate of a delivered message is only to be acknowledged."""
+        """Deliver a message, or None for a duplicate, which is only to be acknowledged."""
         self._backlog.on_message(subscribed=self.connected)
-        if is_duplicate:
-            self._campaign.deliver(lambda: None)
-        else:
-            self._campaign.deliver(partial(self._subscriptions.decode, delivery))
+        self._campaign.deliver(None if is_duplicate else delivery)
