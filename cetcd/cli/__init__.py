@@ -8,6 +8,7 @@ from cetcd.errors import CetcdError, InputError, first_error
 
 
 def main() -> None:
+    """Run the command. An InputError exits with code 2, and another expected failure with 1."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Ids may hold what the locale cannot.
     try:

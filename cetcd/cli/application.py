@@ -62,6 +62,7 @@ def _cetcd(
 
 
 def _described(command: Callable[..., None]) -> dict[str, Any]:
+    """Split a command's docstring into Typer's help text and, for the example, its epilog."""
     text, _, example = inspect.cleandoc(command.__doc__ or "").rpartition("\n\n")
     return {"help": text, "epilog": example}
 

@@ -1,5 +1,7 @@
-"""What Typer does not do by itself: help in groups without rich, which is slow to load, and
-negative numbers as arguments."""
+"""Extends Typer with negative numbers as arguments, and with grouped help that needs no rich.
+
+The library rich is slow to load.
+"""
 
 import re
 from collections import defaultdict
@@ -14,7 +16,7 @@ NEGATIVE = re.compile(r"-\.?\d")
 
 class Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Arguments go behind a `--`, so that -5 is not taken for a flag."""
+        """Move the positional arguments behind a `--`, so that -5 is not taken for a flag."""
         if "--" in args or not any(map(NEGATIVE.match, args)):
             return super().parse_args(ctx, args)
         valued = {o for p in self.params if not getattr(p, "is_flag", True) for o in p.opts}

@@ -26,9 +26,10 @@ _CONFIG = typer.Option(
 def takes(
     *groups: type, usual: Mapping[str, object] = {}
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command the flags of these groups, gathered into its first parameter.
+    """Return a decorator that gives a command the flags of these groups of settings.
 
-    `usual` is what its help says of defaults that are the command's own.
+    The command's first parameter receives them as a `Configuration`, together with the variables
+    and cetcd.toml. `usual` holds the defaults that help shows in place of the settings' own.
     """
     settings = settings_of(*groups)
 

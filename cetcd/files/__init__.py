@@ -1,8 +1,8 @@
-"""Users' files. A table is read in steps, each with a module of its own:
+"""Reads users' files. A table is read in steps, each with a module of its own:
 
-1. `text` decodes the bytes.
-2. `formats` finds each grid of cells that the file might mean.
-3. `header` finds the grid and the line whose titles fit best.
-4. `clutter` drops the rows that are no data, and notes them.
-5. `table` gives the rest by column, and `numbers`, `times` and `lists` type their cells.
+- `text` decodes the bytes.
+- `formats` finds each grid of cells that the file could be parsed into.
+- `header` finds the grid and the line whose titles best match the wanted columns.
+- `data_rows` drops the rows that are not data, and records them for a warning.
+- `table` gives the remaining rows by column, and `numbers`, `times` and `lists` parse their cells.
 """

@@ -1,4 +1,4 @@
-"""Text with a delimiter between its cells: a grid for each delimiter that it might have."""
+"""Parses delimited text, such as CSV, into one grid for each delimiter that it might have."""
 
 from __future__ import annotations
 
@@ -25,7 +25,11 @@ def delimited_grids(text: Text) -> list[Grid]:
 
 
 def _is_spaced(lines: list[str]) -> bool:
-    """As R writes a table, or with as many words in each line, and a column of numbers."""
+    """Whether spaces may be the delimiter of these lines.
+
+    They may if the header is quoted words, as R writes it, or if all lines have the same number of
+    words and one column holds only numbers.
+    """
     if re.fullmatch(r'"[^"]*"( "[^"]*")+', lines[0]):
         return True
     words = [line.split() for line in lines]
@@ -43,7 +47,10 @@ def _rows(text: Text, delimiter: str) -> Iterator[Line]:
 
 
 def _has_row_names(text: Text, delimiter: str) -> bool:
-    """R gives their column no title. An unquoted decimal comma also makes a cell too many."""
+    """Whether each row starts with a name that has no title in the header, as R writes it.
+
+    An unquoted decimal comma also gives a row one cell too many, so that alone is not enough.
+    """
     lines = text.start.rstrip().split("\n")[:SAMPLE]
     quoted = all(line.startswith('"') for line in lines)
     if not (quoted or delimiter == "\t"):
@@ -59,6 +66,7 @@ def _has_row_names(text: Text, delimiter: str) -> bool:
 
 
 def _split(text: Text, delimiter: str) -> Iterator[Line]:
+    """Yield each record's first line number and its cells, or raise BrokenQuote."""
     record: list[str] = []
 
     def lines() -> Iterator[str]:
@@ -79,7 +87,7 @@ def _split(text: Text, delimiter: str) -> Iterator[Line]:
             else:
                 return
         except csv.Error:
-            if loose := _loosely("".join(record), delimiter):
+            if loose := _split_leniently("".join(record), delimiter):
                 yield line, loose
                 line += len(record)
                 record.clear()
@@ -91,7 +99,7 @@ def _split(text: Text, delimiter: str) -> Iterator[Line]:
 
 
 def _are_rows(lines: list[str], delimiter: str, width: int) -> bool:
-    """Whether what seems one cell of several lines is rows, between two stray quotes."""
+    """Whether a record of several lines is really separate rows between two unmatched quotes."""
     rows = [line.split(delimiter) for line in lines if line.strip()]
     if len(rows) < 2 or width < 2 or any(len(cells) != width for cells in rows):
         return False
@@ -99,13 +107,15 @@ def _are_rows(lines: list[str], delimiter: str, width: int) -> bool:
     return len(shapes) == 1 and not any(cell[:1] == " " for cells in rows for cell in cells[1:])
 
 
-def _loosely(record: str, delimiter: str) -> list[str] | None:
-    """The cells of a row whose quotes are inch marks, or are escaped by backslashes."""
-    cells, place, record = [], 0, record.rstrip("\n") + delimiter
+def _split_leniently(record: str, delimiter: str) -> list[str] | None:
+    """Split a record whose quotes are inch marks or are escaped by backslashes, or return None."""
+    cells = []
+    place = 0
+    record = record.rstrip("\n") + delimiter
     while place < len(record):
         if not (found := _cell(delimiter).match(record, place)):
             return None
-        inner = found["proper"] if found["proper"] is not None else found["stray"]
+        inner = found["proper"] if found["proper"] is not None else found["malformed"]
         cells.append(found["bare"] if inner is None else re.sub(r'["\\]"', '"', inner))
         place = found.end()
     return cells
@@ -113,8 +123,9 @@ def _loosely(record: str, delimiter: str) -> list[str] | None:
 
 @cache
 def _cell(delimiter: str) -> re.Pattern[str]:
+    """Return the pattern of one cell and its delimiter: well quoted, bare, or badly quoted."""
     end = re.escape(delimiter)
     plain = rf'[^"\n{end}]*+'
     proper = r'"(?P<proper>(?:[^"]|"")*+)"'
     bare = rf'(?P<bare>(?:{plain}"{plain}")*+{plain}|[^"\n{end}][^\n{end}]*+)'
-    return re.compile(rf' *+(?:{proper} *|{bare}|"(?P<stray>[^\n]*?)" *){end}')
+    return re.compile(rf' *+(?:{proper} *|{bare}|"(?P<malformed>[^\n]*?)" *){end}')

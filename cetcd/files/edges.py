@@ -14,7 +14,7 @@ from cetcd.files.formats import content, grids
 from cetcd.files.grid import Line
 from cetcd.files.header import title_key
 from cetcd.files.numbers import as_whole
-from cetcd.files.table import Row, Table, find_table, understood
+from cetcd.files.table import Row, Table, find_table, summary_log
 from cetcd.files.text import File, Text
 from cetcd.formatting import counted
 
@@ -100,8 +100,12 @@ def read_edges(path: Path, *, encoding: str | None = None) -> list[tuple[str, st
 
 
 def _is_header(table: Table) -> bool:
-    """It may be a comment, or an edge between nodes that are called start and end."""
-    places, titles = table.places.values(), {table.title(name) for name in ENDS}
+    """Whether the line with the titles is a header, and not a comment or an edge.
+
+    It may be an edge between nodes that are called, for example, start and end.
+    """
+    places = table.places.values()
+    titles = {table.title(name) for name in ENDS}
     if table.header.titles[0].startswith(("#", "%")):
         return list(places) != [0, 1]
     rows = ({cell.strip() for cell in cells} for _, cells in table.grid.lines())
@@ -119,10 +123,13 @@ def _node(name: str) -> str:
 
 
 def _untitled_edges(text: Text) -> list[tuple[str, str]]:
+    """Read the edges of a text that has no header with known titles."""
     lines = _lines(text)
     if shape := _other_shape(text, [cells for _, cells in lines]):
         raise InputError(f"{text.path} looks like {shape}; save it with two nodes to a line")
-    first, second, about = 0, 1, "the first two cells of each line"
+    first = 0
+    second = 1
+    about = "the first two cells of each line"
     if lines and (text.start.startswith("%%MatrixMarket") or _counts_edges(lines)):
         del lines[0]
     elif lines and _has_header(text.path, lines):
@@ -132,11 +139,12 @@ def _untitled_edges(text: Text) -> list[tuple[str, str]]:
     for number, cells in lines:
         if len(cells) <= second or not (cells[first] and cells[second]):
             raise InputError(f"{text.path}, line {number}: an edge needs two nodes")
-    understood.info(f"{text.path}: {counted(len(lines), 'edge')}, from {about}.")
+    summary_log.info(f"{text.path}: {counted(len(lines), 'edge')}, from {about}.")
     return [(_node(cells[first]), _node(cells[second])) for _, cells in lines]
 
 
 def _lines(text: Text) -> list[Line]:
+    """Return the number and the cells of each line that is not blank or a comment."""
     lines = [
         (number, cells)
         for number, line in enumerate(text.lines(), 1)
@@ -148,6 +156,7 @@ def _lines(text: Text) -> list[Line]:
 
 
 def _cells(line: str) -> list[str]:
+    """Split one line at the delimiter that it seems to use."""
     line = _NO_NODES.sub(" ", line.strip(" \n"))
     if pair := re.fullmatch(r"\(([^()]*,[^()]*)\),?", line):
         line = pair[1]
@@ -160,6 +169,7 @@ def _cells(line: str) -> list[str]:
 
 
 def _other_shape(text: Text, rows: list[list[str]]) -> str | None:
+    """Return the name of the graph's format if it is not an edge list, or else None."""
     for name, start in _OTHER_FORMATS.items():
         if re.match(start, text.start.lstrip(), re.IGNORECASE):
             return name
@@ -177,6 +187,7 @@ def _other_shape(text: Text, rows: list[list[str]]) -> str | None:
 
 
 def _is_matrix(rows: list[list[str]]) -> bool:
+    """Whether the rows are a square of numbers that are all 0 or 1, or 0 on the diagonal."""
     if len(rows) < 3 or any(len(row) != len(rows) for row in rows):
         return False
     try:
@@ -188,12 +199,16 @@ def _is_matrix(rows: list[list[str]]) -> bool:
 
 def _counts_edges(lines: list[Line]) -> bool:
     """Whether the first line gives the number of nodes, and of the weighted edges below it."""
-    first, rest = lines[0][1], lines[1:]
+    first = lines[0][1]
+    rest = lines[1:]
     return bool(rest) and len(first) == 2 and first[1] == str(len(rest)) and len(rest[0][1]) == 3
 
 
 def _has_header(path: Path, lines: list[Line]) -> bool:
-    """Titles are of another form than the nodes, and are not among them."""
+    """Guess whether the first line holds titles, and warn if that is unclear.
+
+    Titles do not occur as nodes, and are words for nodes or have another form than the nodes.
+    """
     (line, first), *rest = lines
     nodes = {_node(cell) for _, cells in rest for cell in cells[:2]}
     if (
@@ -210,17 +225,18 @@ def _has_header(path: Path, lines: list[Line]) -> bool:
     ):
         return True
     if all(len(cell) > 2 for cell in first[:2]):
-        doubt = "is taken for an edge; if it is a header, call it source,target"
-        warnings.warn(f"{path}, line {line} {doubt}", stacklevel=1)
+        warning = "is taken for an edge; if it is a header, call it source,target"
+        warnings.warn(f"{path}, line {line} {warning}", stacklevel=1)
     return False
 
 
 def _form(name: str) -> str:
-    """user7 and user12 are of one form. Plain words are all `a`."""
+    """Return a name's pattern: "user0" for both user7 and user12, and "a" if it has no digit."""
     return re.sub(r"\d+", "0", name) if re.search(r"\d", name) else "a"
 
 
 def _end_columns(path: Path, line: int, titles: list[str], rows: list[Line]) -> tuple[int, int]:
+    """Return the indices of the two columns with nodes, passing over ids, weights and times."""
     places = [n for n, title in enumerate(titles) if not _OTHER_TITLE.fullmatch(title_key(title))]
     if len(places) < 2:
         return 0, 1

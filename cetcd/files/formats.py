@@ -1,4 +1,4 @@
-"""Tells a file's format by its content, and gives each grid that it might mean."""
+"""Detects a file's format from its content, and gives each grid that it could be parsed into."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ _JSON = re.compile(r'\s*(\[\s*(\[\s*)?[{"]|\{\s*")')
 
 
 def content(file: File, encoding: str | None) -> Text | list[Grid]:
-    """The grids of a format that has a structure of its own, or else the text."""
+    """Return the grids of an xlsx, Parquet or JSON file, or the decoded text of any other."""
     if file.start.startswith(b"PK\3\4"):
         from cetcd.files.workbook import sheets
 
@@ -28,4 +28,5 @@ def content(file: File, encoding: str | None) -> Text | list[Grid]:
 
 
 def grids(found: Text | list[Grid]) -> list[Grid]:
+    """Return the grids of a result of `content`, splitting text at each possible delimiter."""
     return delimited_grids(found) if isinstance(found, Text) else found

@@ -18,7 +18,7 @@ class Frame(Protocol):
 
 
 def frame_grid(frame: Any) -> Grid:
-    """Rows count from 0, as the libraries count them. An index that has a name is a column too."""
+    """Return a frame's grid, with rows numbered from 0. A named index becomes a column."""
     if hasattr(frame, "iter_rows"):
         rows = frame.iter_rows()
     else:

@@ -1,4 +1,4 @@
-"""The cells of a file, row by row, in one of the ways that the file might be meant."""
+"""A grid: the cells of a file, row by row, under one possible way to parse the file."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ Line: TypeAlias = tuple[int, list[str]]
 
 
 class Titles(IntEnum):
-    """Where a grid's titles come from. The higher, the likelier that the grid is meant."""
+    """Where a grid's titles come from. A grid with a higher value is preferred."""
 
     OF_ONE_RECORD = 0
     MADE_UP = 1
@@ -25,8 +25,17 @@ class Titles(IntEnum):
 
 @dataclass(frozen=True)
 class Grid:
-    """`decimal_mark` is the one that files of this kind usually have, and `part` names a sheet or
-    a list. A grid of `records` has its header first, and was not laid out for people to read."""
+    """The rows of cells of one possible table in a file.
+
+    Attributes:
+        lines: A function that starts a new pass over the rows, each with its number.
+        decimal_mark: The decimal mark that files of this kind usually have.
+        unit: What messages call a row: "line", "row" or "entry".
+        part: The name of the sheet, or the path to the list in a JSON document.
+        records: Whether the format is for programs, so that the header comes first and no totals or
+            notes are expected.
+        titles: Where the titles come from.
+    """
 
     lines: Callable[[], Iterator[Line]]
     decimal_mark: str = "."
@@ -37,24 +46,27 @@ class Grid:
 
 
 class Numeric(str):
-    """A cell that its file holds as a number, so that its point needs no guess."""
+    """A cell that its file stores as a number, so that its decimal mark is known to be a point."""
 
-    unit = ""  # that it is shown in
+    unit = ""  # from the cell's number format
 
 
 class Unreadable(list[str]):
-    """A row without cells. The rows after it can still be read."""
+    """A row that could not be split into cells. The rows after it can still be read."""
 
     def __init__(self, cause: str) -> None:
         self.cause = cause
 
 
 class BrokenQuote(InputError):
-    """No row after it can be trusted. Under the wrong delimiter, good quoting looks like this."""
+    """A quote is not closed properly, so no later row can be trusted.
+
+    Correct quoting also raises this when the text is split at the wrong delimiter.
+    """
 
 
 def typed(value: object) -> str:
-    """The cell for a value whose type is known."""
+    """Return the cell for a value from a format with types. None and NaN give an empty cell."""
     if isinstance(value, str):
         return value
     if isinstance(value, list | tuple | dict):

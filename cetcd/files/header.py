@@ -15,18 +15,19 @@ from cetcd.files.grid import BrokenQuote, Grid, Titles
 
 Columns: TypeAlias = Mapping[str, Sequence[str]]
 
-HEADER_WITHIN = 50
+HEADER_WITHIN = 50  # lines from the top
 
 _UNIT = re.compile(r"[(\[](.*)[)\]]\s*$|(%)\s*$")
 
 
 @lru_cache(1024)
 def title_key(title: str) -> str:
-    """Titles with the same key name the same column."""
+    """Normalise a title for matching: without case, spaces, separators and a final unit."""
     return _plain(_UNIT.sub("", title))
 
 
 def title_unit(title: str) -> str:
+    """Return the normalised unit at the end of a title, like "eur" for "Price (EUR)", or ""."""
     found = _UNIT.search(title)
     return _plain(found[1] or found[2] or "") if found else ""
 
@@ -36,16 +37,25 @@ def _plain(text: str) -> str:
 
 
 class Header:
+    """A line of a grid, taken as the titles of the columns."""
+
     def __init__(self, grid: Grid, line: int, titles: list[str]) -> None:
-        self.grid, self.line, self.titles = grid, line, [title.strip() for title in titles]
+        self.grid = grid
+        self.line = line
+        self.titles = [title.strip() for title in titles]
         self._places = defaultdict[str, list[int]](list)
         for place, title in enumerate(self.titles):
             self._places[title_key(title)].append(place)
 
     def places(self, wanted: Iterable[str]) -> list[int]:
-        """The columns of the first of these titles that any has. A unit rules out another."""
+        """Return the indices of the columns that match the first wanted title to have a match.
+
+        Columns with exactly the title's unit are preferred, and one with another unit never
+        matches.
+        """
         for title in wanted:
-            alike, unit = self._places.get(title_key(title), []), title_unit(title)
+            alike = self._places.get(title_key(title), [])
+            unit = title_unit(title)
             units = {place: title_unit(self.titles[place]) for place in alike}
             exact = [place for place in alike if units[place] == unit]
             if found := exact or [place for place in alike if not (unit and units[place])]:
@@ -53,13 +63,18 @@ class Header:
         return []
 
     def count(self, columns: Columns) -> int:
+        """Return how many of these columns the header has."""
         return sum(bool(self.places(titles)) for titles in columns.values())
 
 
 def best_headers(
     source: str, grids: list[Grid], required: Columns, optional: Columns
 ) -> list[Header]:
-    """The best, and then that of each other sheet or list which has the required columns too."""
+    """Return the best header, followed by the best of each other sheet or list that rivals it.
+
+    A rival has as many of the required columns. Raises InputError if there is no header, or if two
+    lists of records match equally well.
+    """
 
     def fit(header: Header) -> tuple[int, bool, int, int]:
         titles = header.grid.titles

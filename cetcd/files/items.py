@@ -12,7 +12,7 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from cetcd.errors import InputError
-from cetcd.files.clutter import is_total
+from cetcd.files.data_rows import is_total
 from cetcd.files.formats import content, grids
 from cetcd.files.frame import Frame, frame_grid
 from cetcd.files.header import title_key
@@ -44,8 +44,16 @@ def read_items(
     features: Sequence[str] = (),
     advance: Callable[[int], None] = lambda _: None,
 ) -> tuple[Item, ...]:
-    """`titles` names the columns that have other titles than the usual, and `features` further
-    ones. Those must be there."""
+    """Read the items of a file or a frame, and warn of rows that may have been misread.
+
+    Args:
+        source: The file or the frame.
+        need_costs: Whether every item must have a cost. If not, a missing cost is 1.
+        encoding: The code page to use if the file is not Unicode.
+        titles: The user's titles for any of the columns id, cost, label and group. Each must exist.
+        features: The titles of the columns with features. Each must exist.
+        advance: Called with the number of further rows that have been read.
+    """
     features = list({title_key(title): title for title in features}.values())
     check_feature_count(len(features))
     columns = {name: [titles.get(name, name)] for name in ("id", "cost", "label", "group")}
@@ -64,22 +72,29 @@ def read_items(
     rows = _without_totals(table, list(_listed(table, need_costs, advance)))
     if not (items := tuple(_items(table, rows, need_costs, features))):
         raise InputError(f"{table.source} has a header but no items")
-    for line, doubt in _doubts(table, rows):
-        warnings.warn(str(table.error(line, doubt)), stacklevel=1)
+    for line, warning in _warnings(table, rows):
+        warnings.warn(str(table.error(line, warning)), stacklevel=1)
     table.report(counted(len(items), "item"))
     return items
 
 
 def _listed(table: Table, need_costs: bool, advance: Callable[[int], None]) -> Iterator[_Listed]:
-    """A shop's export also has rows for further pictures, and for products with variants."""
-    types, last, mixed = table.header.places(["type", "product type"]), None, False
+    """Yield the rows that may be items, with their costs parsed.
+
+    A shop's export also has rows for further pictures and for products with variants; those are
+    left out.
+    """
+    types = table.header.places(["type", "product type"])
+    last = None
+    mixed = False
     for count, (line, cells) in enumerate(table.lines(), 1):
         row = Row(table, line, cells)
         if count > MOST_ITEMS:
             raise row.error(f"there are more items than the limit of {MOST_ITEMS:,}")
         if not count % 1000:
             advance(1000)
-        name, cost = row.text("id"), None
+        name = row.text("id")
+        cost = None
         if row.text("cost"):
             try:
                 cost = row.number("cost")
@@ -109,12 +124,12 @@ def _without_totals(table: Table, rows: list[_Listed]) -> list[_Listed]:
     return [row for place, row in enumerate(rows) if place not in totals]
 
 
-def _doubts(table: Table, rows: list[_Listed]) -> Iterator[tuple[int, str]]:
-    """What is taken as it stands, but may not be meant so: the first line of each kind."""
+def _warnings(table: Table, rows: list[_Listed]) -> Iterator[tuple[int, str]]:
+    """Yield a line and a warning for the first row of each kind that may not be meant as read."""
 
-    def first(is_doubtful: Callable[[_Listed], object], doubt: str) -> Iterator[tuple[int, str]]:
-        for row in islice(filter(is_doubtful, rows), 1):
-            yield row.line, f"{row.entry.name!r:.60} {doubt}"
+    def first(applies: Callable[[_Listed], object], warning: str) -> Iterator[tuple[int, str]]:
+        for row in islice(filter(applies, rows), 1):
+            yield row.line, f"{row.entry.name!r:.60} {warning}"
 
     *others, cost = [row.entry.cost or 0 for row in rows]
     like_total = rows[-1] if len(others) > 2 and 0 < cost == sum(others) else None
@@ -162,7 +177,7 @@ def _items(
 
 
 class _Groups:
-    """Each group goes by its first spelling."""
+    """Maps each spelling of a group to the first one in the file, with a warning."""
 
     def __init__(self) -> None:
         self._first: dict[str, str] = {"": ""}
@@ -170,7 +185,8 @@ class _Groups:
 
     def of(self, row: Row) -> str:
         if (written := row.text("group")) not in self._met:
-            self._met[written] = group = self._first.setdefault(group_key(written), written)
+            group = self._first.setdefault(group_key(written), written)
+            self._met[written] = group
             if group != written or group == "NA":  # which may be North America, or R's none
                 taken = f"the group {group!r:.60}" if group else "no group"
                 note = row.error(f"{written!r:.60} is taken for {taken}")
@@ -179,7 +195,7 @@ class _Groups:
 
 
 def typed_features(given: object) -> dict[str, float | str]:
-    """Features from a command or a message, with their text read as a table's would be."""
+    """Validate features from a command or a message, and parse their text like a table's cells."""
     features = checked_features(given)
     for name, value in features.items():
         try:

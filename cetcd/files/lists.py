@@ -17,7 +17,11 @@ _ID_KEYS = ("id", "item_id", "itemId", "sku", "item", "name")
 
 
 def ids_in(cell: str, known: Container[str]) -> list[str]:
-    """One id, a list in brackets, or ids with bars, semicolons, commas or spaces between them."""
+    """Split a cell into ids. The `known` ids decide between ways to split it.
+
+    The cell may be one id, a list in brackets, or ids with bars, semicolons, commas or spaces
+    between them. Unknown ids are returned too, for the caller to refuse.
+    """
     if not cell:
         raise InputError("the items are missing; write [] for the empty set")
     if cell in known:
@@ -42,6 +46,7 @@ def _separated(cell: str) -> list[str]:
 
 
 def _bracketed(cell: str) -> list[str] | None:
+    """Return the entries of a list in brackets, or None if the cell is not such a list."""
     with suppress(ValueError, RecursionError):
         if isinstance(listed := json.loads(cell, parse_int=str, parse_float=str), list):
             return list(map(_id_of, listed))

@@ -10,7 +10,8 @@ from datetime import date
 from decimal import Decimal
 from typing import TypeAlias
 
-# Is asked only about a number like 1,234, and is given its mark. None if it cannot tell.
+# Called for an ambiguous number like 1,234 with its separator. It returns the decimal mark, or None
+# if that is unknown.
 DecimalMark: TypeAlias = Callable[[str], str | None]
 
 DURATION = "minutes and seconds"
@@ -34,7 +35,10 @@ _SIGNS = {"usd": "$", "us$": "$", "eur": "€", "euro": "€", "gbp": "£", "jpy
 
 
 def read_amount(text: str, decimal_mark: DecimalMark) -> tuple[Decimal, str]:
-    """A number and its unit as written, if it has one. A duration is in seconds."""
+    """Return a number and its unit as written, or "" for no unit. A duration is in seconds.
+
+    Raises ValueError with a message that follows the cell's text in a sentence.
+    """
     if _PLAIN.fullmatch(text) and not _EITHER.fullmatch(text):
         return Decimal(text), ""
     if clock := _CLOCK.fullmatch(text):
@@ -50,7 +54,10 @@ def read_amount(text: str, decimal_mark: DecimalMark) -> tuple[Decimal, str]:
 
 
 def read_count(text: str, decimal_mark: DecimalMark) -> Decimal:
-    """A count is whole, so 1,200 is no fraction. Only 1,000 could still be 1."""
+    """Parse a count. Since a count is whole, 1,200 and 1.200 both mean 1200.
+
+    Only a text that ends in 000 can be ambiguous: 1,000 is refused if the decimal mark is a comma.
+    """
 
     def other(found: str) -> str | None:
         return None if text.endswith("000") and decimal_mark(found) == found else ".,".strip(found)
@@ -59,12 +66,12 @@ def read_count(text: str, decimal_mark: DecimalMark) -> Decimal:
 
 
 def as_whole(name: str) -> str:
-    """pandas writes the id 2 as 2.0 in a column that has a gap."""
+    """Turn an id like "2.0" into "2". pandas writes it so in a column that has a gap."""
     return name[:-2] if name.endswith(".0") and name[:-2].isdecimal() else name
 
 
 def unit_key(unit: str) -> str:
-    """The same for the ways to write one unit."""
+    """Return a key that the spellings of one unit share, such as "EUR", "euros" and "€"."""
     key = unit.casefold().rstrip(".")
     key = key.removesuffix("s") if len(key) > 2 else key
     return _SIGNS.get(key, key)
@@ -75,7 +82,10 @@ def is_currency(unit: str) -> bool:
 
 
 def read_feature(text: str, decimal_mark: DecimalMark) -> float | str:
-    """A number, percentage or date if it reads as one, or else the text. CAT12 is a code."""
+    """Parse a number, a percentage or a date as a float, and return any other text as it is.
+
+    A date becomes its day number. A code like CAT12 stays text, although it looks like a price.
+    """
     if _DATE.match(text):
         with suppress(ValueError):
             return float(date.fromisoformat(text[:10]).toordinal())
@@ -86,8 +96,9 @@ def read_feature(text: str, decimal_mark: DecimalMark) -> float | str:
 
 
 def shown_mark(column: Iterable[str]) -> str | None:
-    """The decimal mark, if the numbers that can be read only one way agree on it."""
-    shown, met = set[str](), set[str]()
+    """Return the decimal mark on which a column's unambiguous numbers agree, or else None."""
+    shown = set[str]()
+    met = set[str]()
     for text in column:
         if (shape := text.translate(_SHAPES)) not in met:
             met.add(shape)
@@ -98,9 +109,11 @@ def shown_mark(column: Iterable[str]) -> str | None:
 
 
 def _read(bare: str, decimal_mark: DecimalMark) -> Decimal:
+    """Parse a number without a unit. `decimal_mark` is called only if it is ambiguous."""
     marks = ".,"
     if _EITHER.fullmatch(bare) and not (marks := decimal_mark(bare[-4]) or ""):
-        whole, part = bare[:-4], bare[-3:]
+        whole = bare[:-4]
+        part = bare[-3:]
         raise ValueError(f"is ambiguous; write {whole}{part} or {whole}.{part}0")
     for mark in marks:
         if (number := _with_mark(bare, mark)) is not None:
@@ -109,20 +122,24 @@ def _read(bare: str, decimal_mark: DecimalMark) -> Decimal:
 
 
 def _without_currency(text: str) -> tuple[str, str]:
+    """Split a text into the rest and its currency's sign or code, which may be ""."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-")
-    code, text = _CURRENCY.search(text), _CURRENCY.sub("", text)
+    code = _CURRENCY.search(text)
+    text = _CURRENCY.sub("", text)
     signs = [letter for letter in text if unicodedata.category(letter) == "Sc"]
     bare = "".join(letter for letter in text if letter not in signs).strip()
     return bare, code[0] if code else "".join(signs)
 
 
 def _without_word(text: str) -> tuple[str, str]:
+    """Split a text into the rest and its final unit, like "kg" or "%", which may be ""."""
     found = _WORD.search(text)
     assert found
     return text[: found.start()], found[1]
 
 
 def _with_mark(text: str, mark: str) -> Decimal | None:
+    """Parse a number under this decimal mark, or return None if it is not valid so."""
     if _GROUPED[mark].fullmatch(text):
         text = re.sub(rf"[^\d+{mark}-]", "", text)
     elif mark == "," and "." in text:

@@ -29,7 +29,8 @@ def parquet_grid(file: File) -> Grid:
     def lines() -> Iterator[Line]:
         with file.open() as stream:
             try:
-                table, numbers = ParquetFile(stream), count(1)
+                table = ParquetFile(stream)
+                numbers = count(1)
                 yield 0, table.schema_arrow.names
                 for batch in table.iter_batches(BATCH):
                     for row in zip(*map(values, batch.columns), strict=True):

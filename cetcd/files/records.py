@@ -18,7 +18,8 @@ DEEPEST = 4
 NO_DATA = {"meta", "metadata", "pagination", "paging", "links", "errors", "warnings", "schema"}
 
 
-def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Build a JSON object's dict, or raise ValueError if a key is repeated."""
     if len(fields := dict(pairs)) < len(pairs):
         keys = [key for key, _ in pairs]
         raise ValueError(f"the key {next(k for k in fields if keys.count(k) > 1)!r} is repeated")
@@ -27,7 +28,7 @@ def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 # Numbers stay text, so that they stay exact.
 _json = json.JSONDecoder(
-    parse_float=Numeric, parse_int=str, parse_constant=str, object_pairs_hook=_once
+    parse_float=Numeric, parse_int=str, parse_constant=str, object_pairs_hook=_unique_keys
 )
 _keys = msgspec.json.Decoder(dict[str, msgspec.Raw])
 
@@ -50,6 +51,7 @@ def _is_json_lines(text: Text) -> bool:
 
 
 def _keys_of_lines(text: Text) -> list[str]:
+    """Return every key that occurs in a JSON Lines text, in the order of first appearance."""
     keys: dict[str, Any] = {}
     for line in text.lines():
         try:
@@ -71,6 +73,7 @@ def _lines(text: Text, keys: list[str]) -> Iterator[Line]:
 
 
 def _tables(value: Any, path: tuple[str, ...]) -> Iterator[Grid]:
+    """Yield a grid for each way to read this JSON value, or one nested in it, as a table."""
     grid = partial(_grid, part=".".join(path))
     if isinstance(value, list) and value:
         if all(isinstance(row, list) for row in value):
@@ -98,7 +101,7 @@ def _tables(value: Any, path: tuple[str, ...]) -> Iterator[Grid]:
 
 
 def _as_object(row: Any) -> dict[str, Any]:
-    """GraphQL puts each under `node`."""
+    """Return a list's entry as an object. A scalar is an id, and GraphQL's `node` is unwrapped."""
     if not isinstance(row, dict):
         return {"id": row}
     return row["node"] if isinstance(row.get("node"), dict) else row
@@ -110,7 +113,7 @@ def _of_objects(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]
 
 
 def _titles_apart(value: dict[str, Any]) -> tuple[list[Any], list[Any]] | None:
-    """Like {"columns": ["id", "cost"], "data": [["a", 1]]}."""
+    """Return the titles and rows of {"columns": ["id"], "data": [["a"]]} or the like, or None."""
     titles = value.get("columns") or value.get("headers") or value.get("fields")
     rows = value.get("data") or value.get("rows") or value.get("values")
     if isinstance(titles, list) and isinstance(rows, list) and set(map(type, rows)) == {list}:
@@ -119,7 +122,10 @@ def _titles_apart(value: dict[str, Any]) -> tuple[list[Any], list[Any]] | None:
 
 
 def _by_column(value: dict[str, Any]) -> tuple[list[str], list[Any]] | None:
-    """Each title has a list of its cells or, as pandas writes it, an object of them by row."""
+    """Return the titles and rows of an object that has a column under each key, or else None.
+
+    A column is a list of cells or, as pandas writes it, an object of cells by row.
+    """
     columns = list(value.values())
     if all(isinstance(c, dict) and c.keys() == columns[0].keys() for c in columns):
         columns = [[column[row] for row in columns[0]] for column in columns]
@@ -135,7 +141,10 @@ def _is_flat(value: Any) -> bool:
 
 
 def _is_by_id(value: dict[str, Any]) -> bool:
-    """Like {"a": 1} or {"a": {"cost": 1}}, but neither one item nor a wrapping around others."""
+    """Whether an object maps ids to costs or items, like {"a": 1} or {"a": {"cost": 1}}.
+
+    An object that is itself one item, or that only wraps the data, does not.
+    """
     is_item = "id" in value and not isinstance(value["id"], dict)
     wraps = all(isinstance(each, dict) for each in value.values()) and value.keys() <= (
         NO_DATA | {"data", "items", "result", "results"}

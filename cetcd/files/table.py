@@ -1,6 +1,7 @@
-"""A table's rows, with their cells by name.
+"""A table's rows, with their cells by column name.
 
-What could be read in two ways, or would shift a value into the wrong column, is an error.
+A cell that could be read in two ways, or a row that would shift a value into the wrong column, is
+an error.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from pathlib import Path
 from typing import NoReturn, TypeVar
 
 from cetcd.errors import InputError
-from cetcd.files.clutter import BLANKS, LeftOut, data_rows, is_row_of_sums
+from cetcd.files.data_rows import BLANKS, LeftOut, data_rows, is_row_of_sums
 from cetcd.files.formats import content, grids
 from cetcd.files.grid import Grid, Line, Numeric, Unreadable
 from cetcd.files.header import Columns, Header, best_headers, title_key
@@ -33,7 +34,7 @@ from cetcd.formatting import counted
 
 T = TypeVar("T")
 
-MONEY = ("cost", "price", "reward", "total")  # the columns that one of currencies speaks of
+MONEY = ("cost", "price", "reward", "total")  # the columns to which a currency column applies
 UNIT_TITLES = (
     "currency",
     "currency code",
@@ -48,22 +49,24 @@ UNIT_TITLES = (
 # How spreadsheets are told that a cell is text: ="007", or an apostrophe before a formula's sign.
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(['=+@-].*)""", re.DOTALL)
 
-understood = logging.getLogger("cetcd.files")
+summary_log = logging.getLogger("cetcd.files")  # for a line on how each file was understood
 
 
 class MissingColumns(InputError):
+    """The header lacks required columns, whose `names` are given."""
+
     def __init__(self, cause: str, names: Sequence[str] = ()) -> None:
         super().__init__(cause)
         self._names = names
 
     def with_flags(self) -> InputError:
-        """For a table whose columns the user can name."""
+        """Return the error with advice on the flags by which the user can name those columns."""
         flags = " and ".join(dict.fromkeys(f"--{name.split()[0]}-column" for name in self._names))
         return InputError(f"{self}. Name yours with {flags}")
 
 
 class MixedUnits(InputError):
-    """A column's numbers cannot be added up."""
+    """A column's numbers are in different units, and so cannot be added up."""
 
 
 def _refuse(line: int, cause: str, table: Table) -> NoReturn:
@@ -71,20 +74,26 @@ def _refuse(line: int, cause: str, table: Table) -> NoReturn:
 
 
 class Table:
-    """`places` are those of the columns that have been given a name."""
+    """A grid under its header. `places` maps each column that has been named to its index."""
 
     def __init__(self, source: str, header: Header) -> None:
-        self.source, self.header, self.grid = source, header, header.grid
+        self.source = source
+        self.header = header
+        self.grid = header.grid
         self.places: dict[str, int] = {}
         self.left_out = LeftOut()
         self._needed: list[int] = []
         self._marks: dict[str, str | None] = {}
-        self._units: dict[str, tuple[str, int]] = {}  # each column's, and the line that showed it
-        self._bare: dict[str, int] = {}  # the first line with a number that has none
+        self._units: dict[str, tuple[str, int]] = {}  # each column's unit, and its first line
+        self._bare: dict[str, int] = {}  # each column's first line with a number but no unit
         self.unit_places = header.places(UNIT_TITLES)[:1]
 
     def name(self, columns: Columns, *, required: bool = False) -> None:
-        """Each column is a name for it, and the titles that it may have, best first."""
+        """Look for these columns in the header, and add those that are found to `places`.
+
+        `columns` maps each name to the titles that the column may have, best first. If they are
+        `required`, a missing one raises MissingColumns.
+        """
         for name, titles in columns.items():
             if len(places := self.header.places(titles)) > 1:
                 first, second = (self.header.titles[place] for place in places[:2])
@@ -100,11 +109,16 @@ class Table:
             raise MissingColumns(str(error), missing)
 
     def title(self, name: str) -> str:
+        """Return the title that a named column has in the file."""
         return self.header.titles[self.places[name]]
 
     def lines(self, on_fault: Callable[[int, str, Table], None] = _refuse) -> Iterator[Line]:
-        """The rows of data, each with a cell for every title."""
-        titles, self.left_out = self.header.titles, LeftOut()
+        """Yield the rows of data, each padded to have a cell for every title.
+
+        A malformed row goes to `on_fault`, which by default raises. Each pass resets `left_out`.
+        """
+        titles = self.header.titles
+        self.left_out = LeftOut()
         width = max(place for place, title in enumerate(titles) if title) + 1
         for row in data_rows(self.header, self._needed, self.left_out):
             line, cells = row
@@ -119,11 +133,12 @@ class Table:
                 yield line, cells + [""] * (width - len(cells))
 
     def column(self, place: int) -> Iterator[str]:
-        """Its cells that are not empty, in a pass of their own."""
+        """Iterate over the cells of one column that are not empty, in a separate pass."""
         rows = data_rows(self.header, (), LeftOut())
         return (cells[place] for _, cells in rows if place < len(cells) and cells[place].strip())
 
     def rows(self) -> Iterator[Row]:
+        """Yield the rows of data, except a final row of sums, and then call `report`."""
         count = 0
         for (line, cells), (_, following) in pairwise(chain(self.lines(), [(0, [])])):
             if not (following or self.grid.records) and is_row_of_sums(cells):
@@ -134,17 +149,18 @@ class Table:
         self.report(counted(count, "row"))
 
     def report(self, found: str) -> None:
-        """Say what was understood, and warn of what was left out."""
+        """Log what was `found` and from which columns, and warn of the rows that were left out."""
         self.left_out.warn(self.source, self.grid.unit)
         left = f" Left out: {counted(count, 'row')}." if (count := self.left_out.total) else ""
-        understood.info(f"{self.source}: {found}, from {self.columns}.{left}")
+        summary_log.info(f"{self.source}: {found}, from {self.columns}.{left}")
 
     @property
     def columns(self) -> str:
-        """In words: those that have been named, with what each is taken for."""
+        """A phrase that lists the named columns, each with its meaning and its unit."""
         words = []
         for name in sorted(self.places, key=self.places.__getitem__):
-            title, meaning = self.title(name), name.split()[0]
+            title = self.title(name)
+            meaning = name.split()[0]
             notes = [] if title_key(title) == meaning else [f"the {meaning}"]
             if unit := self._units.get(name, ("",))[0]:
                 notes.append("in seconds" if unit == DURATION else f"in {unit}")
@@ -152,10 +168,12 @@ class Table:
         return f"the column{'s' * (len(words) > 1)} {', '.join(words)}"
 
     def error(self, line: int, cause: str) -> InputError:
+        """Return an error whose message begins with the source and, if it has one, the line."""
         has_place = line > self.header.line or not self.grid.records
         return InputError(f"{self.source}{f', {self.grid.unit} {line}' * has_place}: {cause}")
 
     def text(self, cell: str) -> str:
+        """Return a cell without surrounding space, and without a spreadsheet's escape for text."""
         text = cell.strip(BLANKS)
         if text.startswith(("=", "'")) and not self.grid.records:
             kept = _KEPT_AS_TEXT.fullmatch(text)
@@ -165,6 +183,7 @@ class Table:
     def read(
         self, name: str, line: int, cells: list[str], read: Callable[[str, DecimalMark], T]
     ) -> T:
+        """Parse a row's cell in the named column with `read`, and add its place to any error."""
         text = self.text(cell := cells[self.places[name]])
         try:
             return read(text, _point if type(cell) is Numeric else partial(self._mark, name))
@@ -172,7 +191,10 @@ class Table:
             raise self.error(line, f"the {name} {text!r:.60} {fault}") from None
 
     def amount(self, name: str, line: int, cells: list[str]) -> tuple[Decimal, str]:
-        """A number as it is written, and its unit, which must be that of the rest of its column."""
+        """Return a cell's number as written, and its unit.
+
+        Raises MixedUnits if the unit disagrees with the cells of the column that were read before.
+        """
         cell = cells[self.places[name]] if name in self.places else ""
         if not cell.strip(BLANKS):
             raise self.error(line, f"the {name} is missing")
@@ -191,17 +213,23 @@ class Table:
         return number, unit
 
     def _check_unit(self, name: str, unit: str, line: int) -> None:
+        """Raise MixedUnits for a second unit, or a bare number beside any unit but a currency."""
         first, where = self._units[name]
         if unit and unit != first and unit_key(unit) != unit_key(first):
             cause = f"is in {unit:.20}, but that of {self.grid.unit} {where} is in {first:.20}"
         elif name in self._bare and not is_currency(first):
-            line, cause = self._bare[name], f"has no unit, but another is in {first:.20}"
+            line = self._bare[name]
+            cause = f"has no unit, but another is in {first:.20}"
         else:
             return
         raise MixedUnits(str(self.error(line, f"the {name} {cause}; give them all in one unit")))
 
     def _mark(self, name: str, found: str) -> str | None:
-        """What the rest of the column shows, or else the usual mark if that is the one found."""
+        """Return a column's decimal mark, for an ambiguous number with the separator `found`.
+
+        The column's other cells decide. Failing that, the result is `found` if that is the format's
+        usual mark, and otherwise None.
+        """
         if name not in self._marks:
             cells = (cell for cell in self.column(self.places[name]) if type(cell) is not Numeric)
             self._marks[name] = shown_mark(map(self.text, cells))
@@ -232,7 +260,9 @@ class Row:
     __slots__ = ("_cells", "_table", "line")
 
     def __init__(self, table: Table, line: int, cells: list[str]) -> None:
-        self._table, self.line, self._cells = table, line, cells
+        self._table = table
+        self.line = line
+        self._cells = cells
 
     def text(self, name: str) -> str:
         """Read a cell as text.
@@ -312,27 +342,27 @@ def read_table(
 
 
 def find_table(source: str, grids: list[Grid], required: Columns, optional: Columns) -> Table:
-    """`source` is how to speak of where the grids came from."""
+    """Return the best table in the grids with its columns named. Messages call it `source`."""
     best, *others = find_tables(source, grids, required, optional)
     best.name(required, required=True)
     best.name({name: titles for name, titles in optional.items() if name not in required})
-    pass_over(others)
+    warn_of_unread(others)
     return best
 
 
 def find_tables(
     source: str, grids: list[Grid], required: Columns, optional: Columns
 ) -> list[Table]:
-    """The best first. Their columns have yet to be named."""
+    """Return a table for each result of `best_headers`, best first, with no column named yet."""
     headers = best_headers(source, grids, required, optional)
     return [Table(f"{source} ({h.grid.part})" if headers[1:] else source, h) for h in headers]
 
 
-def pass_over(tables: list[Table]) -> None:
+def warn_of_unread(tables: list[Table]) -> None:
     for table in tables:
         warnings.warn(f"{table.source} has the columns too, but was not read", stacklevel=1)
 
 
 def as_text(text: str) -> str:
-    """A cell that a spreadsheet will not run as a formula, and that `Row.text` reads back."""
+    """Escape a cell so that a spreadsheet will not run it as a formula. `Row.text` undoes this."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "'")) else text

@@ -19,7 +19,7 @@ from cetcd.errors import InputError
 MOST_BYTES = 1 << 30
 BLOCK = 1 << 16
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -31,10 +31,11 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|\ufffd")
 
 
 class File:
-    """Bytes that can be read again and again, also if they come from a pipe or are gzipped."""
+    """A file's bytes, which can be read repeatedly even if they come from a pipe or are gzipped."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._piped = path, None
+        self.path = path
+        self._piped = None
         with self._named_errors():
             self._check_size(path.stat().st_size)
             if not path.is_file():
@@ -72,18 +73,24 @@ class File:
 
 
 class Text:
-    """A byte-order mark, and letters that are valid UTF-8, count for more than `encoding`."""
+    """A file decoded as text. `start` is its first block that is not blank.
+
+    The encoding is, in order of preference: the one that a byte-order mark or UTF-16's zero bytes
+    show, UTF-8 if the file is valid as that and has letters beyond ASCII, the given `encoding`, and
+    else UTF-8 or Windows-1252.
+    """
 
     def __init__(self, file: File, encoding: str | None) -> None:
-        self.path, self._file = file.path, file
+        self.path = file.path
+        self._file = file
         is_ascii, bad_line = _as_utf8(file)
         is_utf8 = bad_line is None and not (is_ascii and encoding)
-        self._encoding = _marked(file.start) or ("utf-8" if is_utf8 else encoding)
+        self._encoding = _unicode_encoding(file.start) or ("utf-8" if is_utf8 else encoding)
         self._encoding = self._encoding or _western(file, bad_line)
         self.start = next((block for block in self.blocks() if block.strip()), "")
 
     def blocks(self) -> Iterator[str]:
-        """Each ends with a whole line."""
+        """Yield the text in blocks, each of which ends at the end of a line."""
         try:
             with self._file.open() as stream, io.TextIOWrapper(stream, self._encoding) as text:
                 while block := text.read(BLOCK) + text.readline():
@@ -101,8 +108,9 @@ def read_text(path: Path) -> str:
     return "".join(Text(File(path), None).blocks())
 
 
-def _marked(start: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+def _unicode_encoding(start: bytes) -> str | None:
+    """Return the encoding that a byte-order mark or a pattern of zero bytes shows, or None."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
@@ -112,8 +120,10 @@ def _marked(start: bytes) -> str | None:
 
 
 def _as_utf8(file: File) -> tuple[bool, int | None]:
-    """Whether it is plain ASCII, and the first line that is not UTF-8."""
-    decoder, is_ascii, line = codecs.getincrementaldecoder("utf-8")(), True, 1
+    """Return whether the file is plain ASCII, and the first line that is not UTF-8, if any."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    is_ascii = True
+    line = 1
     for block in chain(file.blocks(), [b""]):
         try:
             is_ascii &= decoder.decode(block, final=not block).isascii()
@@ -124,6 +134,7 @@ def _as_utf8(file: File) -> tuple[bool, int | None]:
 
 
 def _western(file: File, line: int | None) -> str:
+    """Return "cp1252" with a warning, or raise InputError if the text does not look Western."""
     for block in file.blocks():
         if b"\0" in block:
             raise InputError(f"{file.path} is not text; save it as CSV")

@@ -1,4 +1,4 @@
-"""Moments as logs write them, in Unix seconds. One that names no zone is taken for UTC."""
+"""Parses timestamps as logs write them, into Unix seconds. One without a zone is taken for UTC."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 
 Style: TypeAlias = Literal["iso", "number", "serial", "local", "clock"]
 
-LATEST = 1e11  # A larger number counts thousandths, or less.
+LATEST = 1e11  # A larger Unix time is in milliseconds, or in a smaller unit.
 
 _NO_TIME = "is not a time, like 2026-03-02 14:05"
 _EPOCH = datetime(1970, 1, 1)
@@ -26,7 +26,10 @@ _SLASHED = re.compile(r"\s*(\d\d?)([-./])(\d\d?)\2\d")
 
 
 def style_of(text: str) -> Style | None:
-    """None if it is no time. A number is one only if it is a date, or a time in this century."""
+    """Return the style in which a cell writes a time, or None if it is not a time.
+
+    A number counts only if it is a spreadsheet's serial date, or a date or Unix time after 2001.
+    """
     if _SERIAL.fullmatch(text):
         return "serial"
     try:
@@ -39,7 +42,7 @@ def style_of(text: str) -> Style | None:
 
 
 def puts_day_first(column: Iterable[str]) -> bool | None:
-    """Of dates like 02/03/2026. None if none of them shows it."""
+    """Return whether a column's dates like 02/03/2026 have the day first, or None if unclear."""
     verdict: bool | None = False
     for found in filter(None, map(_SLASHED.match, column)):
         if found[2] == "." or max(int(found[1]), int(found[3])) > 12:
@@ -49,13 +52,13 @@ def puts_day_first(column: Iterable[str]) -> bool | None:
 
 
 def read_time(text: str, day_first: bool = False) -> float:
-    """A time of day alone is on the first day of 1970."""
+    """Return a time in Unix seconds, or raise ValueError. A bare time of day is on 1970-01-01."""
     try:
-        moment = datetime.fromisoformat(text) if text[4:5] == "-" else None
+        parsed = datetime.fromisoformat(text) if text[4:5] == "-" else None
     except ValueError:  # It may yet be one that ends in UTC, or in pm.
-        moment = None
-    if moment:
-        seconds = moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
+        parsed = None
+    if parsed:
+        seconds = parsed.timestamp() if parsed.tzinfo else (parsed - _EPOCH).total_seconds()
     else:
         seconds = _of_number(text) if _NUMBER.fullmatch(text) else _of_words(text, day_first)
     if not 0 <= seconds < LATEST:
@@ -64,13 +67,14 @@ def read_time(text: str, day_first: bool = False) -> float:
 
 
 def read_serial(text: str) -> float:
-    """The days since 1900 that a spreadsheet keeps for a date."""
+    """Convert a spreadsheet's serial date, which counts days since 1900, to Unix seconds."""
     if not _SERIAL.fullmatch(text):
         raise ValueError(_NO_TIME)
     return float(round((float(text.replace(",", ".")) - 25_569) * 86_400))
 
 
 def _of_number(text: str) -> float:
+    """Parse a date like 20260302, or a Unix time in seconds or in a smaller unit."""
     if re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", text):
         return _day(f"{text[:4]}-{text[4:6]}-{text[6:]}", False)
     seconds = float(text)
@@ -80,7 +84,7 @@ def _of_number(text: str) -> float:
 
 
 def _of_words(text: str, day_first: bool) -> float:
-    """Days and times of day repeat, so each is worked out once."""
+    """Parse a date and a time of day separately, so that each part's result can be cached."""
     head, colon, tail = text.partition(":")
     if not colon:
         return _day(text, day_first)
@@ -93,6 +97,7 @@ def _of_words(text: str, day_first: bool) -> float:
 
 @lru_cache(1 << 17)
 def _clock(text: str) -> float:
+    """Return the seconds from midnight UTC for a time of day, which may have am, pm or a zone."""
     if not (found := _CLOCK.fullmatch(text)):
         raise ValueError(_NO_TIME)
     hours, minutes, seconds, half, sign, zone_hours, zone_minutes = found.groups("")

@@ -1,4 +1,4 @@
-"""Finds the rows of an items file that sum up others. It takes both a name and a cost to be one."""
+"""Finds the rows of an items file that are totals. Both a row's name and its cost are evidence."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from decimal import Decimal
 from itertools import accumulate, pairwise, takewhile
 from typing import NamedTuple
 
-from cetcd.files.clutter import is_total, mentions_total
+from cetcd.files.data_rows import is_total, mentions_total
 
 _AVERAGE = re.compile(r"\W*(average|avg|mean|all|durchschnitt|mittelwert|moyenne)\W*", re.I)
 _FIGURE = re.compile(r"\W*(min(imum)?|max(imum)?|count|median|std|vat|tax|generated)\b.*", re.I)
 
 
 class Entry(NamedTuple):
-    """`name` is a row's id, or else its first text."""
+    """A row of an items file. `name` is its id or, if it has none, its first cell with text."""
 
     name: str
     has_id: bool
@@ -23,19 +23,26 @@ class Entry(NamedTuple):
 
 
 def summing_rows(entries: Sequence[Entry]) -> set[int]:
-    """The places of those whose cost is that of all items, or of the run before or after them.
+    """Return the indices of the rows that sum up all items, or the run before or after them.
 
-    One such row among the last ones takes the other figures there along, like a maximum.
+    If such a row is in the file's footer, the summary rows after it, like a maximum, are included.
     """
-    last = set(takewhile(lambda n: _is_figure(entries[n]), reversed(range(len(entries)))))
-    plain = {n for n, entry in enumerate(entries) if _is_plain(entry)}
-    named = plain | last | {n for n, entry in enumerate(entries) if mentions_total(entry.name)}
+    footer = set(takewhile(lambda n: _is_summary(entries[n]), reversed(range(len(entries)))))
+    plain = {n for n, entry in enumerate(entries) if _is_plain_total(entry)}
+    named = plain | footer | {n for n, entry in enumerate(entries) if mentions_total(entry.name)}
     # An item that is only named like a total is among what the real ones sum up.
-    found = {n for each in (named, plain | last, plain) for n in _confirmed(entries, each, last)}
-    return found | {place for place in last if place > min(found & last, default=place)}
+    found = {
+        n for each in (named, plain | footer, plain) for n in _confirmed(entries, each, footer)
+    }
+    return found | {place for place in footer if place > min(found & footer, default=place)}
 
 
-def _confirmed(entries: Sequence[Entry], suspects: set[int], last: set[int]) -> Iterator[int]:
+def _confirmed(entries: Sequence[Entry], suspects: set[int], footer: set[int]) -> Iterator[int]:
+    """Yield the `suspects` whose cost is a sum or the average of rows that are not suspects.
+
+    `footer` holds the summary rows at the end of the file. A total without a cost is confirmed by
+    being there, or on the first row.
+    """
     if not suspects:
         return
     costs = [None if place in suspects else entry.cost for place, entry in enumerate(entries)]
@@ -45,10 +52,10 @@ def _confirmed(entries: Sequence[Entry], suspects: set[int], last: set[int]) -> 
     for place, beside in zip(sorted(suspects), pairwise(runs), strict=True):
         entry = entries[place]
         if entry.cost is None:
-            if (place == 0 or place in last) and is_total(entry.name) and entry.name != "sum":
+            if (place == 0 or place in footer) and is_total(entry.name) and entry.name != "sum":
                 yield place
             continue
-        if place in last and _is_average(entry, entry.cost, sums[-1], counts[-1]):
+        if place in footer and _is_average(entry, entry.cost, sums[-1], counts[-1]):
             yield place
         # An item may well cost as much as one other, but a table of subtotals has such runs.
         is_subtotal = entry.name.casefold().endswith("total") and len(suspects) > 1
@@ -60,8 +67,11 @@ def _confirmed(entries: Sequence[Entry], suspects: set[int], last: set[int]) -> 
 
 
 def _is_sum(entry: Entry, cost: Decimal, total: Decimal, count: int) -> bool:
-    """Each of the costs may have been rounded for show, and the total from what they were."""
-    if not _is_plain(entry):
+    """Whether a row's cost equals the `total` of `count` other rows.
+
+    A row that is clearly labelled as a total may differ by as much as rounding the costs explains.
+    """
+    if not _is_plain_total(entry):
         return cost == total and mentions_total(entry.name)
     return abs(cost - total) <= min(_last_digit(cost) * (count + 1) / 2, total / 20)
 
@@ -73,13 +83,16 @@ def _is_average(entry: Entry, cost: Decimal, total: Decimal, count: int) -> bool
 
 
 def _last_digit(number: Decimal) -> Decimal:
+    """Return the place value of a number's last written digit: 0.01 for 2.50."""
     return Decimal(1).scaleb(int(number.as_tuple().exponent))
 
 
-def _is_plain(entry: Entry) -> bool:
+def _is_plain_total(entry: Entry) -> bool:
+    """Whether a row has no id, or has only the label of a total for its id."""
     return not entry.has_id or is_total(entry.name)
 
 
-def _is_figure(entry: Entry) -> bool:
+def _is_summary(entry: Entry) -> bool:
+    """Whether a row's name is that of a total, an average or another summary figure."""
     named = _AVERAGE.fullmatch(entry.name) or _FIGURE.fullmatch(entry.name)
-    return bool(named) or _is_plain(entry) or mentions_total(entry.name)
+    return bool(named) or _is_plain_total(entry) or mentions_total(entry.name)

@@ -42,6 +42,7 @@ def _rows(sheet: Any) -> Iterator[Line]:
 
 
 def _shown(cell: Any) -> str:
+    """Return a cell as text. A number keeps the leading zeros and the unit of its format."""
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return typed(value)
@@ -57,7 +58,7 @@ def _shown(cell: Any) -> str:
 
 @cache
 def _unit(number_format: str) -> str:
-    """Of a format like 0%, "$"0.00, [$¥-411]0 or 0 "kg"."""
+    """Return the unit in a number format like 0%, "$"0.00, [$¥-411]0 or 0 "kg", or else ""."""
     positive = re.sub(r"[_*].", "", number_format.split(";")[0])
     if named := re.search(r"\[\$([^\]-]+)", positive):
         return named[1]

@@ -1,4 +1,4 @@
-"""What a row of a log says: its set, and its reward. Exports and other logs share this."""
+"""Parses the set, the context and the reward in a row. Exports and other logs share this."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from cetcd.problem.context import Context, Segment, read_context, segment_of
 from cetcd.problem.items import Items
 
 MOST_ROWS = 10_000_000
-REMEMBERED = 1 << 15  # different cells of a column
+REMEMBERED = 1 << 15  # the most distinct cells of a column whose parsed values are cached
 
 TRUTH = dict.fromkeys(["true", "t", "yes", "y"], 1.0) | dict.fromkeys(
     ["false", "f", "no", "n"], 0.0
@@ -25,7 +25,7 @@ TRUTH = dict.fromkeys(["true", "t", "yes", "y"], 1.0) | dict.fromkeys(
 
 
 class TooMuch(InputError):
-    """The file is past a limit, so that there is no going on with its other rows."""
+    """The file exceeds a limit, so the import stops even if bad rows are being skipped."""
 
 
 def check_length(table: Table, line: int, rows: int) -> None:
@@ -35,8 +35,15 @@ def check_length(table: Table, line: int, rows: int) -> None:
 
 
 class Cells:
+    """Parses cells for one campaign, and collects the `contexts` that it meets.
+
+    `items(text)` returns the set in a cell, and `segment(*values)` the segment with these values of
+    the context's fields. Both are cached.
+    """
+
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._segments = settings, Segments()
+        self._settings = settings
+        self._segments = Segments()
         self.contexts: dict[Segment, Context] = {}
         # An accent may be one character or two, depending on the system that wrote it.
         self._numbers = {normalize("NFC", name): n for name, n in settings.catalogue.index.items()}
@@ -44,13 +51,18 @@ class Cells:
         self.segment = lru_cache(REMEMBERED)(self._segment)
 
     def numbers(self, names: Iterable[str]) -> Items:
+        """Return the set with these ids, or raise InputError for an unknown id."""
         try:
             return frozenset(self._numbers[normalize("NFC", name)] for name in names)
         except KeyError as unknown:
             raise InputError(f"unknown item {unknown.args[0][:80]!r}") from None
 
     def number(self, table: Table, name: str, line: int, cells: list[str]) -> float:
-        """A percentage is a share of 1, unless the range of rewards is one of percentage points."""
+        """Parse a reward. Words like "yes" and "false" are 1 and 0.
+
+        A percentage is divided by 100, unless the reward range ends above 1 and at no more than
+        100.
+        """
         if (truth := TRUTH.get(cells[table.places[name]].strip().lower())) is not None:
             return truth
         number, unit = table.amount(name, line, cells)
@@ -60,7 +72,7 @@ class Cells:
         return float(number / Decimal(100) if self.is_in_percent(table, name) else number)
 
     def is_in_percent(self, table: Table, name: str) -> bool:
-        """By its title alone."""
+        """Whether a column's title says that it is in percent, while rewards are at most 1."""
         return self._settings.reward_range[1] <= 1 and _names_percent(table.title(name))
 
     def check_range(self, table: Table, line: int, value: float) -> None:

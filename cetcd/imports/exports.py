@@ -18,7 +18,7 @@ from cetcd.files.table import Row, Table
 from cetcd.imports.cells import Cells, check_length
 from cetcd.imports.faults import Faults
 from cetcd.imports.identity import name_by_rewards
-from cetcd.imports.level import lifts
+from cetcd.imports.level import level_offsets
 from cetcd.problem.items import Items
 from cetcd.protocol.reward import checked_id
 
@@ -130,7 +130,7 @@ class Export:
         )
         times, plays, means = np.array(list(rows)).T
         for n, lift in zip(
-            timed, lifts(list(numbers), sets, times, plays, means).tolist(), strict=True
+            timed, level_offsets(list(numbers), sets, times, plays, means).tolist(), strict=True
         ):
             rewards[n] = replace(rewards[n], lift=lift or None)
         return rewards

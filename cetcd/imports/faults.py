@@ -1,11 +1,11 @@
-"""A log's bad rows: refused together, or skipped aloud."""
+"""Collects a log's bad rows, to refuse the log with one message or to skip them with a warning."""
 
 from __future__ import annotations
 
 import warnings
 
 from cetcd.errors import InputError
-from cetcd.files.clutter import is_total
+from cetcd.files.data_rows import is_total
 from cetcd.files.table import MixedUnits, Table
 from cetcd.formatting import counted, printable
 from cetcd.imports.cells import TooMuch
@@ -14,15 +14,23 @@ MOST_LISTED = 10
 
 
 class Faults:
+    """Counts bad rows, and keeps the first few messages. `advice` is added to a refusal."""
+
     def __init__(self, *, skip: bool) -> None:
-        self.count, self.advice = 0, ""
-        self._skip, self._listed = skip, list[str]()
+        self.count = 0
+        self.advice = ""
+        self._skip = skip
+        self._listed = list[str]()
 
     def add(self, line: int, cause: str, table: Table) -> None:
         self._add(str(table.error(line, cause)))
 
     def add_error(self, table: Table, line: int, cells: list[str], error: InputError) -> None:
-        """The error may lack its place. A row of totals fails as a play, and is no fault."""
+        """Record the error that a row raised, adding its file and line if it lacks them.
+
+        A row of totals is left out and is not a fault. An error that concerns the whole file is
+        raised.
+        """
         if not table.grid.records and any(map(is_total, cells)):
             table.left_out.add(line, "of totals")
             return
@@ -32,8 +40,8 @@ class Faults:
             raise error from None
         self._add(str(error))
 
-    def settle(self) -> None:
-        """For when all rows have been read."""
+    def report(self) -> None:
+        """After the last row, raise InputError for the bad rows, or warn that they are skipped."""
         if self.count and not self._skip:
             raise self._refusal(counted(self.count, "row"))
         if self.count:

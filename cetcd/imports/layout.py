@@ -14,7 +14,7 @@ from cetcd.errors import InputError
 from cetcd.files.formats import content, grids
 from cetcd.files.header import title_key
 from cetcd.files.numbers import read_feature
-from cetcd.files.table import MissingColumns, Table, find_tables, pass_over
+from cetcd.files.table import MissingColumns, Table, find_tables, warn_of_unread
 from cetcd.files.text import File
 from cetcd.files.times import Style, puts_day_first, style_of
 
@@ -44,8 +44,18 @@ _INDEX = re.compile(r"|index|row|line|unnamed:\d+|indexlevel\d+")
 
 @dataclass(frozen=True)
 class Layout:
-    """`flags` are the columns that say whether an item was played, with its id, and `slots` those
-    that hold ids. `others` tell rows apart, and `unused` ones are not read at all."""
+    """What a log's columns mean, beyond those that are named in its `Table`.
+
+    Attributes:
+        flags: The indicator columns, which say whether an item was played: its id by column index.
+        slots: The columns that hold ids. They are used if there are no `flags`.
+        others: The columns without a meaning that serve to tell rows apart.
+        unused: All columns with a title but without a meaning.
+        style: How times are written, or None if the log has none.
+        day_first: Whether dates have the day before the month.
+        is_aggregated: Whether a row may stand for many plays.
+        has_id: Whether a column has the id of each row or play.
+    """
 
     flags: Mapping[int, str]
     slots: Sequence[int]
@@ -58,16 +68,20 @@ class Layout:
 
     @property
     def tells_rows_apart(self) -> bool:
+        """Whether rows have an id or a date, by which a later import can recognise them."""
         return self.has_id or self.style not in (None, "clock")
 
     @property
     def has_exact_times(self) -> bool:
-        """A local date may be read another way in a longer file."""
+        """Whether the times are unambiguous. A date like 02/03/2026 depends on the other rows."""
         return self.style not in (None, "local")
 
 
 def open_log(path: Path, named: Mapping[str, str], encoding: str | None) -> list[Table]:
-    """One table, or one for each sheet of a workbook whose sheets have the same header."""
+    """Return the log's table, or one table for each sheet of a workbook with the same header.
+
+    `named` maps a column's meaning, like "reward", to the title that the user gave, or to OFF.
+    """
     columns = TITLES | {name: [title] for name, title in named.items() if title != OFF}
     earned = [*columns["reward"], *columns["total"]]
     required = {"items": columns["items"], "reward": earned}
@@ -76,14 +90,17 @@ def open_log(path: Path, named: Mapping[str, str], encoding: str | None) -> list
         _require(first, required)
     titles = first.header.titles
     same = [table for table in others if table.header.titles == titles and not table.grid.records]
-    pass_over([table for table in others if table not in same])
+    warn_of_unread([table for table in others if table not in same])
     return [first, *same]
 
 
 def lay_out(
     table: Table, named: Mapping[str, str], ids: Sequence[str], context: Sequence[str]
 ) -> Layout:
-    """Also names the table's columns."""
+    """Work out what each column means, name the columns in `table`, and return the layout.
+
+    `ids` are the campaign's items, and `context` its context fields.
+    """
     _require(table, {name: [title] for name, title in named.items() if title != OFF})
     table.name({f"context {field}": [field] for field in context})
     _name_rewards(table, named)
@@ -109,6 +126,7 @@ def lay_out(
 
 
 def may_join_rows(table: Table) -> bool:
+    """Whether the id column has a title like "order id", which several rows of a play may share."""
     return "id" in table.places and bool(_PLAY_ID.fullmatch(title_key(table.title("id"))))
 
 
@@ -120,13 +138,14 @@ def _require(table: Table, columns: Mapping[str, Sequence[str]]) -> None:
 
 
 def _usual(table: Table, name: str, titles: Sequence[str]) -> list[str]:
-    """Those of these titles that a column has which means nothing else."""
+    """Return those usual titles for `name` that match a free column, or none if it is named."""
     taken = set(table.places.values())
     found = [title for title in titles if set(table.header.places([title])) - taken]
     return [] if name in table.places else found
 
 
 def _name_rewards(table: Table, named: Mapping[str, str]) -> None:
+    """Name the columns "reward" or "total", and "count". Raise InputError if that is ambiguous."""
     if {"reward", "total"} <= table.places.keys():
         raise InputError("give --reward-column for a row's mean, or --total-column, but not both")
     if "total" not in table.places:
@@ -150,17 +169,19 @@ def _name_rewards(table: Table, named: Mapping[str, str]) -> None:
     if "total" in table.places and "count" not in table.places:
         raise InputError("--total-column needs the plays that it is summed over: --count-column")
     if "count" not in named and "count" not in table.places:
-        _doubt_count(table)
+        _warn_of_possible_count(table)
 
 
 def _is_mean(table: Table, named: Mapping[str, str]) -> bool:
+    """Whether the reward column's title shows that it is a mean over plays, and not a sum."""
     title = table.title("reward")
     if title_key(title) == "value" and "reward" not in named:
         return not table.header.places(TITLES["total"])
     return bool(_MEAN.search(title_key(title))) or "%" in title
 
 
-def _doubt_count(table: Table) -> None:
+def _warn_of_possible_count(table: Table) -> None:
+    """Warn if an unused column has a title that may mean the number of plays."""
     for place, title in enumerate(table.header.titles):
         if place not in table.places.values() and _PERHAPS_COUNT.fullmatch(title_key(title)):
             warnings.warn(
@@ -172,6 +193,7 @@ def _doubt_count(table: Table) -> None:
 
 
 def _item_columns(table: Table, ids: Sequence[str]) -> tuple[dict[int, str], list[int]]:
+    """Find the columns that give a row's set, and return the layout's `flags` and `slots`."""
     table.name({"items": _usual(table, "items", TITLES["items"])})
     free = {p: t for p, t in enumerate(table.header.titles) if t and p not in table.places.values()}
     slots = [place for place, title in free.items() if _SLOT.fullmatch(title_key(title))]
@@ -179,7 +201,9 @@ def _item_columns(table: Table, ids: Sequence[str]) -> tuple[dict[int, str], lis
         stem = title_key(table.title("items"))
         further = (p for p in slots if stem == "item" and title_key(free[p]).startswith(stem))
         return {}, [table.places["items"], *further]
-    exact, alike, flags = set(ids), {title_key(name): name for name in ids}, {}
+    exact = set(ids)
+    alike = {title_key(name): name for name in ids}
+    flags = {}
     for place, title in free.items():
         key = title_key(title)
         loose = alike.get(key) or alike.get(re.sub(r"^(items?|has)", "", key))
@@ -192,13 +216,16 @@ def _item_columns(table: Table, ids: Sequence[str]) -> tuple[dict[int, str], lis
     for place in sorted(free.keys() - flags.keys()):
         cells = {cell.strip().lower() for cell in islice(table.column(place), 50)}
         if cells and cells <= {"0", "1", "true", "false"}:
-            doubt = f"the column {free[place]!r:.60} is not used, since no item has that id"
-            warnings.warn(f"{table.source}: {doubt}", stacklevel=1)
+            warning = f"the column {free[place]!r:.60} is not used, since no item has that id"
+            warnings.warn(f"{table.source}: {warning}", stacklevel=1)
     return flags, []
 
 
 def _name_time(table: Table, named: Mapping[str, str]) -> tuple[Style | None, bool]:
-    """A date may have its time of day in a column of its own, which is then the `clock`."""
+    """Name the column "time", and return the layout's `style` and `day_first`.
+
+    If the time of day has a column of its own, that is named "clock".
+    """
     if named.get("time") == OFF:
         return None, False
     found = [place for title in (*TIME_TITLES, "hour") for place in table.header.places([title])]
@@ -234,8 +261,12 @@ def _first(table: Table, place: int) -> str:
 
 
 def _is_figure(table: Table, place: int) -> bool:
-    """A whole number may also name a shop or a region, so for that the title decides."""
-    title, first = title_key(table.header.titles[place]), _first(table, place)
+    """Whether a column holds a measurement, like revenue, and not a label.
+
+    A whole number may also name a shop or a region, so in that case the title decides.
+    """
+    title = title_key(table.header.titles[place])
+    first = _first(table, place)
     if isinstance(read_feature(first, lambda mark: mark), str):
         return False
     return bool(_FIGURE.search(title) or _MEAN.search(title)) or not first.isdigit()

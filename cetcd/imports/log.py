@@ -1,4 +1,4 @@
-"""A log that is no export: read, checked as a whole, and given its names and fingerprints."""
+"""A log that is not an export: read, checked as a whole, and identified by hashes."""
 
 from __future__ import annotations
 
@@ -17,15 +17,19 @@ from cetcd.formatting import counted
 from cetcd.imports.checks import Checks, how_to_join
 from cetcd.imports.columns import LogColumns
 from cetcd.imports.faults import Faults
-from cetcd.imports.identity import Digests, digest, mixed, name_by_rewards, name_of, repeats
+from cetcd.imports.identity import Digests, digest, hash_rows, name_by_rewards, name_of, repeats
 from cetcd.imports.layout import OFF, lay_out, may_join_rows
-from cetcd.imports.level import lifts
+from cetcd.imports.level import level_offsets
 from cetcd.imports.pieces import Places, cut, rewards_of
-from cetcd.imports.reader import SPOILT, Reader
+from cetcd.imports.reader import INVALID, Reader
 
 
 class Log:
-    """`named` are the titles that the user gave. Logs of another `source` share no row."""
+    """A user's log, which the constructor reads and checks in full.
+
+    `named` holds the titles that the user gave for columns. Rows of logs with different values of
+    `source` are never taken for the same row.
+    """
 
     def __init__(
         self,
@@ -36,7 +40,9 @@ class Log:
         faults: Faults,
         advance: Callable[[int], None],
     ) -> None:
-        self._settings, self._source, self._table = settings, source, (first := tables[0])
+        self._settings = settings
+        self._source = source
+        self._table = (first := tables[0])
         self.layout = lay_out(first, named, list(settings.catalogue.index), settings.context)
         if may_join_rows(first):
             faults.advice = f" If a play has a row for each item, {how_to_join(first)}."
@@ -51,15 +57,17 @@ class Log:
             if settings.reward_range[1] <= 1:  # Clicks and rates are in no currency.
                 table.unit_places = []
             self._ends.append(reader.read(table, self.layout))
-        self.cells, self._known, self._as_read = reader.cells, reader.known, reader.finish(first)
+        self.cells = reader.cells
+        self._known = reader.known
+        self._as_read = reader.finish(first)
         if reader.untimed:
             warnings.warn(
                 f"{first.source}: no time can be read in {counted(reader.untimed, 'row')}, "
                 "whose rewards count without one",
                 stacklevel=1,
             )
-        self._set_prints = np.frombuffer(b"".join(map(digest, self._known.packed)), np.uint64)
-        self._as_read = self._as_read.only(self._as_read.sets != SPOILT)
+        self._set_hashes = np.frombuffer(b"".join(map(digest, self._known.packed)), np.uint64)
+        self._as_read = self._as_read.only(self._as_read.sets != INVALID)
         self._columns = self._as_read.only(self._as_read.counts > 0)
         if self.rows:
             self._columns = Checks(first, self.layout, self._columns, self._known).run(named)
@@ -78,25 +86,33 @@ class Log:
 
     @property
     def span(self) -> tuple[float, float] | None:
+        """The earliest and the latest known time, or None if no row has a time."""
         times = self._columns.times[self._columns.times > 0]
         return (float(times.min()), float(times.max())) if len(times) else None
 
     def pieces(self, earlier: Mapping[str, int]) -> Iterator[History]:
-        """`earlier` has the name and length of logs of format 1, which this may have grown from."""
+        """Yield the log in pieces that each fit one commit.
+
+        `earlier` has the name and length of each log that was imported under format 1. This log may
+        be one of those with rows added, and the old rows are then marked as counted.
+        """
         columns = self._summed() if self._rows_may_grow else self._columns
-        prints = self._prints(columns)
-        whole, is_old = self._history(columns, prints), self._in_earlier(earlier)[columns.places]
+        fingerprints = self._fingerprints(columns)
+        whole = self._history(columns, fingerprints)
+        is_old = self._in_earlier(earlier)[columns.places]
         columns = columns._replace(values=columns.values.clip(*self._settings.reward_range))
-        lifted = np.broadcast_to(0.0, columns.rows)
+        offsets = np.broadcast_to(0.0, columns.rows)
         if self.layout.style and self._settings.capabilities.moving_level:
-            lifted = lifts(self._known, columns.sets, columns.times, columns.counts, columns.values)
-        for entries in (pieces := cut(columns, self._set_prints, is_old)):
+            offsets = level_offsets(
+                self._known, columns.sets, columns.times, columns.counts, columns.values
+            )
+        for entries in (pieces := cut(columns, self._set_hashes, is_old)):
             rows = np.concatenate(entries)
             yield replace(
                 whole,
-                rewards=list(rewards_of(entries, columns, self._known, lifted)),
+                rewards=list(rewards_of(entries, columns, self._known, offsets)),
                 last=entries is pieces[-1],
-                prints=self._stored(columns, prints, rows)
+                prints=self._stored(columns, fingerprints, rows)
                 if self.layout.tells_rows_apart
                 else None,
                 counted=bool(is_old[rows[0]]),
@@ -104,39 +120,52 @@ class Log:
 
     @property
     def _rows_may_grow(self) -> bool:
+        """Whether a later log may have the same row with more plays, as in a daily report."""
         return self.layout.is_aggregated and self.layout.tells_rows_apart
 
-    def _alike(self, columns: LogColumns) -> Digests:
-        """What rows have in common that differ only in their figures."""
+    def _row_keys(self, columns: LogColumns) -> Digests:
+        """Hash each row's set, source, time and other cells, but not its reward or its plays."""
         source = np.frombuffer(digest(self._source.encode(errors="replace")), np.uint64)
         times = columns.times.round(3) if self.layout.has_exact_times else np.zeros(1)
-        return mixed(self._set_prints[columns.sets], source, times, columns.digests)
+        return hash_rows(self._set_hashes[columns.sets], source, times, columns.digests)
 
     def _summed(self) -> LogColumns:
-        """Rows that are alike make one, since a later log could not show which of them grew."""
+        """Merge rows with the same key, since a later log could not show which of them grew."""
         columns = self._columns
-        _, firsts, owners = np.unique(self._alike(columns), return_index=True, return_inverse=True)
+        _, firsts, owners = np.unique(
+            self._row_keys(columns), return_index=True, return_inverse=True
+        )
         if len(firsts) == columns.rows:
             return columns
         counts = np.bincount(owners, columns.counts)
         values = np.bincount(owners, columns.counts * columns.values) / counts
         return columns.only(firsts)._replace(counts=counts.astype(np.int64), values=values)
 
-    def _prints(self, columns: LogColumns) -> Digests:
-        """A row with an id, or of many plays, stays the same row when its figures change."""
-        prints, values = self._alike(columns), columns.values + 0.0  # so that -0 is 0
-        if not self.layout.tells_rows_apart:
-            return mixed(prints, values, columns.counts)
-        if self._rows_may_grow:
-            return prints
-        prints = mixed(prints, np.where(columns.has_id, 0.0, values))
-        return mixed(prints, repeats(prints, values) if self.layout.has_id else repeats(prints))
+    def _fingerprints(self, columns: LogColumns) -> Digests:
+        """Return the fingerprint by which a later import recognises each row.
 
-    def _history(self, columns: LogColumns, prints: Digests) -> History:
-        layout, by_rewards = self.layout, self._name(self._as_read)
+        A row with an id, or a dated row of many plays, keeps its fingerprint when its figures
+        change.
+        """
+        fingerprints = self._row_keys(columns)
+        values = columns.values + 0.0  # so that -0 is 0
+        if not self.layout.tells_rows_apart:
+            return hash_rows(fingerprints, values, columns.counts)
+        if self._rows_may_grow:
+            return fingerprints
+        fingerprints = hash_rows(fingerprints, np.where(columns.has_id, 0.0, values))
+        return hash_rows(
+            fingerprints,
+            repeats(fingerprints, values) if self.layout.has_id else repeats(fingerprints),
+        )
+
+    def _history(self, columns: LogColumns, fingerprints: Digests) -> History:
+        """Return a piece with the whole log's names and contexts, and no rewards."""
+        layout = self.layout
+        by_rewards = self._name(self._as_read)
         others = [title_key(self._table.header.titles[place]) for place in layout.others]
         # A sum does not depend on the rows' order.
-        content = int(mixed(prints, columns.values + 0.0, columns.counts).sum())
+        content = int(hash_rows(fingerprints, columns.values + 0.0, columns.counts).sum())
         kind = others, layout.has_id, layout.style, layout.is_aggregated
         return History(
             name_of("log", by_rewards, content),
@@ -148,6 +177,7 @@ class Log:
         )
 
     def _name(self, columns: LogColumns) -> str:
+        """Return the name that format 1 gives these rows, from their sets and rewards alone."""
         order = np.argsort(columns.sets, kind="stable")
         numbers, starts = np.unique(columns.sets[order], return_index=True)
         values = columns.values[order].clip(*self._settings.reward_range)
@@ -159,9 +189,13 @@ class Log:
         )
 
     def _in_earlier(self, earlier: Mapping[str, int]) -> NDArray[np.bool_]:
-        """By their places, the rows that those logs held one after another: from the top, the
-        bottom or the earliest. Rows that look alike are known only as all of the first sheet."""
-        read, is_old = self._as_read, np.zeros(self._ends[-1], bool)
+        """Return a mask, in reading order, of the rows that the `earlier` logs held.
+
+        Each of those logs is sought as a run of rows from the top, the bottom or the earliest time.
+        If rows have no id or date, only a log that is the whole first sheet is recognised.
+        """
+        read = self._as_read
+        is_old = np.zeros(self._ends[-1], bool)
         if self._source or not earlier:
             return is_old
         down = np.arange(read.rows)
@@ -171,11 +205,13 @@ class Log:
                 if is_possible and length <= len(order) and length != read.rows:
                     part = read.only(order[:length])
                     if self._name(part) == name:
-                        is_old[part.places], order = True, order[length:]
+                        is_old[part.places] = True
+                        order = order[length:]
         return is_old
 
-    def _stored(self, columns: LogColumns, prints: Digests, rows: Places) -> Prints:
-        first, last = (self._set_prints[columns.sets[rows[[0, -1]]]] >> np.uint64(1)).tolist()
+    def _stored(self, columns: LogColumns, fingerprints: Digests, rows: Places) -> Prints:
+        """Return these rows' fingerprints in stored form, with their range of sets and of times."""
+        first, last = (self._set_hashes[columns.sets[rows[[0, -1]]]] >> np.uint64(1)).tolist()
         span = float(columns.times[rows].min()), float(columns.times[rows].max())
-        stored = prints[rows].astype("<u8").tobytes()
+        stored = fingerprints[rows].astype("<u8").tobytes()
         return Prints(stored, (first, last), span, self.layout.has_exact_times)

@@ -1,7 +1,7 @@
 """Cuts a log into entries for the journal, and those into pieces that each fit one commit.
 
-An entry has the rows of one set at about one time. Sets come in the order of their fingerprints:
-guided learns a large log in batches, and a batch of like sets shows no differences.
+An entry has the rows of one set at about one time. Sets are ordered by their hashes, which shuffles
+them: guided learns a large log in batches, and a batch of similar sets would show no differences.
 """
 
 from __future__ import annotations
@@ -19,12 +19,20 @@ from cetcd.imports.columns import LogColumns, Sets
 
 Places: TypeAlias = NDArray[np.intp]
 
-MOST_MOMENTS = 10_000  # of all sets together; beyond that, neighbouring rows share theirs
+MOST_TIMES = 10_000  # distinct times, over all sets; beyond that, neighbouring rows share a time
 
 
-def cut(columns: LogColumns, set_prints: NDArray[Any], is_old: NDArray[Any]) -> list[list[Places]]:
-    """The rows of each entry of each piece. No piece has both old rows and new ones."""
-    keys = _moments(columns, len(set_prints)), columns.counts, set_prints[columns.sets], ~is_old
+def cut(columns: LogColumns, set_hashes: NDArray[Any], is_old: NDArray[Any]) -> list[list[Places]]:
+    """Return a list of pieces, each a list of entries, each an array of row indices.
+
+    `is_old` marks the rows that were counted before. No piece has both old rows and new ones.
+    """
+    keys = (
+        _time_buckets(columns, len(set_hashes)),
+        columns.counts,
+        set_hashes[columns.sets],
+        ~is_old,
+    )
     order = np.lexsort(keys)
     begins = np.zeros(columns.rows, bool)
     begins[::BATCH] = True
@@ -38,8 +46,9 @@ def cut(columns: LogColumns, set_prints: NDArray[Any], is_old: NDArray[Any]) -> 
 
 
 def rewards_of(
-    entries: list[Places], columns: LogColumns, known: Sets, lifts: NDArray[np.float64]
+    entries: list[Places], columns: LogColumns, known: Sets, offsets: NDArray[np.float64]
 ) -> Iterator[Rewarded]:
+    """Yield the journal entry for each array of rows. `offsets` are from `level_offsets`."""
     for rows in entries:
         first = rows[0]
         yield Rewarded(
@@ -49,15 +58,16 @@ def rewards_of(
             imported=True,
             played=float(columns.times[first]) or None,
             mean_of=int(columns.counts[first]),
-            lift=float(lifts[rows].mean() if len(rows) > 1 else lifts[first]) or None,
+            lift=float(offsets[rows].mean() if len(rows) > 1 else offsets[first]) or None,
         )
 
 
-def _moments(columns: LogColumns, sets: int) -> NDArray[np.float64]:
+def _time_buckets(columns: LogColumns, sets: int) -> NDArray[np.float64]:
+    """Return a key for each row's time, coarsened so that there are about MOST_TIMES entries."""
     times = columns.times
-    if columns.rows <= MOST_MOMENTS or not (known := times[times > 0]).size:
+    if columns.rows <= MOST_TIMES or not (known := times[times > 0]).size:
         return times
-    if (each := MOST_MOMENTS // sets) < 2:
+    if (each := MOST_TIMES // sets) < 2:
         return np.zeros(columns.rows)
-    moments: NDArray[np.float64] = (times - known.min()) // (np.ptp(known) / each or 1)
-    return moments
+    buckets: NDArray[np.float64] = (times - known.min()) // (np.ptp(known) / each or 1)
+    return buckets

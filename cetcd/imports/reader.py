@@ -14,7 +14,7 @@ import numpy as np
 
 from cetcd.campaign.config.settings import Settings
 from cetcd.errors import InputError
-from cetcd.files.clutter import is_total
+from cetcd.files.data_rows import is_total
 from cetcd.files.grid import Numeric
 from cetcd.files.numbers import read_count
 from cetcd.files.table import Table
@@ -34,31 +34,45 @@ Read = Callable[[int, list[str]], T]  # of a row, from its line and its cells
 PLAYED = TRUTH | {"1": 1, "1.0": 1, "x": 1, "✓": 1, "0": 0, "0.0": 0, "": 0, "-": 0}
 EMPTY_SLOTS = ("NA", "NULL", "nan", "None", "-")
 NO_REWARD = math.nan  # of a play whose reward is on another of its rows
-LONGEST_PLAY = 12 * 3600  # Beyond that, its number has more likely been used again.
-SPOILT = -1  # the set of a play that has a bad row
+LONGEST_PLAY = 12 * 3600  # seconds; rows further apart have more likely reused a play's id
+INVALID = -1  # the set of a play that has a bad row
 
 
 class Reader:
-    """A column that the log lacks stays empty."""
+    """Appends the rows of one or more tables to growing columns, and records the bad rows.
+
+    The buffer of a column that the log lacks stays empty.
+    """
 
     def __init__(
         self, settings: Settings, faults: Faults, advance: Callable[[int], None], *, strict: bool
     ) -> None:
-        """If it is `strict`, a row needs its time."""
-        self._settings, self._faults, self._advance = settings, faults, advance
-        self._strict, self.cells, self.known = strict, Cells(settings), Sets()
-        self._sets, self._values = array("i"), array("d")
-        self._times, self._counts, self._digests = array("d"), array("q"), bytearray()
-        self.untimed, self._has_id = 0, bytearray()
-        self._plays: dict[str, int] = {}  # each one's place in the columns
+        """If `strict`, a row whose time cannot be read is bad; otherwise it counts as untimed."""
+        self._settings = settings
+        self._faults = faults
+        self._advance = advance
+        self._strict = strict
+        self.cells = Cells(settings)
+        self.known = Sets()
+        self._sets = array("i")
+        self._values = array("d")
+        self._times = array("d")
+        self._counts = array("q")
+        self._digests = bytearray()
+        self.untimed = 0
+        self._has_id = bytearray()
+        self._plays: dict[str, int] = {}  # each play's index in the columns, by its id
         self._first_lines = array("i")
         self._union = lru_cache(REMEMBERED)(self._unite)
 
     def read(self, table: Table, layout: Layout) -> int:
-        """Returns how many places the columns now have."""
-        set_of, reward_of = self._set_reader(table, layout), self._reward_reader(table)
-        time_of, telling = self._time_reader(table, layout), _telling(table, layout)
-        joined, own_id = table.places.get("play"), table.places.get("id")
+        """Read all rows of a table, and return the length that the columns then have."""
+        set_of = self._set_reader(table, layout)
+        reward_of = self._reward_reader(table)
+        time_of = self._time_reader(table, layout)
+        identifying = _identifying_columns(table, layout)
+        joined = table.places.get("play")
+        own_id = table.places.get("id")
         # A row that cannot be split into cells might be of any play, so that cannot be skipped.
         lines = table.lines(self._faults.add) if joined is None else table.lines()
         for row, (line, cells) in enumerate(lines, 1):
@@ -66,7 +80,8 @@ class Reader:
                 self._advance(1000)
                 check_length(table, line, len(self._sets) + 1)
             try:
-                number, (value, count) = set_of(line, cells), reward_of(line, cells)
+                number = set_of(line, cells)
+                (value, count) = reward_of(line, cells)
                 time = time_of(line, cells) if time_of else 0.0
                 if joined is not None and self._join(
                     table, line, cells, number, value, count, time
@@ -74,9 +89,12 @@ class Reader:
                     continue
             except InputError as error:
                 self._faults.add_error(table, line, cells, error)
-                if joined is None or not self._spoil(table.text(cells[joined]), line):
+                if joined is None or not self._invalidate(table.text(cells[joined]), line):
                     continue
-                number, value, count, time = SPOILT, 0.0, 1, 0.0
+                number = INVALID
+                value = 0.0
+                count = 1
+                time = 0.0
             if not count:
                 table.left_out.add(line, "with no plays")
             self._sets.append(number)
@@ -85,17 +103,17 @@ class Reader:
                 self._times.append(time)
             if layout.is_aggregated:
                 self._counts.append(count)
-            if telling:
-                self._digests += digest_of_cells(telling, cells)
+            if identifying:
+                self._digests += digest_of_cells(identifying, cells)
             if own_id is not None:
                 self._has_id.append(bool(cells[own_id].strip()))
         return len(self._sets)
 
     def finish(self, table: Table) -> LogColumns:
-        """Only now is it known which plays have no reward on any of their rows."""
+        """Return the columns, after recording as bad each play whose rows have no reward."""
         for name, place in self._plays.items():
-            if math.isnan(self._values[place]) and self._sets[place] != SPOILT:
-                self._sets[place] = SPOILT
+            if math.isnan(self._values[place]) and self._sets[place] != INVALID:
+                self._sets[place] = INVALID
                 cause = f"the play {name!r:.60} has no reward"
                 self._faults.add(self._first_lines[place], cause, table)
         self._plays.clear()
@@ -111,6 +129,7 @@ class Reader:
         )
 
     def _set_reader(self, table: Table, layout: Layout) -> Read[int]:
+        """Return a function that gives the number of a row's set, with its context marks."""
         fields = [table.places.get(f"context {field}") for field in self._settings.context]
 
         def read(line: int, cells: list[str]) -> int:
@@ -126,21 +145,22 @@ class Reader:
             return self.known.number(items)
 
         places = [*layout.flags, *layout.slots, *(place for place in fields if place is not None)]
-        remembering = _remembering(read, places)
+        cached = _cached(read, places)
 
         def unless_total(line: int, cells: list[str]) -> int:
-            """A set's subtotal, or a sum of ones and zeros, could pass for plays."""
+            """Refuse a row that is labelled as a total, whose cells could pass for plays."""
             if any(is_total(cells[place]) for place in labels):
                 raise InputError("this is a total")
-            return remembering(line, cells)
+            return cached(line, cells)
 
         labels = [*layout.unused, *(table.places[n] for n in ("time", "id") if n in table.places)]
-        return unless_total if layout.flags or layout.is_aggregated else remembering
+        return unless_total if layout.flags or layout.is_aggregated else cached
 
     def _reward_reader(self, table: Table) -> Read[tuple[float, int]]:
-        """The mean of a row's plays, and how many they are."""
+        """Return a function that gives a row's mean reward and its number of plays."""
         name = "total" if "total" in table.places else "reward"
-        place, is_joined = table.places[name], "play" in table.places
+        place = table.places[name]
+        is_joined = "play" in table.places
 
         def read(line: int, cells: list[str]) -> tuple[float, int]:
             is_blank = not cells[place].strip()
@@ -158,10 +178,13 @@ class Reader:
             return value, count
 
         places = [table.places[each] for each in (name, "count") if each in table.places]
-        return _remembering(read, places + table.unit_places)
+        return _cached(read, places + table.unit_places)
 
     def _of_no_plays(self, table: Table, name: str, line: int, cells: list[str]) -> float:
-        """Its mean may be anything, even a spreadsheet's #DIV/0!."""
+        """Return the value of a row with no plays, which may be unreadable, like #DIV/0!.
+
+        Raises InputError if the row has a total other than 0.
+        """
         value = 0.0
         with suppress(InputError):
             value = self.cells.number(table, name, line, cells)
@@ -170,9 +193,11 @@ class Reader:
         return value
 
     def _time_reader(self, table: Table, layout: Layout) -> Read[float] | None:
+        """Return a function that gives a row's time, or None if the log has no times."""
         if not layout.style:
             return None
-        place, clock = table.places["time"], table.places.get("clock")
+        place = table.places["time"]
+        clock = table.places.get("clock")
         is_serial = layout.style == "serial"
 
         def read(line: int, cells: list[str]) -> float:
@@ -201,19 +226,24 @@ class Reader:
         count: int,
         time: float,
     ) -> bool:
-        """Add this row to its play, unless it is the first."""
+        """Merge a row into the play that it names, and return True.
+
+        For a play's first row it returns False, and the caller must append that row. Raises
+        InputError if the row disagrees with the play's earlier rows.
+        """
         if not (name := table.text(cells[table.places["play"]])):
             raise InputError(f"the {table.title('play')} is missing")
         if (place := self._plays.get(name)) is None:
             self._begin(name, line)
             return False
-        if self._sets[place] == SPOILT:
+        if self._sets[place] == INVALID:
             return True
         if time and self._times[place] and abs(time - self._times[place]) > LONGEST_PLAY:
             raise InputError(f"the rows of the play {name!r:.60} are over 12 hours apart")
-        if (union := self._union(self._sets[place], number)) == SPOILT:
+        if (union := self._union(self._sets[place], number)) == INVALID:
             raise InputError(f"the rows of the play {name!r:.60} differ in their context")
-        self._sets[place], earlier = union, self._values[place]
+        self._sets[place] = union
+        earlier = self._values[place]
         if math.isnan(earlier):
             self._values[place] = value
             if self._counts:
@@ -229,20 +259,26 @@ class Reader:
         self._plays[name] = len(self._sets)
         self._first_lines.append(line)
 
-    def _spoil(self, name: str, line: int) -> bool:
-        """Without one of its rows, a play would be another set's. Whether this was its first."""
+    def _invalidate(self, name: str, line: int) -> bool:
+        """Discard the play of a bad row, since its other rows would give the wrong set.
+
+        Returns True if this was the play's first row; the caller must then append an invalid row.
+        """
         if name in self._plays:
-            self._sets[self._plays[name]] = SPOILT
+            self._sets[self._plays[name]] = INVALID
             return False
         self._begin(name, line)
         return True
 
     def _unite(self, first: int, second: int) -> int:
-        ours, theirs = self.known[first], self.known[second]
-        return self.known.number(ours | theirs) if marks(ours) == marks(theirs) else SPOILT
+        """Return the number of the union of two sets, or INVALID if their contexts differ."""
+        ours = self.known[first]
+        theirs = self.known[second]
+        return self.known.number(ours | theirs) if marks(ours) == marks(theirs) else INVALID
 
 
 def _flagged(table: Table, layout: Layout, cells: list[str]) -> Iterator[str]:
+    """Yield the ids of the items whose indicator columns say that they were played."""
     for place, name in layout.flags.items():
         if (played := PLAYED.get(text := table.text(cells[place]).lower())) is None:
             raise InputError(f"under {name!r:.60}, {text!r:.40} is neither 1 nor 0")
@@ -250,18 +286,22 @@ def _flagged(table: Table, layout: Layout, cells: list[str]) -> Iterator[str]:
             yield name
 
 
-def _telling(table: Table, layout: Layout) -> list[int]:
-    """The columns of a row's digest. A date that is not exact counts as it is written."""
+def _identifying_columns(table: Table, layout: Layout) -> list[int]:
+    """Return the columns that go into a row's digest. An ambiguous date is hashed as text."""
     names = ["play", "id", *(["time", "clock"] if layout.style == "local" else [])]
     return [*(table.places[name] for name in names if name in table.places), *layout.others]
 
 
-def _remembering(read: Read[T], places: list[int]) -> Read[T]:
-    """Reads each different run of these cells once. A typed number is equal to its text, but may
-    mean something else, so its type is part of the key."""
-    key_of, known = itemgetter(*places), dict[object, T]()
+def _cached(read: Read[T], places: list[int]) -> Read[T]:
+    """Cache a function of a row by the row's cells at these indices.
 
-    def remembering(line: int, cells: list[str]) -> T:
+    A number from a typed format equals its text but may mean something else, so if the first cell
+    is such a number, its unit is part of the key.
+    """
+    key_of = itemgetter(*places)
+    known = dict[object, T]()
+
+    def cached(line: int, cells: list[str]) -> T:
         key = key_of(cells)
         if type(cell := cells[places[0]]) is Numeric:
             key = key, cell.unit
@@ -271,4 +311,4 @@ def _remembering(read: Read[T], places: list[int]) -> Read[T]:
                 known[key] = result
         return result
 
-    return remembering
+    return cached

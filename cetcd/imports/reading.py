@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.history import History
 from cetcd.errors import InputError
-from cetcd.files.table import Table, understood
+from cetcd.files.table import Table, summary_log
 from cetcd.formatting import counted
 from cetcd.imports.exports import Export, is_export
 from cetcd.imports.faults import Faults
@@ -18,7 +18,11 @@ from cetcd.imports.log import Log
 
 @dataclass(frozen=True)
 class Reading:
-    """`pieces` is given the name and length of each log that was imported under format 1."""
+    """A file that has been read and is ready to import.
+
+    `pieces` takes the name and length of each log that was imported under format 1, and yields the
+    pieces to commit. `span` is the earliest and latest time of a log's rows.
+    """
 
     plays: int
     pieces: Callable[[Mapping[str, int]], Iterator[History]]
@@ -35,23 +39,31 @@ def read_log(
     skip_bad_rows: bool = False,
     advance: Callable[[int], None] = lambda _: None,
 ) -> Reading:
-    faults, first = Faults(skip=skip_bad_rows), tables[0]
+    """Read an export or another log in full, and log a summary of how it was understood.
+
+    `named` holds the titles that the user gave for columns. Raises InputError if no reward counts,
+    or if there are bad rows and `skip_bad_rows` is not set.
+    """
+    faults = Faults(skip=skip_bad_rows)
+    first = tables[0]
     read: Export | Log
     if is_export(first):
         if source or named.keys() - {"items", "reward"}:
             warnings.warn(
                 f"{first.source} is an export, so the flags for logs do not apply", stacklevel=1
             )
-        read = export = Export(settings, faults, advance)
+        export = Export(settings, faults, advance)
+        read = export
         for table in tables:
             export.read(table)
         reading = Reading(export.plays, lambda _: export.pieces(), is_export=True)
         about = f"an export of cetcd, with {counted(export.plays, 'reward')}."
     else:
-        read = log = Log(tables, settings, named, source, faults, advance)
+        log = Log(tables, settings, named, source, faults, advance)
+        read = log
         reading = Reading(log.plays, log.pieces, is_export=False, span=log.span)
         about = _described(log, first)
-    faults.settle()
+    faults.report()
     if faults.count and isinstance(read, Log) and not read.layout.tells_rows_apart:
         warnings.warn(
             "its rows have no time or id, so if you mend the bad ones, import only those",
@@ -68,12 +80,14 @@ def read_log(
             )
     if left := faults.count + sum(table.left_out.total for table in tables):
         about += f" Left out: {counted(left, 'row')}."
-    understood.info(f"{' and '.join(table.source for table in tables)}: {about}")
+    summary_log.info(f"{' and '.join(table.source for table in tables)}: {about}")
     return reading
 
 
 def _described(log: Log, table: Table) -> str:
-    layout, titles = log.layout, table.header.titles
+    """Return the sentences that tell the user how the log's columns were understood."""
+    layout = log.layout
+    titles = table.header.titles
     about = counted(log.plays, "play") + f" in {counted(log.rows, 'row')}" * layout.is_aggregated
     about += f", from {table.columns}"
     spread = [titles[place] for place in (*layout.flags, *layout.slots)]

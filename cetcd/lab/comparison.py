@@ -32,6 +32,8 @@ class Entrant:
 
 
 class Point(msgspec.Struct, frozen=True):
+    """The mean regret at one horizon, with the regret of each run."""
+
     horizon: int
     regret: float
     standard_error: float | None
@@ -40,7 +42,15 @@ class Point(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Result:
-    """`slope` is that of log regret on log horizon. `curves` are from the longest, a row a run."""
+    """One entrant's results.
+
+    Attributes:
+        entrant: The strategy and the algorithm.
+        points: The regret at each horizon, in ascending order.
+        slope: The slope of log regret on log horizon, or None if it cannot be fitted.
+        slope_from: The shortest horizon in that fit.
+        curves: The moving average of the rewards at the longest horizon, with a row for each run.
+    """
 
     entrant: Entrant
     points: list[Point]
@@ -52,7 +62,11 @@ class Result:
 def compare(
     entrants: Sequence[Entrant], best: float, executor: Executor, advance: Callable[[int], None]
 ) -> list[Result]:
-    """Regret counts from `best` a play. `advance` is told the plays of each trial that ends."""
+    """Run all trials, and return a result for each entrant.
+
+    Regret is measured against a mean reward of `best`. `advance` is called with the number of plays
+    of each trial that ends.
+    """
     # The longest first, so that no core is left with one of them at the end.
     order = [(horizon, number) for number, each in enumerate(entrants) for horizon in each.trials]
     futures = {
@@ -79,14 +93,18 @@ def _result(entrant: Entrant, best: float, outcomes: Mapping[int, list[Outcome]]
         regrets = np.array([horizon * best - run.earned for run in runs])
         error = float(regrets.std(ddof=1)) / math.sqrt(len(runs)) if len(runs) > 1 else None
         points.append(Point(horizon, float(regrets.mean()), error, regrets.tolist()))
-    fitted = [point for point in points if not _rushed(entrant, point.horizon)]
+    fitted = [point for point in points if not _is_short_horizon(entrant, point.horizon)]
     fitted = fitted if len(fitted) > 1 else points
     curves = np.array([run.curve for run in outcomes[points[-1].horizon]])
     return Result(entrant, points, _slope(fitted), fitted[0].horizon, curves)
 
 
-def _rushed(entrant: Entrant, horizon: int) -> bool:
-    """Under the small-horizon rule etc explores a fixed share of the time, so its slope is 1."""
+def _is_short_horizon(entrant: Entrant, horizon: int) -> bool:
+    """Whether etc must explore less than its formula asks at this horizon.
+
+    It then explores for a fixed share of the time, so its regret is linear and would bias the
+    slope.
+    """
     lowered = plays_per_query(entrant.guarantee, horizon) < ideal_plays(entrant.guarantee, horizon)
     return SIMULATED[entrant.strategy].capabilities.fixed_schedule and lowered
 

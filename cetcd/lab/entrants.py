@@ -20,7 +20,7 @@ from cetcd.strategies.schedule import obstacle
 
 @dataclass(frozen=True)
 class Lineup:
-    """Each strategy with each algorithm, at each horizon and with so many seeds."""
+    """A comparison's design: each strategy with each algorithm, at each horizon, for each seed."""
 
     plugins: list[str]
     strategies: list[str]
@@ -37,9 +37,10 @@ class Lineup:
             )
 
     def entrants(self, settings: Settings, registry: Registry) -> Iterator[Entrant]:
+        """Yield each entrant with its trials, or raise InputError for one that cannot run."""
         algorithms = list(map(registry.algorithm, self.plugins))
-        if stray := self.options.keys() - {o.name for each in algorithms for o in each.options}:
-            raise InputError(f"none of these algorithms has the --option {stray.pop()!r}")
+        if unknown := self.options.keys() - {o.name for each in algorithms for o in each.options}:
+            raise InputError(f"none of these algorithms has the --option {unknown.pop()!r}")
         if "ogo" in self.strategies and settings.constraint.kind in ("mixed", "minimums"):
             raise InputError(f"ogo knows only of a budget, not of {settings.constraint}")
         for strategy in self.strategies:
@@ -61,7 +62,7 @@ class Lineup:
 
 
 def usual_for_all(strategies: list[str], catalogue: Catalogue) -> str:
-    """The name of the default algorithm that each of these strategies can run."""
+    """Return the name of the default algorithm that all of these strategies can run."""
     known = (SIMULATED[name] for name in strategies if name in SIMULATED)
     plays_each_query = any(strategy.capabilities.fixed_schedule for strategy in known)
     return usual_algorithm(catalogue, partial_sets=not plays_each_query)

@@ -18,7 +18,10 @@ def all_cores() -> Executor:
 
 @contextmanager
 def dask_cluster(address: str) -> Iterator[Executor]:
-    """Dask runs a lost worker's trials again, and a trial gives the same result anywhere."""
+    """Yield an executor on the Dask cluster at this address.
+
+    Dask runs a lost worker's trials again, which is safe because trials are seeded.
+    """
     require("distributed", "dask", "--scheduler")
     from distributed import Client
 

@@ -1,4 +1,4 @@
-"""The paper's two kinds of plot. Bands are one standard error over the seeds."""
+"""Plots regret by horizon and reward by play. Bands are one standard error over the seeds."""
 
 from __future__ import annotations
 
@@ -36,6 +36,8 @@ def write_plots(results: Sequence[Result], best: float, title: str, folder: Path
 def _band(
     axes: Axes, across: NDArray[np.int64], runs: NDArray[np.float64], label: str, marker: str
 ) -> None:
-    mean, error = runs.mean(axis=0), runs.std(axis=0) / np.sqrt(max(1, len(runs) - 1))
+    """Plot the mean of the rows of `runs`, with a band of one standard error."""
+    mean = runs.mean(axis=0)
+    error = runs.std(axis=0) / np.sqrt(max(1, len(runs) - 1))
     [line] = axes.plot(across, mean, label=label, marker=marker, markersize=3, linewidth=1)
     axes.fill_between(across, mean - error, mean + error, color=line.get_color(), alpha=0.25, lw=0)

@@ -23,16 +23,19 @@ BATCH = 1 << 15
 def simulate(
     strategy: Strategy, task: Task, world: World, plays: int
 ) -> Iterator[tuple[Items, NDArray[np.float64]]]:
-    """Each batch of plays in turn, as its set and its rewards."""
-    learner, rng = Learner(strategy, task), np.random.default_rng([task.seed, 2**32 - 1])
+    """Make so many plays, and yield each batch of them as its set and its rewards."""
+    learner = Learner(strategy, task)
+    rng = np.random.default_rng([task.seed, 2**32 - 1])
     observations: Tallies = {}
-    for moment in count():
-        round, observations = learner.advance(observations, by_round={moment: observations}), {}
+    for round_index in count():
+        round = learner.advance(observations, by_round={round_index: observations})
+        observations = {}
         for items, owed in round.plays.items():
             while owed:
                 rewards = world.sample(items, min(owed, plays, BATCH), rng)
                 yield items, rewards
                 add(observations, items, Tally.of(rewards))
-                owed, plays = owed - len(rewards), plays - len(rewards)
+                owed = owed - len(rewards)
+                plays = plays - len(rewards)
                 if not plays:
                     return

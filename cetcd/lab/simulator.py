@@ -25,15 +25,21 @@ from cetcd.protocol.reward import Reward
 from cetcd.strategies.rounds import is_bounded
 
 MOST_UNCONFIRMED = 100
-CROWD = 500  # visitors of one segment come together, as one part in this of the plays so far
+VISITOR_BATCHES = 500  # A batch from one segment is at most 1/500 of the plays so far, plus one.
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """`delay` is in plays; `loss` and `duplication` are shares of the rewards.
+    """How the simulated users and their network behave.
 
-    After `change_at` plays, the item that is best alone stops earning anything. With a `day` of
-    so many plays, all rewards rise and fall with the hour.
+    Attributes:
+        rate: The most plays a second.
+        workers: How many players play at once.
+        delay: How many plays late each reward is reported.
+        loss: The share of the rewards that are never reported.
+        duplication: The share of the rewards that are reported twice.
+        change_at: The number of plays after which the best single item stops earning anything.
+        day: The number of plays in a day, over which all rewards rise and fall with the hour.
     """
 
     rate: float = math.inf
@@ -91,6 +97,10 @@ class Simulator(AsyncClient):
         return run.played
 
     async def next_plays(self, most: int, context: Context, *, alone: bool) -> tuple[Decision, int]:
+        """Wait for the daemon, and return a decision with the number of plays to make of it.
+
+        A player that is `alone` follows the published decision; any other asks for its own.
+        """
         await self._until(
             lambda: len(self._outbox) < MOST_UNCONFIRMED and not self._unreachable, None
         )
@@ -110,8 +120,8 @@ class Simulator(AsyncClient):
         await self.report(decision, values, id=(name := secrets.token_hex(12)))
         self._outbox.add(Reward(name, values, decision.id, decision.items))
 
-    def stretched(self, shares: list[float]) -> list[float]:
-        """A world's rewards, which are from 0 to 1 and best when high, as this campaign's."""
+    def rescaled(self, shares: list[float]) -> list[float]:
+        """Map a world's rewards, from 0 to 1 with 1 the best, to the campaign's range and goal."""
         assert self._problem
         low, high = self._problem.reward_range
         if not is_bounded((low, high)):
@@ -123,6 +133,8 @@ class Simulator(AsyncClient):
 
 
 class _Run:
+    """The state that the workers of one call of `Simulator.play` share."""
+
     def __init__(
         self,
         client: Simulator,
@@ -133,14 +145,19 @@ class _Run:
         advance: Callable[[int], None],
     ) -> None:
         self.played: Counter[Items] = Counter()
-        self._client, self._world, self._conditions = client, world, conditions
-        self._left, self._advance = rewards, advance
+        self._client = client
+        self._world = world
+        self._conditions = conditions
+        self._left = rewards
+        self._advance = advance
         self._numbers = {name: number for number, name in enumerate(client.item_ids)}
         self._rng = np.random.default_rng([seed, 1])
         self._delayed: deque[tuple[Decision, list[float]]] = deque()
-        self._due, self._change_at = time.monotonic(), conditions.change_at
+        self._due = time.monotonic()
+        self._change_at = conditions.change_at
 
     async def work(self) -> None:
+        """Play as one worker until no rewards are left to send."""
         conditions = self._conditions
         # One prompt, reliable player can follow the published decision, and in batches.
         prompt = (conditions.workers, conditions.delay, conditions.loss) == (1, 0, 0)
@@ -149,7 +166,7 @@ class _Run:
             most = max(1, int(min(BATCH, self._left, conditions.rate / 20)))
             context, world = self._visitors(fields)
             if fields or not prompt:
-                most = min(most, 1 + prompt * self.played.total() // CROWD)
+                most = min(most, 1 + prompt * self.played.total() // VISITOR_BATCHES)
             decision, plays = await self._client.next_plays(
                 most, context, alone=prompt and not fields
             )
@@ -163,7 +180,7 @@ class _Run:
             if conditions.day:
                 levels = daily_levels(self.played.total(), plays, conditions.day)
                 rewards = at_levels(rewards, levels, self._rng)
-            values = self._client.stretched(rewards.tolist())
+            values = self._client.rescaled(rewards.tolist())
             self.played[items] += plays
             if self._rng.random() >= conditions.loss:
                 self._left -= plays
@@ -174,9 +191,13 @@ class _Run:
             await asyncio.sleep(self._due - time.monotonic())
 
     def _visitors(self, fields: list[str]) -> tuple[Context, World]:
-        """Who comes next, as far as these fields tell, and how they reward."""
+        """Draw the next visitors' segment, and return its context in these fields and its world.
+
+        This also applies the change of the world, once that is due.
+        """
         if self._change_at is not None and self.played.total() >= self._change_at:
-            self._world, self._change_at = without_best_item(self._world), None
+            self._world = without_best_item(self._world)
+            self._change_at = None
         if not fields:
             return {}, self._world
         shares = np.array([segment.share for segment in self._world.segments])
@@ -184,6 +205,7 @@ class _Run:
         return {field: segment.context.get(field, "") for field in fields}, segment.world
 
     async def deliver(self, keep: int) -> None:
+        """Report the delayed rewards, oldest first, until only `keep` reports are left."""
         while len(self._delayed) > keep:
             decision, values = self._delayed.popleft()
             if self._rng.random() < self._conditions.duplication:

@@ -22,7 +22,7 @@ CURVE_POINTS = 1500
 
 @dataclass(frozen=True)
 class Trial:
-    """The settings give the world, algorithm, horizon and seed."""
+    """One run of a strategy. The settings give its world, algorithm, horizon and seed."""
 
     settings: Settings
     strategy: str
@@ -30,7 +30,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`earned` sums the true means of what was played. `curve` is the moving average of rewards."""
+    """A trial's result: the sum of its plays' true means, and its rewards' moving average."""
 
     earned: float
     curve: NDArray[np.float64]
@@ -41,8 +41,10 @@ def run_trial(trial: Trial) -> Outcome:
     assert settings.horizon
     ids = tuple(item.id for item in settings.items)
     registry, world = _prepared(msgspec.json.encode(settings.simulation), ids)
-    task, strategy = settings.task(registry), SIMULATED[trial.strategy]
-    earned, batches = 0.0, []
+    task = settings.task(registry)
+    strategy = SIMULATED[trial.strategy]
+    earned = 0.0
+    batches = []
     for items, rewards in simulate(strategy, task, world, settings.horizon):
         earned += len(rewards) * world.mean(items)
         batches.append(rewards)
@@ -52,12 +54,13 @@ def run_trial(trial: Trial) -> Outcome:
 
 
 def curve_plays(horizon: int) -> NDArray[np.int64]:
-    """The plays at which the moving average is taken."""
+    """Return the numbers of the plays at which the moving average is taken."""
     return np.unique(np.linspace(min(WINDOW, horizon), horizon, CURVE_POINTS).astype(np.int64))
 
 
 @lru_cache(maxsize=4)
 def _prepared(simulation: bytes, ids: tuple[str, ...]) -> tuple[Registry, World]:
-    """Worlds are slow to build, so a worker keeps them from one trial to the next."""
-    registry, source = discover(), msgspec.json.decode(simulation, type=Simulation)
+    """Return the registry and the world. They are cached, because a world is slow to build."""
+    registry = discover()
+    source = msgspec.json.decode(simulation, type=Simulation)
     return registry, matched_world(registry, source, list(ids))

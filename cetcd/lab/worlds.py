@@ -35,7 +35,10 @@ class Reference:
 
 
 def simulated(config: Configuration, registry: Registry) -> tuple[Settings, World]:
-    """A campaign that is simulated whether or not it has the user's items, and its world."""
+    """Return the settings of a simulated campaign, and its world.
+
+    The campaign has the user's items if any were given, and otherwise the world's.
+    """
     source = simulation(config, registry)
     # cetcd.toml may describe the user's own rewards. A world's are from 0 to 1, and best when high.
     own = {"reward_range", "minimize", "default_reward"}
@@ -47,7 +50,10 @@ def simulated(config: Configuration, registry: Registry) -> tuple[Settings, Worl
 
 
 def matched_world(registry: Registry, source: Simulation, ids: Sequence[str]) -> World:
-    """The world cut to a campaign's items: those of the same ids, or else in the same places."""
+    """Build the world, with its items restricted and renumbered to be a campaign's items.
+
+    Items are matched by id if the world has all the ids, and otherwise by position.
+    """
     for n in (None, len(ids)):
         world = source.world(registry, n)
         numbers = {item.id: number for number, item in enumerate(world.items)}
@@ -57,18 +63,18 @@ def matched_world(registry: Registry, source: Simulation, ids: Sequence[str]) ->
         raise InputError(f"the campaign has {len(ids)} items, but this world only {len(numbers)}")
     places = [numbers[name] for name in ids] if numbers.keys() >= set(ids) else range(len(ids))
     items = [world.items[place] for place in places]
-    cut = _through(world, lambda ours: frozenset(places[item] for item in ours))
+    cut = _with_sets_mapped(world, lambda ours: frozenset(places[item] for item in ours))
     return replace(cut, items=items)
 
 
 def without_best_item(world: World) -> World:
-    """The world after the item that is best alone has gone dead."""
+    """Return the world in which the best single item no longer adds anything to any set."""
     dead = max((frozenset({item}) for item in range(len(world.items))), key=world.mean)
-    return _through(world, lambda items: items - dead)
+    return _with_sets_mapped(world, lambda items: items - dead)
 
 
-def _through(world: World, meant: Callable[[Items], Items]) -> World:
-    """A set earns what the one that is `meant` does."""
+def _with_sets_mapped(world: World, meant: Callable[[Items], Items]) -> World:
+    """Return the world in which a set earns what `meant(set)` earns in the given world."""
     return map_worlds(
         world,
         lambda each: replace(
@@ -80,7 +86,10 @@ def _through(world: World, meant: Callable[[Items], Items]) -> World:
 
 
 def daily_levels(first: int, plays: int, day: int) -> NDArray[np.float64]:
-    """For so many plays from this one on, their hour's level: 0.5 by night, and 1 at the peak."""
+    """Return the level of each of `plays` plays from the play `first`, in a day of `day` plays.
+
+    The level is 0.5 by night, and 1 at the evening's peak.
+    """
     hours = 24 * (first + np.arange(plays)) / day
     return np.interp(hours, [*BY_HOUR], [*BY_HOUR.values()], period=24)
 
@@ -88,24 +97,28 @@ def daily_levels(first: int, plays: int, day: int) -> NDArray[np.float64]:
 def at_levels(
     rewards: NDArray[np.float64], levels: NDArray[np.float64], rng: np.random.Generator
 ) -> NDArray[np.float64]:
-    """At a lower level a reward of 1, such as a click, is rarer, and any other is smaller."""
+    """Scale rewards by their levels. A reward of 1, such as a click, is made rarer instead."""
     return np.where(rewards == 1, rng.random(len(rewards)) < levels, rewards * levels)
 
 
 def solve_offline(solver: Solver, world: World, seed: int = 0) -> Items:
-    """A partial answer is completed with the items that do best alone."""
+    """Run the algorithm on the world's true means, and return its set.
+
+    A set that misses a minimum is completed with the items that do best alone.
+    """
     answer = solver.solve(lambda sets: [world.mean(s) for s in sets], np.random.default_rng(seed))
     return solver.catalogue.completed(answer, lambda item: world.mean(frozenset({item})))
 
 
 def reference(solver: Solver, world: World) -> Reference:
-    """The optimum where the sets can be listed, and otherwise the algorithm's answer offline."""
+    """Return the optimum if all sets can be listed, and otherwise the algorithm's offline set."""
     listed = _listed(solver.catalogue)
     best = max(listed, key=world.mean) if listed else solve_offline(solver, world)
     return Reference(best, world.mean(best), optimal=bool(listed))
 
 
 def _listed(catalogue: Catalogue) -> list[Items]:
+    """Return all feasible sets, or an empty list if there are too many to enumerate."""
     relaxed = catalogue.relaxed
     sets = list(islice(relaxed.problem.feasible_sets(), MOST_ENUMERATED + 1))
     return (

@@ -147,7 +147,7 @@ class Solving(TypedDict, total=False):
         float,
         Setting(
             "SECONDS",
-            "How long the algorithm may think at a time.",
+            "How long the algorithm may compute at a time.",
             parsing.positive,
             defaults.PLUGIN_TIMEOUT,
             adjustable=True,
@@ -204,7 +204,7 @@ class Rewards(TypedDict, total=False):
         Literal["sum", "max", "mean", "off"] | None,
         Setting(
             "HOW",
-            "Make one play of all the rewards for one answer: their sum, max or mean.",
+            "Make one play of all the rewards for one ask: their sum, max or mean.",
             parsing.OrOff(parsing.combination),
             adjustable=True,
         ),

@@ -1,4 +1,9 @@
-"""The built-in algorithms. They register as any other plugin does."""
+"""The built-in algorithms. They register as any other plugin does.
+
+Their modules share this notation: n items, of which a set holds at most K (or k); β is the budget
+divided by the least cost; α, δ and N are those of `cetcd.Guarantee`. "The paper" is that of Nie,
+Nadew, Zhu, Aggarwal and Quinn, which the README cites.
+"""
 
 import cetcd
 from cetcd_algorithms import (

@@ -1,7 +1,8 @@
-"""The greedy walk that algorithms for a budget share: add the most gain per cost that still fits.
+"""The cost-benefit greedy pass, or *walk*, that the algorithms for a budget share.
 
-The empty set is worth 0 and is never asked about. Each step asks all of its questions at once, and
-a tie goes to the lowest index.
+Each step adds the item with the highest *density*, its marginal gain per cost, that still fits. The
+empty set is worth 0 and is never asked about. Each step makes all of its queries at once, and a tie
+goes to the lowest index.
 """
 
 import math
@@ -22,7 +23,7 @@ class Valued:
 
 @dataclass(frozen=True)
 class Step:
-    """Two ways to grow a set by one item. The walk goes on from `taken`."""
+    """One step of a walk: the set that it goes on from, and the best set that it asked about."""
 
     taken: Valued
     highest: Valued
@@ -34,7 +35,10 @@ def steps(
     start: frozenset[int] = frozenset(),
     enough: float | None = None,
 ) -> Iterator[Step]:
-    """Grow `start` until nothing more fits. Among items of `enough` density, gain alone decides."""
+    """Grow `start` until nothing more fits, and yield each step.
+
+    If some items have a density of at least `enough`, the step takes the one that gains the most.
+    """
     current = Valued(start, value(start) if start else 0.0)
     while additions := problem.additions(current.items):
         grown = [current.items | {item} for item in additions]
@@ -51,12 +55,12 @@ def steps(
 
 
 def guarantee(problem: cetcd.Problem, *, alpha: float, delta: float) -> cetcd.Guarantee:
-    """The guarantee of an algorithm that asks only what one walk from the empty set asks."""
+    """Return the guarantee of an algorithm whose queries are those of one walk."""
     return cetcd.Guarantee(alpha, delta, problem.max_size * problem.n, counts.one_walk(problem))
 
 
 def _density(gain: float, cost: float) -> float:
-    """Gain per cost. A free item comes first if it helps, and last if it harms."""
+    """Return the gain per cost. A free item comes first if it helps, and last if it harms."""
     if cost:
         return gain / cost
     return math.copysign(math.inf, gain) if gain else 0.0

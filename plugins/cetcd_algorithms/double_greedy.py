@@ -14,7 +14,8 @@ def solve(problem: cetcd.Problem, value: cetcd.Oracle, rng: np.random.Generator)
     large = frozenset(range(problem.n))
     for item in range(problem.n):
         added, before, removed, after = value.many([small | {item}, small, large - {item}, large])
-        by_adding, by_removing = max(added - before, 0), max(removed - after, 0)
+        by_adding = max(added - before, 0)
+        by_removing = max(removed - after, 0)
         if by_removing == 0 or rng.random() < by_adding / (by_adding + by_removing):
             small |= {item}
         else:

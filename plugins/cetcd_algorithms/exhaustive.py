@@ -1,7 +1,7 @@
 """Exhaustive search: ask about every feasible set, and keep the best.
 
 Guarantee, for any rewards that no set has less of than the empty one: α = 1, δ = 2, and N is the
-number of sets. The δ is derived in docs/algorithms.md.
+number of sets. The δ is derived in docs/proofs.md.
 """
 
 import numpy as np

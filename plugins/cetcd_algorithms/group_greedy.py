@@ -2,7 +2,7 @@
 
 Source: Fisher, Nemhauser and Wolsey (1978), for any matroid.
 Guarantee, for monotone submodular rewards and k picks in all: α = 1/2, δ = k, N = kn.
-The δ is derived in docs/algorithms.md.
+The δ is derived in docs/proofs.md.
 """
 
 import cetcd

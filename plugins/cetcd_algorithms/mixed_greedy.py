@@ -6,7 +6,7 @@ each walk adds the item that gains the most among those with enough gain per cos
 Source: Badanidiyuru and Vondrák (2014).
 Guarantee, for monotone submodular rewards, where an item can push out at most p others:
 α = 1/(p + 4), δ = 1 + α(2K + 1), N = Kn for each of 1 + ⌈ln 2K / ln 1.5⌉ walks. Without a budget,
-one walk gives α = 1/(p + 1). It is derived in docs/algorithms.md.
+one walk gives α = 1/(p + 1). It is derived in docs/proofs.md.
 """
 
 import math
@@ -20,16 +20,17 @@ from cetcd_algorithms import counts, density
 
 def solve(problem: cetcd.Problem, value: cetcd.Oracle, rng: np.random.Generator) -> frozenset[int]:
     highest = max(value.many({item} for item in problem.additions(())))
-    heard = (
+    candidates = (
         step.highest
         for share in _thresholds(problem)
         for step in density.steps(problem, value, enough=share * highest / (problem.budget or 1))
     )
-    return max(heard, key=lambda candidate: candidate.worth).items
+    return max(candidates, key=lambda candidate: candidate.worth).items
 
 
 def guarantee(problem: cetcd.Problem) -> cetcd.Guarantee:
-    rules, walks = problem.constraint, len(_thresholds(problem))
+    rules = problem.constraint
+    walks = len(_thresholds(problem))
     conflicts = Counter(name for ids in rules.conflicts for name in ids)
     pushed_out = max(conflicts.values(), default=0) + bool(rules.k or rules.group_limits)
     alpha = 1 / (pushed_out + (1 if rules.budget is None else 4))
@@ -42,7 +43,7 @@ def guarantee(problem: cetcd.Problem) -> cetcd.Guarantee:
 
 
 def _thresholds(problem: cetcd.Problem) -> list[float]:
-    """What a whole budget must gain, in multiples of the best single item."""
+    """Return each walk's density threshold, in units of the best item's value per budget."""
     if problem.constraint.budget is None:
         return [0]
     return [1.5**power for power in range(1 + math.ceil(math.log(2 * problem.max_size, 1.5)))]

@@ -2,7 +2,7 @@
 
 Source: Mirzasoleiman, Badanidiyuru, Karbasi, Vondrák and Krause (2015).
 Guarantee, on average, for monotone submodular rewards: α = 1 − 1/e − ε, δ = 2k, N = ks.
-The δ is derived in docs/algorithms.md.
+The δ is derived in docs/proofs.md.
 """
 
 import math

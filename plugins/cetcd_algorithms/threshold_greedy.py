@@ -17,18 +17,20 @@ def solve(
     problem: cetcd.Problem, value: cetcd.Oracle, rng: np.random.Generator, *, epsilon: float
 ) -> frozenset[int]:
     singles = value.many({item} for item in range(problem.n))
-    threshold = highest = max(singles)
+    highest = max(singles)
     if highest <= 0:  # Such a threshold would never fall to its floor.
         return frozenset({singles.index(highest)})
 
     picked: frozenset[int] = frozenset()
     worth = 0.0
+    threshold = highest
     while threshold >= epsilon / problem.n * highest:
         for item in problem.additions(picked):
             if len(picked) == problem.max_size:
                 return picked
             if (grown := value(picked | {item})) - worth >= threshold:
-                picked, worth = picked | {item}, grown
+                picked = picked | {item}
+                worth = grown
         threshold *= 1 - epsilon
     return picked
 

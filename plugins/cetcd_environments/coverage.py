@@ -94,10 +94,10 @@ def _world(catalogue: Catalogue, audience: int | None) -> cetcd.World:
 
 
 def _successes_cdf(chances: NDArray[np.float64]) -> NDArray[np.float64]:
-    """P(at most 0, 1, ... of these independent trials succeed), without the final 1.
+    """Return the Poisson binomial CDF for trials with these chances, without its final 1.
 
-    With it a play takes one random number, not one for each user. The chances of each count are
-    the coefficients of Π (1 − p + p·x), which is multiplied out in pairs.
+    With it a play takes one random number, not one for each user. The probabilities of the counts
+    are the coefficients of Π (1 − p + p·x), whose factors are multiplied in pairs by FFT.
     """
     chances = chances[chances > 0]
     padded = np.zeros(1 << len(chances).bit_length())
@@ -111,8 +111,9 @@ def _successes_cdf(chances: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _generate(n: int, rng: np.random.Generator) -> Catalogue:
-    """Songs of 140 to 380 seconds. Long ones tend to be liked more, but less per second."""
-    users, genre_count = 100, 8
+    """Draw songs of 140 to 380 seconds. Long ones tend to be liked more, but less per second."""
+    users = 100
+    genre_count = 8
     seconds = rng.permutation(np.linspace(140, 380, n)).round()
     genres = rng.random((n, genre_count)) < 0.15
     genres[np.arange(n), rng.integers(genre_count, size=n)] = True
@@ -139,6 +140,7 @@ def _read(
 def _read_items(
     path: Path, top: int, encoding: str | None
 ) -> tuple[list[cetcd.Item], NDArray[np.bool_]]:
+    """Return the first `top` items of a table, and a boolean matrix by item and genre."""
     table = cetcd.read_table(
         path,
         required={"item": TITLES["item"], "genres": ["genres", "genre", "tags"]},
@@ -177,7 +179,11 @@ def _read_items(
 def _read_likes(
     path: Path, items: list[cetcd.Item], like: Decimal | None, encoding: str | None
 ) -> NDArray[np.bool_]:
-    """Everyone in the file is a user, whichever items they rated."""
+    """Return a boolean matrix by user and item: whether the rating is at least `like`.
+
+    By default only the file's highest rating is a like. Everyone in the file is a user, whichever
+    items they rated.
+    """
     columns = {item.id: column for column, item in enumerate(items)}
     users: dict[str, int] = {}
     ratings: dict[tuple[int, int], Decimal] = {}
@@ -185,10 +191,8 @@ def _read_likes(
     for row in cetcd.read_table(path, TITLES, encoding=encoding):
         if not (row.text("user") and row.text("item")):
             raise row.error("a rating needs a user and an item")
-        user, rating = (
-            users.setdefault(_id(row.text("user")), len(users)),
-            row.number("rating"),
-        )
+        user = users.setdefault(_id(row.text("user")), len(users))
+        rating = row.number("rating")
         highest = max(highest, rating)
         if (column := columns.get(_id(row.text("item")))) is not None:
             ratings[user, column] = rating
@@ -206,7 +210,7 @@ def _read_likes(
 
 
 def _id(text: str) -> str:
-    """pandas writes 2 as 2.0 in a column that has a gap."""
+    """Normalise an id. pandas writes 2 as 2.0 in a column that has a gap."""
     return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else normalize("NFC", text)
 
 

@@ -1,7 +1,7 @@
 """Facility location: the items are sites, and each client is served by the nearest open one.
 
-Service is 1 at the door and fades with distance. The reward is the mean service of a few clients
-drawn at random. `mean` is exact.
+Service is 1 at the site and decays exponentially with distance. The reward is the mean service of a
+few clients drawn at random. `mean` is exact.
 """
 
 from decimal import Decimal
@@ -15,14 +15,14 @@ DEFAULT_ITEMS = 20
 CLIENTS = 400
 CLIENTS_A_PLAY = 25
 TOWNS = 7
-REACH = 0.25
+DECAY_DISTANCE = 0.25
 
 
 def build(n: int | None, rng: np.random.Generator) -> cetcd.World:
     towns = rng.random((TOWNS, 2))
     clients = rng.normal(towns[rng.integers(TOWNS, size=CLIENTS)], 0.08)
     sites = rng.random((n or DEFAULT_ITEMS, 2))
-    service = np.exp(-np.linalg.norm(sites[:, None] - clients, axis=2) / REACH)
+    service = np.exp(-np.linalg.norm(sites[:, None] - clients, axis=2) / DECAY_DISTANCE)
 
     def served(items: frozenset[int]) -> NDArray[np.float64]:
         best: NDArray[np.float64] = service[list(items)].max(axis=0, initial=0)

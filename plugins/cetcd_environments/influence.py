@@ -3,8 +3,9 @@
 The model is the independent cascade (Kempe, Kleinberg and Tardos, 2003). Every edge is two arcs,
 and a node that is reached has one try along each of its arcs, with chance 1 / the target's degree.
 
-`sample` runs a fresh cascade for each play. `mean` averages over one fixed panel of outcomes, the
-same for every set, so it is exactly monotone and submodular and its errors cancel in differences.
+`sample` runs a fresh cascade for each play. `mean` averages over one fixed sample of live-edge
+graphs, the same for every set, so it is exactly monotone and submodular and its errors cancel in
+differences.
 """
 
 from __future__ import annotations
@@ -19,14 +20,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 import cetcd
-from cetcd_environments.cascades import compiled, fresh, in_numpy, spans
+from cetcd_environments.cascades import compiled, concatenated_ranges, in_numpy, unreached
 from cetcd_environments.encoding import ENCODING
 
 DEFAULT_ITEMS = 18
 DEFAULT_BUDGET = Decimal(6)
 FEWEST_CANDIDATES = 10
 MOST_NODES = 200_000
-PANEL_CELLS = 2**22
+SAMPLED_CELLS = 2**22
 
 
 @dataclass(frozen=True)
@@ -50,25 +51,25 @@ class Graph:
         return cls(names, degrees, heads.astype(np.uint32), chances)
 
     def best_linked(self, count: int) -> list[int]:
-        """So many nodes of the highest degree, in the order of the graph."""
+        """Return the `count` nodes of the highest degree, in ascending order of their numbers."""
         return sorted(np.argsort(-self.degrees, kind="stable")[:count].tolist())
 
 
-class Panel:
-    """Fixed outcomes of every try, in each of which a set reaches the union of what its nodes do.
+class LiveEdgeSamples:
+    """A fixed sample of live-edge graphs, in each of which a cascade is plain reachability.
 
-    The outcomes are laid side by side as one large graph of the tries that succeed. Its nodes are
-    called cells: cell `v · outcomes + i` is node v in outcome i.
+    The samples, called outcomes, are laid side by side as one large graph of live arcs. Its nodes
+    are called cells: cell `v · outcomes + i` is node v in outcome i.
     """
 
     def __init__(self, graph: Graph) -> None:
         # A fixed seed, since a graph's means must not depend on the run that asks for them.
         rng = np.random.default_rng(0)
-        self._outcomes = 64 * int(np.clip(PANEL_CELLS // len(graph.names) // 64, 1, 128))
+        self._outcomes = 64 * int(np.clip(SAMPLED_CELLS // len(graph.names) // 64, 1, 128))
         self._cells = self._outcomes * len(graph.names)
         self._reach = lru_cache(maxsize=4096)(self._trace)
 
-        # Each arc succeeds in its fair share of the outcomes, which varies less than coins do.
+        # Stratified sampling: each arc is live in its expected share of the outcomes.
         shares = (graph.chances * self._outcomes + rng.random(len(graph.heads))).astype(int)
         outcomes = np.concatenate(
             [rng.choice(self._outcomes, share, replace=False, shuffle=False) for share in shares],
@@ -83,6 +84,7 @@ class Panel:
         np.cumsum(np.bincount(tails, minlength=self._cells), out=self._starts[1:])
 
     def share_reached(self, nodes: list[int]) -> float:
+        """Return the share of the graph that these nodes reach, averaged over the outcomes."""
         reached = np.zeros(self._cells // 64, np.uint64)
         for node in nodes:
             places, words = self._reach(node)
@@ -90,13 +92,15 @@ class Panel:
         return int(np.bitwise_count(reached).sum()) / self._cells
 
     def _trace(self, node: int) -> tuple[NDArray[np.intp], NDArray[np.uint64]]:
-        """The cells that a node reaches, as the words of a bit set that are not 0."""
+        """Return the cells that a node reaches, as the indices and values of a bit set's words."""
         reached = np.zeros(self._cells, bool)
         frontier: NDArray[np.integer] = np.arange(self._outcomes) + node * self._outcomes
         while len(frontier):
             reached[frontier] = True
-            arcs = spans(starts := self._starts[frontier], self._starts[frontier + 1] - starts)
-            frontier = fresh(self._heads[arcs], reached)
+            arcs = concatenated_ranges(
+                starts := self._starts[frontier], self._starts[frontier + 1] - starts
+            )
+            frontier = unreached(self._heads[arcs], reached)
         words = np.packbits(reached).view(np.uint64)
         return (places := np.flatnonzero(words)), words[places]
 
@@ -120,7 +124,7 @@ def build(
 
 
 def _world(graph: Graph, candidates: list[int]) -> cetcd.World:
-    panel = cache(lambda: Panel(graph))
+    live_edges = cache(lambda: LiveEdgeSamples(graph))
     cascades = (compiled if find_spec("cynetdiff") else in_numpy)(
         graph.degrees, graph.heads, graph.chances
     )
@@ -130,7 +134,7 @@ def _world(graph: Graph, candidates: list[int]) -> cetcd.World:
 
     @lru_cache(maxsize=2**15)
     def mean(items: frozenset[int]) -> float:
-        return panel().share_reached([candidates[item] for item in items]) if items else 0.0
+        return live_edges().share_reached([candidates[item] for item in items]) if items else 0.0
 
     items = [
         cetcd.Item(graph.names[node], cost=1 + Decimal(int(graph.degrees[node])) / 100)

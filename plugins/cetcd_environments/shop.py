@@ -27,7 +27,8 @@ def build(n: int | None, rng: np.random.Generator) -> cetcd.World:
     appeal = 0.015 * rng.lognormal(size=n)
     segments = []
     for device, day in product(DEVICES, DAYS):
-        (favourite, on_device), (readiness, on_day) = DEVICES[device], DAYS[day]
+        (favourite, on_device) = DEVICES[device]
+        (readiness, on_day) = DAYS[day]
         fond = appeal * np.where(departments == favourite, FONDNESS, 1)
         world = _visitors(1 - np.exp(-fond), readiness)
         segments.append(cetcd.Segment({"device": device, "day": day}, on_device * on_day, world))
@@ -44,6 +45,11 @@ def build(n: int | None, rng: np.random.Generator) -> cetcd.World:
 
 
 def _visitors(chances: NDArray[np.float64], readiness: float) -> cetcd.World:
+    """Return a segment's world, in which each item appeals independently with its chance.
+
+    A visitor to whom any item appeals buys with probability `readiness`.
+    """
+
     def mean(items: frozenset[int]) -> float:
         return readiness * float(1 - (1 - chances[list(items)]).prod())
 
@@ -51,6 +57,7 @@ def _visitors(chances: NDArray[np.float64], readiness: float) -> cetcd.World:
 
 
 def _clicks(mean: Callable[[frozenset[int]], float]) -> cetcd.World:
+    """Return a world without items, whose rewards are 1 with probability `mean(set)`, or else 0."""
     return cetcd.World((), lambda s, plays, rng: (rng.random(plays) < mean(s)).astype(float), mean)
 
 

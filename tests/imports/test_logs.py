@@ -15,7 +15,7 @@ import cetcd
 from cetcd.engine.routing import send_import
 from cetcd.imports import pieces as cutting
 from cetcd.imports.layout import open_log
-from cetcd.imports.level import lifts
+from cetcd.imports.level import level_offsets
 from cetcd.imports.reading import read_log
 from cetcd.lab.worlds import daily_levels
 
@@ -202,7 +202,7 @@ def test_rows_are_known_across_pieces(cli, load, monkeypatch, registry):
     rows = [f"{1.8e9 + 50 * n},{['tea', 'jam', 'bun'][n % 3]},{n % 2}" for n in range(200)]
     load("\n".join(["time,items,reward", *rows[:90]]))
     (path := cli.folder / "log").write_text("\n".join(["time,items,reward", *rows]))
-    for name, value in {"ENTRIES_AT_ONCE": 7, "BATCH": 5, "MOST_MOMENTS": 20}.items():
+    for name, value in {"ENTRIES_AT_ONCE": 7, "BATCH": 5, "MOST_TIMES": 20}.items():
         monkeypatch.setattr(cutting, name, value)
     pieces = list(read_log(open_log(path, {}, None), cli.campaign().settings).pieces({}))
     with cli.store() as store:
@@ -301,5 +301,5 @@ def test_the_level_is_found_in_any_units_and_not_where_there_is_none(scale, offs
     for levels in cycle, np.full(2000, cycle.mean()):
         rewards = scale * (0.5 * levels + rng.normal(offset, 0.02, 2000))
         known = [frozenset({0}), frozenset({1})]
-        steady = (rewards - lifts(known, sets, times, np.ones(2000), rewards)) / scale
+        steady = (rewards - level_offsets(known, sets, times, np.ones(2000), rewards)) / scale
         assert steady[sets == 1].mean() == pytest.approx(steady[sets == 0].mean(), abs=0.005)

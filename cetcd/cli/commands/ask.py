@@ -46,7 +46,8 @@ def ask(
     from cetcd.problem.context import read_context
     from cetcd.store.requests import Request
 
-    registry, if_new = find_plugins(), dict[str, object](items=ITEMS) if ITEMS.is_file() else {}
+    registry = find_plugins()
+    if_new = dict[str, object](items=ITEMS) if ITEMS.is_file() else {}
     fields = [text.partition("=") for text in config.values.get("context", ())]
     context = read_context({name.strip(): value for name, given, value in fields if given})
     if context:

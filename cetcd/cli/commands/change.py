@@ -66,6 +66,7 @@ def _change(
     group: str = "",
     features: Sequence[str] = (),
 ) -> None:
+    """Parse the words of a change, apply it to the campaign, and print what was changed."""
     from cetcd.engine.routing import send
     from cetcd.files.items import typed_features
     from cetcd.formatting import printable
@@ -75,7 +76,8 @@ def _change(
     from cetcd.store.requests import Request
     from cetcd.store.store import open_store
 
-    action, rest = action_named(words[0]), words[1:]
+    action = action_named(words[0])
+    rest = words[1:]
     item = rest.pop(0) if rest and action in ON_ITEMS else None
     if action in ON_GROUPS or action in ON_CONFLICTS:  # As in `group-min web 1`, or `conflict a b`.
         rest = [("=" if action in ON_GROUPS else ",").join(rest)] if rest else []

@@ -14,7 +14,8 @@ from cetcd.settings.configuration import Configuration, read
 if TYPE_CHECKING:
     from cetcd.lab.comparison import Result
 
-STRATEGIES, HORIZONS = "etc,guided", "1e3,1e4,1e5"
+STRATEGIES = "etc,guided"
+HORIZONS = "1e3,1e4,1e5"
 
 
 def _several(help: str) -> object:
@@ -61,7 +62,8 @@ def compare(
     from cetcd.progress import progress
 
     horizons = sorted({read("horizon", [text], "--horizon") for text in _split(horizon, HORIZONS)})
-    strategies, options = _split(strategy, STRATEGIES), read("option", option or [], "--option")
+    strategies = _split(strategy, STRATEGIES)
+    options = read("option", option or [], "--option")
     registry = find_plugins()
     settings, world = simulated(config.without({"context"}), registry)
     plugins = _split(plugin, usual_for_all(strategies, settings.catalogue))
@@ -87,6 +89,7 @@ def compare(
 
 
 def _split(texts: list[str] | None, default: str) -> list[str]:
+    """Return the distinct values of a flag that may be repeated and may hold commas."""
     return list(dict.fromkeys(part.strip() for part in ",".join(texts or [default]).split(",")))
 
 

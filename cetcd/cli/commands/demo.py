@@ -86,6 +86,7 @@ def demo(
 async def _play(
     store: "Store", settings: "Settings", registry: "Registry", world: "World", at: "Addresses"
 ) -> None:
+    """Run the daemon and the simulator until the horizon, and print the results."""
     import asyncio
 
     from cetcd.cli.serving import running_daemon
@@ -123,13 +124,15 @@ def _summarise(
     learned: list[str],
     played: Counter["Items"],
 ) -> None:
+    """Print the learned set beside the offline one, and the regret beside that of etc."""
     from cetcd.cli.terminal.output import print_table
     from cetcd.formatting import braces
     from cetcd.lab.simulation import SIMULATED, simulate
     from cetcd.lab.worlds import reference
     from cetcd.strategies.schedule import obstacle
 
-    catalogue, task = settings.catalogue, settings.task(registry)
+    catalogue = settings.catalogue
+    task = settings.task(registry)
     best = reference(task.solver, world)
     offline = "Offline optimum" if best.optimal else "Offline answer"
 

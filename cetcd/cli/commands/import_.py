@@ -46,7 +46,7 @@ def import_(
 
     Example: cetcd import last-year.csv
     """
-    from cetcd.cli.terminal.logs import printing_what_is_understood
+    from cetcd.cli.terminal.logs import printing_file_summaries
     from cetcd.engine.importing import earlier_logs
     from cetcd.engine.opening import open_campaigns, wanted_campaigns
     from cetcd.engine.routing import send_import
@@ -60,8 +60,9 @@ def import_(
     titles = {"items": items_column, "reward": reward_column, "count": count_column}
     titles |= {"total": total_column, "play": play_column, "time": time_column}
     named = {name: title for name, title in titles.items() if title}
-    tables, registry = open_log(file, named, config.values.get("encoding")), find_plugins()
-    with printing_what_is_understood(), progress("Reading", None) as advance:
+    tables = open_log(file, named, config.values.get("encoding"))
+    registry = find_plugins()
+    with printing_file_summaries(), progress("Reading", None) as advance:
         if len(wanted := wanted_campaigns(config, registry)) != 1:
             names = ", ".join(each.settings.name for each in wanted) or "none"
             raise InputError(

@@ -43,7 +43,8 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to write them.")] = 
 
     Example: cetcd init shop
     """
-    config, items = folder / CONFIG, folder / "items.csv"
+    config = folder / CONFIG
+    items = folder / "items.csv"
     if config.exists():
         raise InputError(f"{config} exists already; edit it, or name another folder")
     try:

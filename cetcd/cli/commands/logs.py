@@ -45,7 +45,7 @@ def logs(
 
 
 def _readable(line: str) -> str:
-    """The file has a JSON object a line, but for what a crash or a plugin wrote there."""
+    """Format a JSON line of the log for people. Any other line, as from a crash, is kept."""
     import json
 
     from cetcd.formatting import printable

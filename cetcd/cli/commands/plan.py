@@ -28,7 +28,7 @@ def plan(config: Configuration, json: Json = False) -> None:
     """
     from msgspec.structs import asdict
 
-    from cetcd.cli.terminal.logs import printing_what_is_understood
+    from cetcd.cli.terminal.logs import printing_file_summaries
     from cetcd.cli.terminal.output import print_json, print_table
     from cetcd.formatting import counted
     from cetcd.plugin.registry import find_plugins
@@ -40,7 +40,7 @@ def plan(config: Configuration, json: Json = False) -> None:
     registry = find_plugins()
     if name := config.name or next(iter(config.campaigns), None):
         config = config.for_campaign(name)
-    with printing_what_is_understood(sys.stderr if json else sys.stdout):
+    with printing_file_summaries(sys.stderr if json else sys.stdout):
         settings = new_settings(config, registry)
     if "plugin" in config.values:
         solvers = [settings.task(registry).solver]
@@ -51,7 +51,8 @@ def plan(config: Configuration, json: Json = False) -> None:
             )
     else:
         solvers = all_that_fit(registry, settings.catalogue, settings.options)
-    horizon, has_plan = settings.horizon, settings.capabilities.fixed_schedule
+    horizon = settings.horizon
+    has_plan = settings.capabilities.fixed_schedule
     plans = [plan_etc(solver, horizon, settings.reward_range) for solver in solvers]
     problem = settings.catalogue.problem
     total = sum(item.cost for item in problem.items)

@@ -23,7 +23,8 @@ def plugins(context: typer.Context, json: Json = False) -> None:
     from cetcd.plugin.registry import discover
 
     registry = discover()
-    algorithms, environments = registry.algorithms.values(), registry.environments.values()
+    algorithms = registry.algorithms.values()
+    environments = registry.environments.values()
     if json:
         solving = [_entry(a) | {"constraints": list(a.constraints)} for a in algorithms]
         simulating = [_entry(environment) for environment in environments]
@@ -52,7 +53,8 @@ def check(
     from cetcd.plugin.kit import findings
     from cetcd.plugin.registry import discover
 
-    failed, options = False, read("option", option or [], "--option")
+    failed = False
+    options = read("option", option or [], "--option")
     for test, failure in findings(discover().plugin(name), options):
         print(f"FAIL  {test}: {failure}" if failure else f"ok    {test}")
         failed |= bool(failure)

@@ -29,7 +29,7 @@ def simulate(
     loss: Annotated[float, typer.Option(min=0, max=0.99, help="The share never sent.")] = 0,
     duplication: Annotated[float, typer.Option(min=0, max=1, help="The share sent twice.")] = 0,
     change_at: Annotated[
-        int | None, typer.Option(min=0, help="The play at which the best item goes dead.")
+        int | None, typer.Option(min=0, help="The play at which the best item stops earning.")
     ] = None,
     day: Annotated[
         int | None,
@@ -66,16 +66,20 @@ def simulate(
 
 
 def _locate(config: Configuration) -> "Simulator":
+    """Return a simulator for the campaign, at --broker or else at the running daemon's broker."""
     from cetcd.cli.serving import broker_at
     from cetcd.lab.simulator import Simulator
     from cetcd.store.store import open_store
 
-    name, url = config.name, config.values.get("broker")
+    name = config.name
+    url = config.values.get("broker")
     prefix = config.values.get("prefix", defaults.PREFIX)
     if not url:
         with open_store(config.state, as_is=True) as store:
-            name, daemons = store.campaign(name).name, store.database.daemons()
+            name = store.campaign(name).name
+            daemons = store.database.daemons()
         if not daemons:
             raise InputError("no daemon is running; run `cetcd start`, or give --broker")
-        url, prefix = daemons[0].broker, daemons[0].prefix
+        url = daemons[0].broker
+        prefix = daemons[0].prefix
     return Simulator(name or defaults.NAME, broker_at(url, config), prefix=prefix, timeout=TIMEOUT)

@@ -23,7 +23,8 @@ def solve(config: Configuration, json: Json = False) -> None:
 
     registry = find_plugins()
     settings, world = simulated(config.without({"context", "strategy", "half_life"}), registry)
-    solver, asked = settings.task(registry).solver, 0
+    solver = settings.task(registry).solver
+    asked = 0
     if cause := obstacle(solver, None):
         raise InputError(cause)
 
@@ -33,7 +34,8 @@ def solve(config: Configuration, json: Json = False) -> None:
         return [world.mean(items) for items in sets]
 
     items = solver.solve(truth, np.random.default_rng(settings.seed))
-    ids, mean = settings.catalogue.ids(items), float(world.mean(items))
+    ids = settings.catalogue.ids(items)
+    mean = float(world.mean(items))
     cost = float(sum(settings.items[item].cost for item in items))
     plugin = {"plugin": settings.algorithm}
     if json:

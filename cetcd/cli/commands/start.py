@@ -32,7 +32,8 @@ def start(
     from cetcd.plugin.registry import find_plugins
 
     start_logging()
-    registry, addresses = find_plugins(), Addresses.of(config)
+    registry = find_plugins()
+    addresses = Addresses.of(config)
     # Also before detaching, so that mistakes are reported where the user is looking.
     wanted = wanted_campaigns(config, registry, may_simulate=True)
     with open_campaigns(config.state, wanted, registry, as_daemon=True) as store:

@@ -62,13 +62,14 @@ class _Campaign(NamedTuple):
 
 
 def _read(store: "Store", name: str | None) -> tuple[list[_Campaign], "Damaged | None"]:
-    """And what is wrong with one that cannot be read."""
+    """Return each campaign's status and open decisions, and the error of a damaged one, if any."""
     from cetcd.campaign.reporting.status import unreadable
     from cetcd.campaign.reporting.status_builder import status
     from cetcd.campaign.running.assigning import open_decisions
     from cetcd.store.database import Damaged
 
-    campaigns, damage = [], None
+    campaigns = []
+    damage = None
     with store.database.transaction(write=False):
         for stored in [store.campaign(name)] if name else store.campaigns():
             try:
@@ -92,6 +93,7 @@ def _daemons(store: "Store") -> str:
 
 
 def _in_full(store: "Store", campaigns: list[_Campaign]) -> str:
+    """Return the full text for all campaigns, followed by the list of daemons."""
     from cetcd.campaign.reporting.status import summary
     from cetcd.cli.terminal.output import table
 
@@ -108,7 +110,10 @@ def _in_full(store: "Store", campaigns: list[_Campaign]) -> str:
 
 
 def _screen(store: "Store", campaigns: list[_Campaign], second: int) -> str:
-    """What does not fit in full gets a line for each campaign, and then pages that take turns."""
+    """Return one screen for --watch, at this second since the start.
+
+    If several campaigns do not fit in full, each gets one line, on pages that are shown in turn.
+    """
     import shutil
 
     from cetcd.cli.terminal.output import table

@@ -15,6 +15,8 @@ from typing import Any, TextIO
 
 
 class _Lines:
+    """The logger behind structlog, which writes each line to standard error."""
+
     def _write(self, line: str) -> None:
         with suppress(OSError):  # A full disk or a closed pipe must not stop the daemon.
             sys.stderr.write(f"{line}\n")
@@ -24,6 +26,8 @@ class _Lines:
 
 
 class _Forward(logging.Handler):
+    """Passes the standard library's log records to structlog."""
+
     def emit(self, record: logging.LogRecord) -> None:
         import structlog
 
@@ -36,21 +40,27 @@ class _Forward(logging.Handler):
 
 
 def forward_warnings() -> None:
-    """Enough for a short command: structlog is slow to load, so it waits for the first line."""
+    """Send cetcd's log records and Python's warnings to structlog.
+
+    structlog is slow to load, so it is imported only when the first line is logged.
+    """
     log = logging.getLogger("cetcd")
-    log.handlers, log.propagate = [_Forward()], False
+    log.handlers = [_Forward()]
+    log.propagate = False
     warnings.showwarning = lambda message, *_, **__: log.warning("%s", message)
 
 
 @contextmanager
-def printing_what_is_understood(file: TextIO | None = None) -> Iterator[None]:
-    """Of each file that is read meanwhile, once all have been."""
+def printing_file_summaries(file: TextIO | None = None) -> Iterator[None]:
+    """When the block ends, print how each file that was read in it was understood."""
     from logging.handlers import BufferingHandler
 
     from cetcd.formatting import printable
 
-    log, kept = logging.getLogger("cetcd.files"), BufferingHandler(1000)
-    log.handlers, log.propagate = [kept], False
+    log = logging.getLogger("cetcd.files")
+    kept = BufferingHandler(1000)
+    log.handlers = [kept]
+    log.propagate = False
     log.setLevel(logging.INFO)
     yield
     for line in dict.fromkeys(record.getMessage() for record in kept.buffer):

@@ -20,7 +20,7 @@ def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) ->
 def table(
     rows: Iterable[Sequence[object]], header: Sequence[str] = (), *, wrap: bool = True
 ) -> str:
-    """Without `wrap`, the last column is cut short where a row would not fit on its line."""
+    """Return the rows as aligned text. Without `wrap`, a long last column is cut short."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text

@@ -1,4 +1,4 @@
-"""What stands among a table's rows for people to read: rules, comments, totals and footnotes."""
+"""Separates a table's data from the ruled lines, comments, totals and footnotes among its rows."""
 
 from __future__ import annotations
 
@@ -32,19 +32,22 @@ _NOTE = re.compile(r"[*†‡¹²³]|(notes?|sources?|generated|exported|printed
 
 
 def is_total(text: str) -> bool:
+    """Whether a cell is the label of a total, like "Grand total" or "Summe"."""
     return bool(_ONLY_TOTAL.fullmatch(text))
 
 
 def is_row_of_sums(cells: list[str]) -> bool:
+    """Whether a row is the label of a total, followed by cells without letters."""
     return is_total(cells[0]) and not any(map(str.isalpha, "".join(cells[1:])))
 
 
 def mentions_total(text: str) -> bool:
+    """Whether a cell has a word for a total anywhere in it, like "Total of all shops"."""
     return bool(_WITH_TOTAL.search(text))
 
 
 class LeftOut:
-    """How many rows were left out, and the first lines, for each reason."""
+    """Counts the rows that were left out, and keeps the first few line numbers for each reason."""
 
     def __init__(self) -> None:
         self._counts = Counter[str]()
@@ -67,14 +70,19 @@ class LeftOut:
 
 
 def data_rows(header: Header, needed: Collection[int], left_out: LeftOut) -> Iterator[Line]:
-    """The rows under a header. A total that has all the `needed` cells is for its reader to find.
+    """Yield the rows of data under a header, and record totals and footnotes in `left_out`.
 
-    A row with one cell is held back, since it is a footnote only if no data follows.
+    A row that is labelled as a total but has a cell in each of the `needed` columns may be data, so
+    it is yielded for the caller to judge. A row with one cell that reads like a note is held back,
+    because it is a footnote only if no data follows.
     """
-    grid, titles, width = header.grid, header.titles, len(header.titles)
+    grid = header.grid
+    titles = header.titles
+    width = len(header.titles)
     lone: list[Line] = []
     last: list[str] = []
-    after_gap = had_full = False
+    after_gap = False
+    had_full = False
     for row in dropwhile(lambda row: row[0] <= header.line, grid.lines()):
         line, cells = row
         is_full = len(cells) == width and all(cells)
@@ -102,7 +110,9 @@ def data_rows(header: Header, needed: Collection[int], left_out: LeftOut) -> Ite
         if lone:
             yield from lone
             lone = []
-        last, after_gap, had_full = cells, False, is_full and width > 1
+        last = cells
+        after_gap = False
+        had_full = is_full and width > 1
         yield row
     for line, cells in lone:
         left_out.add(line, "of notes", "".join(cells).strip())
