@@ -1,5 +1,5 @@
-"""What each of guided's tuned constants is worth: the regret without it, over the regret with it,
-on a trial of the kind that it is there for."""
+"""Measures what some of guided's tuned constants are worth: the regret without a constant's effect,
+over the regret with it, on a trial of the kind that the constant is there for."""
 
 import argparse
 from importlib import import_module
@@ -15,44 +15,45 @@ TRAFFIC = TRIALS | {
     "endless": Traffic(endless=True),
     "first-days": Traffic(1500, day=500),
 }
-# The constant, a value that takes its effect away, and the trial.
+# The constant, a value that takes its effect away, the world and the traffic.
 ABLATIONS = [
-    ("curve.HEADROOM", 100.0, "films480", "short"),
-    ("curve.MARGIN", 1e-6, "influence8", "steady"),
-    ("effects.HARMFUL", 0.5, "wide", "short"),
-    ("model.USUAL_BEND", 1.0, "films300", "steady"),
-    ("model.OWN_SHARE", 0.0, "groups", "steady"),
-    ("model.VARIANCE_DOUBT", 0.01, "influence8", "steady"),
-    ("search.MIXES", 0, "groceries", "steady"),
-    ("stakes.FLUKE", 1.0, "clicks480", "steady"),
-    ("trials.MOST_PRICE", 1.0, "groups", "steady"),
-    ("trials.ALLOWANCE", 1e-6, "groceries", "steady"),
-    ("trials.ADVANCE", 0.0, "influence8", "short"),
-    ("trials.REMOTENESS", 0.0, "films480", "steady"),
-    ("level.SWING", 0.01, "films480", "days"),
-    ("level.HEAD_START", 0.0, "groups", "steady"),
-    ("drift.PATIENCE", 0, "films480", "days"),
-    ("drift.SURE", 1.0, "films480", "days"),
+    ("model.link.HEADROOM", 100.0, "films480", "short"),
+    ("model.likelihood.VARIANCE_FLOOR", 1e-6, "influence8", "steady"),
+    ("model.item_priors.HARMFUL_SHARE", 0.5, "wide", "short"),
+    ("model.hyperparameters.INTERACTION_SHARE", 1.0, "films300", "steady"),
+    ("model.kernel.NUGGET", 0.0, "groups", "steady"),
+    ("model.hyperparameters.LOG_VARIANCE_SD", 0.01, "influence8", "steady"),
+    ("acquisition.shortlist.GROUP_TESTS", 0, "groceries", "steady"),
+    ("acquisition.improvement.OUTLIER_WIDTH", 1.0, "clicks480", "steady"),
+    ("acquisition.trials.MOST_COST_MULTIPLE", 1.0, "groups", "steady"),
+    ("acquisition.trials.TRIAL_BUDGET", 1e-6, "groceries", "steady"),
+    ("acquisition.trials.INITIAL_CHARGE", 0.0, "influence8", "short"),
+    ("acquisition.shortlist.DISTANCE_EXPONENT", 0.0, "films480", "steady"),
+    ("model.diffusion.LEVEL_SD", 0.01, "films480", "days"),
+    ("model.level.STEADY_LOG_ODDS", 0.0, "groups", "steady"),
+    ("drift.monitor.LOSS_MULTIPLE", 0, "films480", "days"),
+    ("drift.sequential_test.DRIFT_THRESHOLD", 1.0, "films480", "days"),
     ("strategy.WARM_UP", 0, "water", "first-days"),
-    ("strategy.FORESIGHT", 1.5, "films480", "endless"),
+    ("strategy.HORIZON_MULTIPLE", 1.5, "films480", "endless"),
 ]
 
 
 def ablated(constant, value, *trial):
-    module, name = constant.split(".")
+    module, name = constant.rsplit(".", 1)
     with patch.object(import_module(f"cetcd.strategies.guided.{module}"), name, value):
         return outcome(*trial)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("constants", nargs="*")
+    parser.add_argument("constants", nargs="*", help="like LEVEL_SD; the default is all")
     parser.add_argument("--seeds", type=int, default=30, help="four times as many for 200 plays")
-    wanted, whole = parser.parse_args(), {}
+    wanted = parser.parse_args()
+    whole = {}
     print("constant | set to | trial | regret | without | ratio | drifts | without")
     with all_cores() as cores:
         for constant, value, name, trial in ABLATIONS:
-            if wanted.constants and constant not in wanted.constants:
+            if wanted.constants and constant.rsplit(".", 1)[1] not in wanted.constants:
                 continue
             seeds = range(wanted.seeds * (4 if trial == "short" else 1))
             runs = [(name, TRAFFIC[trial], seed) for seed in seeds]
@@ -60,7 +61,8 @@ def main():
                 whole[name, trial] = [cores.submit(outcome, *run) for run in runs]
             cut = [cores.submit(ablated, constant, value, *run) for run in runs]
             both = np.array([[run.result() for run in r] for r in (whole[name, trial], cut)])
-            lost, drifts = both[..., 0], both[..., 1].sum(axis=1)
+            lost = both[..., 0]
+            drifts = both[..., 1].sum(axis=1)
             means = lost.mean(axis=1)
             ratio = means[1] / means[0]
             error = np.std(lost[1] - ratio * lost[0], ddof=1) / means[0] / len(seeds) ** 0.5

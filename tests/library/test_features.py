@@ -5,7 +5,7 @@ import pytest
 import cetcd
 from cetcd.campaign.config.settings import Settings
 from cetcd.problem.features import Features
-from cetcd.strategies.guided.hints import Knowledge
+from cetcd.strategies.guided.model.features import SideInformation
 from cetcd.strategies.learner import STRATEGIES, Learner
 from cetcd.strategies.tally import Tally
 from tests.support.majority import on_most_seeds
@@ -80,7 +80,7 @@ def test_a_telling_feature_favours_the_best_items_and_is_told_from_a_useless_one
     features = Features.of(described)
     shares = standing_on_fixed_evidence(described, registry).features
     assert shares[features.names.index("hint")] > 0.2 > 0.1 > shares[features.names.index("colour")]
-    hints = Knowledge(features, []).weighed(3 * WORTH, np.full(N, 0.01), K, [])
+    hints = SideInformation(features, []).hints(3 * WORTH, np.full(N, 0.01), K, [])
     assert hints.shifts[BEST].min() > 0.1
     assert hints.scales[BEST].min() > 3 * np.median(hints.scales)
 
@@ -177,6 +177,6 @@ def test_a_frames_dates_and_arrays_are_used_and_a_column_that_cannot_be_is_named
 
 def test_an_item_with_an_empty_cell_keeps_the_benefit_of_the_doubt():
     sales = [None if number == SALES.index(0) else sold for number, sold in enumerate(SALES)]
-    knowledge = Knowledge(Features.of(items(sales=sales)), [])
-    scales = knowledge.weighed(3 * WORTH, np.full(N, 0.01), K, []).scales
+    side_information = SideInformation(Features.of(items(sales=sales)), [])
+    scales = side_information.hints(3 * WORTH, np.full(N, 0.01), K, []).scales
     assert scales[SALES.index(0)] > 0.5 > 0.1 > np.median(scales)

@@ -173,7 +173,7 @@ def test_trials_that_keep_promising_in_vain_are_given_up():
     def fewest_plays_left_for_a_trial(lost):
         for left in (2**power for power in range(30)):
             task = task_for(world, horizon=25_000 + left)
-            learner = Learner(GUIDED, task, msgspec.msgpack.encode(Memory(lost=lost)))
+            learner = Learner(GUIDED, task, msgspec.msgpack.encode(Memory(trial_cost=lost)))
             if learner.advance(observations).phase == "explore":
                 return left
         pytest.fail("no horizon was long enough for a trial")
@@ -184,7 +184,7 @@ def test_trials_that_keep_promising_in_vain_are_given_up():
 def test_what_trials_give_up_is_charged():
     learner = Learner(GUIDED, task := task_for(SMALL, horizon=10_000))
     rounds(task, SMALL, 15, learner=learner)
-    assert msgspec.msgpack.decode(learner.saved(), type=Memory).lost > 0
+    assert msgspec.msgpack.decode(learner.saved(), type=Memory).trial_cost > 0
 
 
 def test_the_empty_set_may_lead():

@@ -10,12 +10,13 @@ from benchmarks import worlds
 from benchmarks.live import Traffic, play
 from cetcd.lab.worlds import daily_levels, without_best_item
 from cetcd.strategies.guided import fitting
-from cetcd.strategies.guided.curve import Curve
-from cetcd.strategies.guided.drift import Inquiry, Probe
-from cetcd.strategies.guided.evidence import Evidence, Stint
-from cetcd.strategies.guided.level import Level, first_odds
+from cetcd.strategies.guided.acquisition.turns import in_turns
+from cetcd.strategies.guided.drift.sequential_test import DriftTest, Probe
 from cetcd.strategies.guided.memory import Memory
-from cetcd.strategies.guided.trials import in_turns
+from cetcd.strategies.guided.model.evidence import Block, Evidence
+from cetcd.strategies.guided.model.level import fit_level, initial_log_odds
+from cetcd.strategies.guided.model.likelihood import Likelihood
+from cetcd.strategies.guided.model.link import Link
 from cetcd.strategies.learner import Learner
 from cetcd.strategies.tally import Correction, Tally
 from tests.strategies.test_guided import GUIDED, SMALL, exact_tallies, task_for
@@ -98,8 +99,8 @@ def test_after_a_death_what_was_known_of_the_other_items_is_kept():
     before = additive(worth)
     catalogue, memory = forgetting(before, without_best_item(before), {7})
     assert len(memory.drifts) == 1
-    assert memory.evidence.items() == set(range(8))
-    assert 7 not in set(memory.evidence.folded).union(*memory.evidence.settled)
+    assert memory.evidence.known_items() == set(range(8))
+    assert 7 not in set(memory.evidence.marginalised).union(*memory.evidence.aggregated)
     # Items 0 to 3 have not been played since the death.
     sets = [frozenset({item, 5, 6}) for item in (0, 1, 2, 3, 4, 7)]
     *others, dead = fitting.fit(catalogue, memory).rewards(sets)
@@ -111,7 +112,7 @@ def test_nothing_is_kept_when_the_other_items_have_changed_too():
     worth = np.geomspace(0.01, 0.25, 8)
     _, memory = forgetting(additive(worth), additive(worth[::-1]), {7})
     assert len(memory.drifts) == 1
-    assert memory.evidence.items() == set()
+    assert memory.evidence.known_items() == set()
 
 
 @on_most_seeds
@@ -141,32 +142,32 @@ def probed(leads, gap=0.05, doubt=1e-5, plays=50, rise=0.01):
     probes = {items: Probe(gap, doubt, plays, plays) for items in leads}
     turns = [turn for lead in leads.items() for turn in [(A | B, 0), lead]] + [(A | B, 0)]
     stints = [
-        Stint(1 + place // 2, items, Tally(plays, 0.3 + rise * place + lead))
+        Block(1 + place // 2, items, Tally(plays, 0.3 + rise * place + lead))
         for place, (items, lead) in enumerate(turns)
     ]
-    return Inquiry(A | B, 0, 0.0025, probes), stints
+    return DriftTest(A | B, 0, 0.0025, probes), stints
 
 
 def test_the_item_that_the_probes_ahead_do_without_is_blamed():
     inquiry, stints = probed({B | C: 0.05, C: 0.05, A | C: -0.05})
-    assert inquiry.changed(inquiry.findings(stints)) == A
+    assert inquiry.changed_items(inquiry.z_scores(stints)) == A
 
 
 def test_a_rising_level_does_not_put_a_probe_ahead():
     inquiry, stints = probed({B | C: -0.05}, rise=0.04)
-    assert not inquiry.changed(inquiry.findings(stints))
-    assert (inquiry.go_on(inquiry.findings(stints), ()), inquiry.probes) == ({}, {})
+    assert not inquiry.changed_items(inquiry.z_scores(stints))
+    assert (inquiry.next_plays(inquiry.z_scores(stints), ()), inquiry.probes) == ({}, {})
 
 
 def test_one_lucky_reward_shows_no_drift():
     inquiry, stints = probed({B | C: 0.5}, plays=1)
-    assert not inquiry.changed(inquiry.findings(stints))
+    assert not inquiry.changed_items(inquiry.z_scores(stints))
 
 
 def test_a_level_that_jumps_back_just_before_a_probe_shows_no_drift():
     inquiry, stints = probed({B | C: -0.05}, rise=0)
     stints[0].tally = Tally(50, 0.0)
-    assert not inquiry.changed(inquiry.findings(stints))
+    assert not inquiry.changed_items(inquiry.z_scores(stints))
 
 
 @pytest.mark.parametrize(("start", "most"), [(0, 10), (2000, 20)])
@@ -202,24 +203,24 @@ def test_a_death_is_found_where_costs_are_minimized():
 def test_a_probe_that_is_always_in_flight_does_not_hold_up_the_inquiry():
     inquiry, _ = probed({B | C: 0.0})
     inquiry.learn(B | C, Tally(50, 0.3))
-    assert inquiry.go_on(inquiry.findings([]), {B | C}) == {B | C: 50}
+    assert inquiry.next_plays(inquiry.z_scores([]), {B | C}) == {B | C: 50}
 
 
 def test_a_probe_that_is_played_on_alone_at_a_higher_level_shows_no_drift():
     inquiry, stints = probed({B | C: 0.0}, gap=0.0)
-    assert not inquiry.changed(inquiry.findings([*stints, Stint(9, B | C, Tally(500, 0.9))]))
+    assert not inquiry.changed_items(inquiry.z_scores([*stints, Block(9, B | C, Tally(500, 0.9))]))
 
 
 @pytest.mark.parametrize(("lead", "gap", "doubt"), [(0.05, 0.05, 0.01), (-0.02, 0.2, 1e-5)])
 def test_a_probe_that_was_little_known_or_is_still_behind_shows_no_drift(lead, gap, doubt):
     inquiry, stints = probed({B | C: lead}, gap, doubt)
-    assert not inquiry.changed(inquiry.findings(stints))
+    assert not inquiry.changed_items(inquiry.z_scores(stints))
 
 
 def test_a_probe_waits_for_its_rewards_and_a_tie_is_given_up():
     inquiry, stints = probed({B | C: 0.0}, gap=0.0)
-    assert (inquiry.go_on(inquiry.findings([]), {B | C}), [*inquiry.probes]) == ({}, [B | C])
-    asked = [inquiry.go_on(inquiry.findings(stints), ()).get(B | C) for _ in range(5)]
+    assert (inquiry.next_plays(inquiry.z_scores([]), {B | C}), [*inquiry.probes]) == ({}, [B | C])
+    asked = [inquiry.next_plays(inquiry.z_scores(stints), ()).get(B | C) for _ in range(5)]
     assert (asked, inquiry.probes) == ([50, 100, 200, 400, None], {})
 
 
@@ -248,9 +249,9 @@ def test_the_first_level_is_counted_from_its_own_mean():
     evidence = Evidence()
     for moment in range(12):
         evidence.add((A, B)[moment % 2], Tally(10, 0.3 + 0.02 * moment, 0.001), moment)
-    curve = replace(Curve.of(evidence.total, evidence.bounds), dispersion=1e-4)
-    level = Level(evidence, curve, first_odds())
-    assert level.pace
+    likelihood = Likelihood(Link(*evidence.bounds, evidence.total.mean), 0.0, dispersion=1e-4)
+    level = fit_level(evidence, likelihood, initial_log_odds())
+    assert level.moves
     assert level.covariance.mean() == pytest.approx(0, abs=1e-9)
 
 
@@ -263,7 +264,7 @@ def test_a_late_reward_takes_its_place_among_the_others():
     evidence = Evidence()
     for moment, items in [(1, A), (3, A), (2, B), (1, A)]:
         evidence.add(items, Tally(1, 0.5), moment)
-    assert [(s.moment, s.items, s.tally.plays) for s in evidence.recent] == [
+    assert [(s.round_index, s.items, s.tally.plays) for s in evidence.recent] == [
         (1, A, 2),
         (2, B, 1),
         (3, A, 1),
@@ -274,9 +275,9 @@ def test_a_reward_that_comes_after_its_moment_is_settled_is_read_at_that_moments
     evidence = Evidence()
     evidence.add(A, Tally(10, 0.2), 1)
     evidence.add(A, Tally(10, 0.6), 2)
-    evidence.settle_oldest(*np.array([[10, 10], [0.4, 0.4], [0.5, 1.5], [0, 0]]))
+    evidence.aggregate_oldest(*np.array([[10, 10], [0.4, 0.4], [0.5, 1.5], [0, 0]]))
     evidence.add(B, Tally(5, 0.25), 1)
-    assert evidence.past(B) == pytest.approx((5, 0.5))
+    assert evidence.adjusted(B) == pytest.approx((5, 0.5))
     assert evidence.tally(B) == Tally(5, 0.25)
 
 
@@ -287,7 +288,7 @@ def test_a_wild_reward_is_corrected_where_it_is(moment):
     evidence.add(A, Tally(1, 500.0), 1)
     evidence.add(A, Tally(1, 0.5), 2)
     evidence.correct(A, Correction(Tally(1, 500.0), Tally(1, 0.5)), moment)
-    means = [evidence.past(A)[1], *(stint.tally.mean for stint in evidence.recent)]
+    means = [evidence.adjusted(A)[1], *(stint.tally.mean for stint in evidence.recent)]
     assert means == pytest.approx([0.5] * len(means))
     assert evidence.tally(A).plays == 12
 
@@ -314,5 +315,5 @@ def test_a_first_click_does_not_make_an_outage_of_the_misses_before_it():
     evidence = Evidence()
     for moment, (items, reward) in enumerate([(A, 0), (B, 0), (C, 1)]):
         evidence.add(items, Tally(1, reward), moment)
-    evidence.drop_silence()
+    evidence.drop_leading_zeros()
     assert evidence.total.plays == 3

@@ -1,1 +1,16 @@
-"""The guided strategy. `strategy.py` tells the story, and docs/strategies.md the reasons."""
+"""The guided strategy. Equations and sections that are cited here are in docs/mathematics.md.
+
+    declaration   what the rest of cetcd imports
+    strategy      the loop that chooses each round
+    memory        all that is stored between rounds
+    fitting       fits the model to a memory, and keeps the memory small
+    model/        the Gaussian process
+    acquisition/  which sets to try, and how often
+    drift/        notices that the gaps between sets have changed
+    audit         a safeguard that uses no model
+    segments/     runs the strategy for each cohort, where there is context
+    standing      what status shows
+
+The comment on each constant begins with its kind, which section 10 explains, and its place on that
+page. A test holds the page's table of constants to these comments.
+"""

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from cetcd.strategies.guided.cohorts import Cohorts
 from cetcd.strategies.guided.memory import Memory
-from cetcd.strategies.guided.segmented import guided_by_cohort
+from cetcd.strategies.guided.segments.cohorts import Cohorts
+from cetcd.strategies.guided.segments.strategy import guided_by_cohort
 from cetcd.strategies.guided.strategy import guided
 from cetcd.strategies.strategy import Capabilities, Strategy
 

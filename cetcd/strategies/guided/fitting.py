@@ -1,4 +1,4 @@
-"""Fits the model to a memory, and keeps the evidence small enough for that to be quick."""
+"""Fits the model to a memory, and keeps the evidence small enough for a fit to be quick."""
 
 from __future__ import annotations
 
@@ -10,116 +10,163 @@ from msgspec.structs import replace
 
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
-from cetcd.strategies.guided.curve import Curve, Floats
-from cetcd.strategies.guided.evidence import Evidence, Stint
-from cetcd.strategies.guided.hints import Knowledge
-from cetcd.strategies.guided.level import PACES, Level
 from cetcd.strategies.guided.memory import Memory
-from cetcd.strategies.guided.model import Model
+from cetcd.strategies.guided.model.arrays import Floats
+from cetcd.strategies.guided.model.compression import blocks_without_level, item_factors
+from cetcd.strategies.guided.model.diffusion import DIFFUSION_RATES
+from cetcd.strategies.guided.model.evidence import Block, Evidence
+from cetcd.strategies.guided.model.features import SideInformation
+from cetcd.strategies.guided.model.level import Level, fit_level
+from cetcd.strategies.guided.model.likelihood import LEAST_RELATIVE_SPREAD, Likelihood
+from cetcd.strategies.guided.model.link import Link, widened_range
+from cetcd.strategies.guided.model.model import Model, fit_model
 
-MOST_SETS = 600  # A fit takes the cube of these two.
-MOST_STINTS = 96
-FOLDED_AT_ONCE = 256
+# Limit, section 2.8. The aggregated sets and the recent blocks that are kept. The time of a fit
+# grows with the cube of their sum. Beyond the most blocks, only so many of the latest stay.
+MOST_SETS = 600
+MOST_BLOCKS = 96
+BLOCKS_KEPT = 48
+# Limit, section 2.8. At this multiple of either limit, a fit is made just to compress the evidence.
+FULL_MULTIPLE = 2
+# Limit, section 2.8. Blocks beyond this number are aggregated without an estimate of their level.
+MOST_FITTED_BLOCKS = 384
+# Limit, section 2.8. A flood of sets is marginalised by small models of so many sets each.
+MARGINALISED_AT_ONCE = 256
+# Tuning, eq. (13). A block is long if the level gains this multiple of the noise in it.
+LONG_BLOCK_DIFFUSION = 2
+# Tuning, section 4. If the level is still this far from 0 after a drift, all rewards are forgotten.
+START_OVER_LEVEL = 0.5
 
 
 def fit(catalogue: Catalogue, memory: Memory) -> Model | None:
-    """None while the rewards are all alike. After a flood of sets, as from an imported log, small
-    models first fold most of them."""
-    evidence, total = memory.evidence, memory.evidence.total
-    evidence.settle_as_they_are(evidence.recent[: -4 * MOST_STINTS])
-    varied = total.sum_of_squares > total.plays * (1e-12 * total.mean) ** 2
-    if not (varied and (evidence.settled or evidence.recent)):
+    """Return the model of the memory's evidence, or None while all rewards are alike.
+
+    This stores the new hyperparameters and diffusion rate in the memory. After a flood of sets, as
+    from an imported log, it first marginalises most of them.
+    """
+    evidence = memory.evidence
+    total = evidence.total
+    evidence.aggregate_unadjusted(evidence.recent[:-MOST_FITTED_BLOCKS])
+    is_varied = total.sum_of_squares > total.plays * (LEAST_RELATIVE_SPREAD * total.mean) ** 2
+    if not (is_varied and (evidence.aggregated or evidence.recent)):
         evidence.drop_unplanned()
         return None
-    curve, level = _survey(memory)
-    surplus = _surplus(evidence, memory.standing.ranking)
-    while len(surplus) > FOLDED_AT_ONCE:
-        sets, surplus = surplus[:FOLDED_AT_ONCE], surplus[FOLDED_AT_ONCE:]
-        part = replace(evidence, recent=[], settled={s: evidence.settled[s] for s in sets})
-        model = _model(catalogue, memory, part, curve, Level(part, curve, memory.odds))
-        _fold(evidence, model, sets)
-    return _model(catalogue, memory, evidence, curve, level)
+    likelihood, level = _fit_noise_and_level(memory)
+    surplus = _surplus_sets(evidence, memory.standing.ranking)
+    while len(surplus) > MARGINALISED_AT_ONCE:
+        sets = surplus[:MARGINALISED_AT_ONCE]
+        surplus = surplus[MARGINALISED_AT_ONCE:]
+        part = replace(evidence, recent=[], aggregated={s: evidence.aggregated[s] for s in sets})
+        no_level = fit_level(part, likelihood, memory.diffusion_log_odds)
+        _marginalise(evidence, _fit_model(catalogue, memory, part, likelihood, no_level), sets)
+    return _fit_model(catalogue, memory, evidence, likelihood, level)
 
 
 def is_full(evidence: Evidence) -> bool:
-    return len(evidence.recent) > 2 * MOST_STINTS or len(evidence.settled) > 2 * MOST_SETS
+    """Return whether the evidence must be compressed, even if no model is needed otherwise."""
+    return (
+        len(evidence.recent) > FULL_MULTIPLE * MOST_BLOCKS
+        or len(evidence.aggregated) > FULL_MULTIPLE * MOST_SETS
+    )
 
 
-def tidy(memory: Memory, model: Model, span: float = math.inf) -> None:
-    """By the latest fit, fold the sets that are too many, and settle the stints that are, or that
-    began more than `span` plays ago."""
-    evidence, level = memory.evidence, model.level
-    _fold(evidence, model, _surplus(evidence, memory.standing.ranking))
-    count = int((np.cumsum(model.plays[model.recent][::-1]) > span).sum())
-    if len(evidence.recent) > MOST_STINTS:
-        count = max(count, len(evidence.recent) - MOST_STINTS // 2)
-    if count and level.pace:
-        factors = level.factor(model.levels[:count])
-        repeats = _repeats(memory, model.curve, evidence.recent[:count], factors)
-        memory.repeats = tuple(repeats.tolist())
-    if count:
-        evidence.settle_oldest(*model.without_level(count), *level.effects(model.levels[:count]))
-        memory.odds = level.odds_after(count)
-        if level.pace:
-            evidence.recentre(multiplies=model.curve.one_signed)
+def compress(memory: Memory, model: Model, recent_plays: float = math.inf) -> None:
+    """Marginalise the surplus sets and aggregate the surplus blocks, by the memory's latest model.
+
+    Blocks that began more than `recent_plays` plays ago are aggregated too.
+    """
+    evidence = memory.evidence
+    design = model.design
+    _marginalise(evidence, model, _surplus_sets(evidence, memory.standing.ranking))
+    count = int((np.cumsum(design.plays[design.recent][::-1]) > recent_plays).sum())
+    if len(evidence.recent) > MOST_BLOCKS:
+        count = max(count, len(evidence.recent) - BLOCKS_KEPT)
+    if not count:
+        return
+    levels = model.posterior.levels[:count]
+    factors = model.link.level_factors(levels)
+    if model.level.moves:
+        sums = _noise_sums(memory, model.likelihood, evidence.recent[:count], factors)
+        memory.noise_sums = tuple(sums.tolist())
+    plays, means = blocks_without_level(model, count)
+    evidence.aggregate_oldest(plays, means, factors, model.link.level_shifts(levels))
+    memory.diffusion_log_odds = model.level.log_odds_after(count)
+    if model.level.moves:
+        evidence.recentre(level_multiplies=model.link.level_multiplies)
 
 
 def forget(catalogue: Catalogue, memory: Memory, changed: Items, since: int) -> None:
-    """Forget these items up to that moment, but not what their sets said of the others."""
+    """Record a drift, and forget what the rounds up to `since` said of the `changed` items.
+
+    The sets that held those items are marginalised first, which keeps what they said of the others.
+    """
     evidence = memory.evidence
-    later = [stint for stint in evidence.recent if stint.moment > since]
-    evidence.recent = [stint for stint in evidence.recent if stint.moment <= since]
+    later = [block for block in evidence.recent if block.round_index > since]
+    evidence.recent = [block for block in evidence.recent if block.round_index <= since]
     if model := fit(catalogue, memory):
-        tidy(memory, model, span=0)
+        compress(memory, model, recent_plays=0)
     if model := fit(catalogue, memory):
-        _fold(evidence, model, [items for items in evidence.settled if items & changed])
-    evidence.folded = {i: each for i, each in evidence.folded.items() if i not in changed}
+        _marginalise(evidence, model, [items for items in evidence.aggregated if items & changed])
+    evidence.marginalised = {
+        item: factor for item, factor in evidence.marginalised.items() if item not in changed
+    }
     evidence.recent = later
     evidence.recount()
     memory.note_drift()
-    if (model := fit(catalogue, memory)) and abs(model.levels[-1]) > 1 / 2:
-        memory.start_over()  # Even without those items, rewards are nothing like they were.
+    if (model := fit(catalogue, memory)) and abs(model.posterior.levels[-1]) > START_OVER_LEVEL:
+        memory.start_over()
 
 
-def _survey(memory: Memory) -> tuple[Curve, Level]:
-    """The noise and the level, each of which takes a guess at the other."""
-    evidence, total = memory.evidence, memory.evidence.total
-    plain = Curve.of(total, evidence.bounds)
-    by_set = plain.with_noise(plain.repeats(evidence.tallies().values()), total)
+def _fit_noise_and_level(memory: Memory) -> tuple[Likelihood, Level]:
+    """Return the likelihood and the level, and store the level's diffusion rate: section 2.2.
 
-    def curve(factors: Floats | float) -> Curve:
-        if not memory.pace:
+    Each needs the other, so the dispersion is estimated before the level and again after it.
+    """
+    evidence = memory.evidence
+    total = evidence.total
+    link = Link(*widened_range(evidence.bounds, [total]), total.mean)
+    unscaled = Likelihood.of(link, total)
+    by_set = unscaled.with_dispersion(unscaled.noise_sums(evidence.tallies().values()), total)
+
+    def likelihood_at(factors: Floats | float) -> Likelihood:
+        """A moving level adds to the sum of squares of a set, but little to that of a block."""
+        if not memory.level_moves:
             return by_set
-        by_stint = plain.with_noise(_repeats(memory, plain, evidence.recent, factors), total)
-        return min(by_set, by_stint, key=lambda each: each.dispersion)
+        sums = _noise_sums(memory, unscaled, evidence.recent, factors)
+        return min(by_set, unscaled.with_dispersion(sums, total), key=lambda each: each.dispersion)
 
-    level = Level(evidence, curve(1.0), memory.odds)
-    memory.pace = level.pace
-    return curve(level.factor(level.guess)), level
-
-
-def _repeats(memory: Memory, curve: Curve, stints: list[Stint], factors: Floats | float) -> Floats:
-    """A level that moves adds to the scatter of a set, but little to that of a short stint."""
-    tallies = (stint.tally for stint in stints)
-    repeats: Floats = curve.repeats(tallies, 2 / PACES[memory.pace], factors) + memory.repeats
-    return repeats
+    level = fit_level(evidence, likelihood_at(1.0), memory.diffusion_log_odds)
+    memory.diffusion_index = level.diffusion_index
+    return likelihood_at(link.level_factors(level.estimate)), level
 
 
-def _model(
-    catalogue: Catalogue, memory: Memory, evidence: Evidence, curve: Curve, level: Level
+def _noise_sums(
+    memory: Memory, likelihood: Likelihood, blocks: list[Block], factors: Floats | float
+) -> Floats:
+    """Return the sums of eq. (13) over these blocks and those already aggregated."""
+    long_block = LONG_BLOCK_DIFFUSION / DIFFUSION_RATES[memory.diffusion_index]
+    tallies = (block.tally for block in blocks)
+    sums: Floats = likelihood.noise_sums(tallies, long_block, factors) + memory.noise_sums
+    return sums
+
+
+def _fit_model(
+    catalogue: Catalogue, memory: Memory, evidence: Evidence, likelihood: Likelihood, level: Level
 ) -> Model:
-    knowledge = Knowledge(catalogue.features, memory.shared)
-    model = Model(np.array(catalogue.costs), knowledge, evidence, curve, level, memory.shape)
-    memory.shape = model.shape
+    side_information = SideInformation(catalogue.features, memory.cohort_effects)
+    costs = np.array(catalogue.costs)
+    model = fit_model(evidence, costs, side_information, likelihood, level, memory.hyperparameters)
+    memory.hyperparameters = model.next_hyperparameters
     return model
 
 
-def _surplus(evidence: Evidence, kept: Collection[Items]) -> list[Items]:
-    """The settled sets with the fewest plays, which would cost least to try again."""
-    others = [items for items in evidence.settled if items not in kept]
-    return sorted(others, key=lambda items: evidence.settled[items].plays)[:-MOST_SETS]
+def _surplus_sets(evidence: Evidence, kept: Collection[Items]) -> list[Items]:
+    """Return the aggregated sets beyond the limit. Those with the fewest plays are least missed."""
+    others = [items for items in evidence.aggregated if items not in kept]
+    return sorted(others, key=lambda items: evidence.aggregated[items].plays)[:-MOST_SETS]
 
 
-def _fold(evidence: Evidence, model: Model, sets: list[Items]) -> None:
-    places = {items: place for place, items in enumerate(model.sets[: model.recent.start])}
-    evidence.fold(sets, *model.by_item([places[items] for items in sets]))
+def _marginalise(evidence: Evidence, model: Model, sets: list[Items]) -> None:
+    aggregated = model.design.sets[: model.design.recent.start]
+    places = {items: place for place, items in enumerate(aggregated)}
+    evidence.marginalise(sets, *item_factors(model, [places[items] for items in sets]))

@@ -1,11 +1,11 @@
-"""The guided strategy: let the algorithm query a model, and make only the plays that pay.
+"""The loop that chooses each round of the guided strategy: section 3.1.
 
 1. Play every item once, in full sets.
 2. Fit a model of items, sets and the level. The leader is the played set that it rates highest.
-3. Try the sets that tell most about its rivals, in turns with it while the level moves. When none
-   is worth its price, play the leader for a while.
+3. Try the sets that tell most about the leader's rivals, in turns with the leader while the level
+   moves. When no trial is worth its cost, play the leader for a while.
 4. If the gaps between sets change, forget the items that are to blame.
-5. Audit the outcome without the model, at times that double.
+5. Audit the outcome without the model, each time the plays have doubled.
 """
 
 from __future__ import annotations
@@ -19,18 +19,29 @@ import numpy as np
 from msgspec.structs import replace
 
 from cetcd.problem.items import Items
-from cetcd.strategies.guided import fitting, trials
+from cetcd.strategies.guided import fitting
+from cetcd.strategies.guided.acquisition.opening import covering_sets
+from cetcd.strategies.guided.acquisition.search import MOST_RIVALS, Search
+from cetcd.strategies.guided.acquisition.shortlist import shortlist_of
+from cetcd.strategies.guided.acquisition.trials import ROUND_DIVISOR, Trials
+from cetcd.strategies.guided.acquisition.turns import in_turns, turn_length
 from cetcd.strategies.guided.cores import one_core
-from cetcd.strategies.guided.drift import inquire
-from cetcd.strategies.guided.level import turn_length
+from cetcd.strategies.guided.drift.probes import begin_test
 from cetcd.strategies.guided.memory import Memory
-from cetcd.strategies.guided.model import Model
-from cetcd.strategies.guided.search import MOST_RIVALS, Search
+from cetcd.strategies.guided.model.model import Model
 from cetcd.strategies.guided.standing import standing_of
 from cetcd.strategies.rounds import RANKED, Standing, Task, play
 
-WARM_UP = 20  # plays for each item, before which too little is known of any for it to change
-FORESIGHT = 8  # without a horizon, act as if there were this many times the plays so far
+# Tuning, section 4. No drift is looked for until there have been so many plays for each item.
+WARM_UP = 20
+# Tuning, section 3.1. Without a horizon, a campaign is taken to last this multiple of its plays.
+HORIZON_MULTIPLE = 8
+# Tuning, section 3.1. A discovery is expected to pay for at most so many half-lives.
+PAYING_HALF_LIVES = 2
+# Tuning, section 2.8. Blocks stay recent, and so undiscounted, for this share of a half-life.
+RECENT_HALF_LIVES = 0.5
+# Tuning, section 3.1. While all rewards are alike, a round adds the plays so far over this.
+OPENING_DIVISOR = 4
 
 
 async def guided(task: Task, memory: Memory, search: Search | None = None) -> NoReturn:
@@ -38,124 +49,140 @@ async def guided(task: Task, memory: Memory, search: Search | None = None) -> No
     while True:
         left = task.horizon - memory.spent if task.horizon else math.inf
         if memory.audit.plays:
-            await memory.audit.run(task, lambda: _wrap_up(task, memory))
+            await memory.audit.run(task, lambda: _compress_and_report(task, memory))
         elif task.horizon and left <= 0:
-            await play(
-                {_final_leader(task, memory): task.horizon}, "commit", _wrap_up(task, memory)
-            )
+            leader = _final_leader(task, memory)
+            await play({leader: task.horizon}, "commit", _compress_and_report(task, memory))
         elif plays := _next_round(task, memory, search):
-            alone = [*plays] == [*memory.standing.ranking][:1] and not memory.plan
-            plays = _within(plays, min(left, memory.audit.patience(memory.spent)))
+            only_leader = [*plays] == [memory.leader] and not memory.plan
+            plays = _truncated(plays, min(left, memory.audit.plays_until_check(memory.spent)))
             memory.note_round(plays)
-            await play(
-                plays, "commit" if alone else "explore", _wrap_up(task, memory), strict=False
-            )
+            standing = _compress_and_report(task, memory)
+            await play(plays, "commit" if only_leader else "explore", standing, strict=False)
 
 
 @one_core()
 def _next_round(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
-    """No plays means that an audit is to begin."""
-    spent = _plays_that_count(task, memory)
+    """Return the plays of the next round, or no plays if an audit has just begun."""
     if task.half_life:
-        memory.fade(task.half_life, len(task.catalogue.pickable))
-    if memory.audit.begin_if_due(task, memory.spent, memory.evidence.settled):
+        memory.discount_if_due(task.half_life, len(task.catalogue.pickable))
+    if memory.audit.begin_if_due(task, memory.spent, memory.evidence.aggregated):
         return {}
-    if plays := memory.audit.plays_of_champion(task, memory.spent, _batch(spent)):
+    batch = _leader_batch(_effective_plays(task, memory))
+    if plays := memory.audit.plays_of_champion(task, memory.spent, batch):
         return plays
     if memory.plan:
         return memory.plan.pop(0)
-    return _probes(task, memory) or _opening(task, memory) or _by_model(task, memory, search)
+    return (
+        _continue_drift_test(task, memory)
+        or _cover_unknown_items(task, memory)
+        or _choose_by_model(task, memory, search)
+    )
 
 
-def _probes(task: Task, memory: Memory) -> dict[Items, int]:
-    """Go on with an inquiry, if there is one. Without plays it has ended, or waits for rewards."""
-    if not (inquiry := memory.inquiry):
+def _continue_drift_test(task: Task, memory: Memory) -> dict[Items, int]:
+    """Return a drift test's next plays, or none if it has ended or is waiting for rewards.
+
+    If the test shows a drift, the changed items are forgotten.
+    """
+    if not (test := memory.drift_test):
         return {}
-    findings = inquiry.findings(memory.evidence.recent)
-    if changed := inquiry.changed(findings):
-        fitting.forget(task.catalogue, memory, changed, inquiry.since)
-    elif probes := inquiry.go_on(findings, memory.pending):
-        return _in_turns(memory, probes, inquiry.leader)
-    elif not inquiry.probes:
-        memory.inquiry = None
+    z_scores = test.z_scores(memory.evidence.recent)
+    if changed := test.changed_items(z_scores):
+        fitting.forget(task.catalogue, memory, changed, test.since)
+    elif probes := test.next_plays(z_scores, memory.pending):
+        return _plan_turns(memory, probes, test.leader)
+    elif not test.probes:
+        memory.drift_test = None
     return {}
 
 
-def _opening(task: Task, memory: Memory) -> dict[Items, int]:
-    """Sets with the items of which nothing is known, if there are any."""
-    if not memory.shape:
-        memory.evidence.drop_silence()
-    seen = memory.evidence.items().union(*memory.pending)
-    seen.update(range(len(memory.shared)))
-    if unseen := [item for item in task.catalogue.pickable if item not in seen]:
-        sets = trials.opening(task.catalogue, unseen, task.rng(memory.rounds))
-        return _beside_leader(memory, sets)
+def _cover_unknown_items(task: Task, memory: Memory) -> dict[Items, int]:
+    """Return plays of sets that hold the items of which nothing is known, if there are any."""
+    if not memory.hyperparameters:
+        memory.evidence.drop_leading_zeros()
+    known = memory.evidence.known_items().union(*memory.pending)
+    known.update(range(len(memory.cohort_effects)))
+    if unknown := [item for item in task.catalogue.pickable if item not in known]:
+        return _with_leader(memory, covering_sets(task.catalogue, unknown, task.rng(memory.rounds)))
     return {}
 
 
-def _by_model(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
-    """The start of an inquiry, or the sets that are worth trying, or else the leader."""
-    catalogue, rng, spent = task.catalogue, task.rng(memory.rounds), _plays_that_count(task, memory)
-    resting = memory.spent < memory.rest_until
-    if resting and not memory.pace and memory.evidence.is_calm:
-        return _rest(memory, spent)
-    if not (fit := _fit(task, memory)):
+def _choose_by_model(task: Task, memory: Memory, search: Search) -> dict[Items, int]:
+    """Return the first plays of a drift test, or else trials, or else plays of the leader."""
+    catalogue = task.catalogue
+    rng = task.rng(memory.rounds)
+    spent = _effective_plays(task, memory)
+    exploiting = memory.spent < memory.exploit_until
+    if exploiting and not memory.level_moves and memory.evidence.is_unsurprising:
+        return _exploit(memory, spent)
+    if not (fit := _fit_and_rank(task, memory)):
         # Nothing tells one set from another yet, as when no click has come.
-        return trials.opening(catalogue, catalogue.pickable, rng, spent // 4)
+        return covering_sets(catalogue, catalogue.pickable, rng, spent // OPENING_DIVISOR)
 
     model, ranked = fit
-    plays = _first_probes(task, memory, model, ranked[0])
-    if not (plays or resting):
+    plays = _begin_drift_test_if_due(task, memory, model, ranked[0])
+    if not (plays or exploiting):
         rivals = search.rivals(model, ranked, rng)
-        offers = trials.Trials(model, catalogue, rivals, memory.pending, rng)
-        tried, memory.lost = offers.choose(spent, _plays_to_come(task, memory), memory.lost)
-        memory.rest_until = memory.spent + spent // trials.GROWTH
-        plays = _beside_leader(memory, tried) if tried.keys() - {ranked[0]} else {}
-    fitting.tidy(memory, model, (task.half_life or math.inf) / 2)
-    return plays or _rest(memory, spent)
+        shortlist = shortlist_of(model, catalogue, rivals, memory.pending, rng)
+        trials, memory.trial_cost = Trials(model, shortlist, memory.pending).choose(
+            spent, _plays_to_come(task, memory), memory.trial_cost
+        )
+        memory.exploit_until = memory.spent + spent // ROUND_DIVISOR
+        plays = _with_leader(memory, trials) if trials.keys() - {ranked[0]} else {}
+    fitting.compress(memory, model, RECENT_HALF_LIVES * (task.half_life or math.inf))
+    return plays or _exploit(memory, spent)
 
 
-def _first_probes(task: Task, memory: Memory, model: Model, leader: Items) -> dict[Items, int]:
-    """Begin an inquiry, if the leader's rewards have fallen far enough for long enough."""
+def _begin_drift_test_if_due(
+    task: Task, memory: Memory, model: Model, leader: Items
+) -> dict[Items, int]:
+    """Advance the monitor. If it raises an alarm, begin a drift test and return its first plays."""
     recent = memory.evidence.recent
-    if memory.inquiry or not recent or memory.age <= WARM_UP * model.n:
+    is_warm = memory.plays_since_drift > WARM_UP * model.design.item_count
+    if memory.drift_test or not recent or not is_warm:
         return {}
-    if not (fall := memory.watch.alarming_fall(model, leader, memory.spent)):
+    if not (fall := memory.monitor.advance(model, leader, memory.spent)):
         return {}
     rng = task.rng(memory.rounds)
-    memory.inquiry = inquire(model, task.catalogue, leader, fall, recent[-1].moment, rng)
-    return _in_turns(memory, {s: probe.plays for s, probe in memory.inquiry.probes.items()}, leader)
+    memory.drift_test = begin_test(model, task.catalogue, leader, fall, recent[-1].round_index, rng)
+    probes = {items: probe.plays for items, probe in memory.drift_test.probes.items()}
+    return _plan_turns(memory, probes, leader)
 
 
-def _beside_leader(memory: Memory, tried: dict[Items, int]) -> dict[Items, int]:
-    """Under a steady level, a few plays of the leader at the end show that it has been so."""
-    if (leader := next(iter(memory.standing.ranking), None)) is None:
-        return tried
-    if memory.pace:
-        return _in_turns(memory, tried, leader)
-    last = max(tried.pop(leader, 0), sum(tried.values()) // trials.GROWTH)
-    return tried | {leader: last} if last else tried
+def _with_leader(memory: Memory, trials: dict[Items, int]) -> dict[Items, int]:
+    """Return the first round of these trials, with the leader as a control: section 3.5."""
+    if (leader := memory.leader) is None:
+        return trials
+    if memory.level_moves:
+        return _plan_turns(memory, trials, leader)
+    # A few plays of the leader at the end would show it if the level has begun to move.
+    last = max(trials.pop(leader, 0), sum(trials.values()) // ROUND_DIVISOR)
+    return trials | {leader: last} if last else trials
 
 
-def _in_turns(memory: Memory, tried: dict[Items, int], leader: Items) -> dict[Items, int]:
-    """The first round of these plays. The others go into the plan."""
-    first, *memory.plan = trials.in_turns(tried, leader, turn_length(memory.pace or 1))
-    return first
+def _plan_turns(memory: Memory, trials: dict[Items, int], leader: Items) -> dict[Items, int]:
+    """Split the trials into turns with the leader. Return the first round, and plan the others."""
+    memory.plan = list(in_turns(trials, leader, turn_length(memory.diffusion_index)))
+    return memory.plan.pop(0)
 
 
-def _rest(memory: Memory, spent: int) -> dict[Items, int]:
-    """Where many workers have plays in hand, a round of very few would end at once."""
-    plays = max(_batch(spent), sum(memory.pending.values()) // trials.GROWTH)
+def _exploit(memory: Memory, spent: int) -> dict[Items, int]:
+    """Return a round of the leader alone, large enough that many workers do not end it at once."""
+    plays = max(_leader_batch(spent), sum(memory.pending.values()) // ROUND_DIVISOR)
     return {next(iter(memory.standing.ranking)): plays}
 
 
-def _fit(task: Task, memory: Memory) -> tuple[Model, list[Items]] | None:
-    """The model, and its best feasible sets in order, if there are any to tell apart."""
+def _fit_and_rank(task: Task, memory: Memory) -> tuple[Model, list[Items]] | None:
+    """Return the model and the best feasible sets that have been played, and store the standing.
+
+    The result is None if there is no model yet, or no such set.
+    """
     if not (model := fitting.fit(task.catalogue, memory)):
         return None
-    order = np.argsort(-model.fitted, kind="stable").tolist()
-    feasible = filter(task.catalogue.fits, dict.fromkeys(model.sets[row] for row in order))
-    ranked = list(islice(feasible, MOST_RIVALS))
+    order = np.argsort(-model.posterior.fitted, kind="stable").tolist()
+    played = dict.fromkeys(model.design.sets[place] for place in order)
+    ranked = list(islice(filter(task.catalogue.fits, played), MOST_RIVALS))
     if not ranked:
         return None
     memory.standing = standing_of(model, memory, ranked[:RANKED], task.incumbent)
@@ -164,56 +191,58 @@ def _fit(task: Task, memory: Memory) -> tuple[Model, list[Items]] | None:
 
 @one_core()
 def _final_leader(task: Task, memory: Memory) -> Items:
-    """Past the horizon nothing more is tried. The last trials have their say, and then it stays."""
+    """Return the set to play after the horizon. One last fit chooses it, and it then stays."""
     if not (memory.final and memory.standing.ranking):
-        _fit(task, memory)
+        _fit_and_rank(task, memory)
         memory.final = True
-    fallback = trials.opening(task.catalogue, task.catalogue.pickable[:1], task.rng())
+    fallback = covering_sets(task.catalogue, task.catalogue.pickable[:1], task.rng())
     return next(iter(_ranking(task, memory) or fallback))
 
 
-def _wrap_up(task: Task, memory: Memory) -> Standing:
-    """What every round ends with: keep the memory from growing, and say where things stand."""
+def _compress_and_report(task: Task, memory: Memory) -> Standing:
+    """Compress the evidence if it is full, and return the standing with today's rewards."""
     if fitting.is_full(memory.evidence):
         with one_core():
             if model := fitting.fit(task.catalogue, memory):
-                fitting.tidy(memory, model)
+                fitting.compress(memory, model)
     ranking = {items: memory.evidence.tally(items) for items in _ranking(task, memory)}
     return replace(
-        memory.standing, ranking=ranking, drifts=memory.drifts, searching=memory.searching
+        memory.standing, ranking=ranking, drifts=memory.drifts, searching=memory.trial_share
     )
 
 
 def _ranking(task: Task, memory: Memory) -> list[Items]:
-    """Until a model can be fitted, as when all rewards are alike, the best mean leads."""
+    """Return the model's ranking or, until there is one, the feasible set with the best mean."""
     if memory.standing.ranking:
         return list(memory.standing.ranking)
     tallies = memory.evidence.tallies()
-    return heapq.nlargest(
-        1, filter(task.catalogue.fits, tallies), key=lambda s: tallies[s].adjusted_mean
-    )
+    feasible = filter(task.catalogue.fits, tallies)
+    return heapq.nlargest(1, feasible, key=lambda items: tallies[items].adjusted_mean)
+
+
+def _effective_plays(task: Task, memory: Memory) -> int:
+    """Return t, the plays since the last drift, but no more than a half-life."""
+    plays = memory.plays_since_drift
+    return max(1, min(plays, task.half_life or plays))
 
 
 def _plays_to_come(task: Task, memory: Memory) -> int:
-    """Those in which a discovery could still pay off."""
-    unending = (FORESIGHT - 1) * _plays_that_count(task, memory)
-    remaining = task.horizon - memory.spent if task.horizon else unending
-    return min(remaining, 2 * (task.half_life or remaining))
+    """Return T, the future plays in which a discovery could still pay."""
+    without_horizon = (HORIZON_MULTIPLE - 1) * _effective_plays(task, memory)
+    remaining = task.horizon - memory.spent if task.horizon else without_horizon
+    return min(remaining, PAYING_HALF_LIVES * (task.half_life or remaining))
 
 
-def _plays_that_count(task: Task, memory: Memory) -> int:
-    return max(1, min(memory.age, task.half_life or memory.age))
+def _leader_batch(spent: int) -> int:
+    """Return the plays of a round without trials: few enough that a change is seen soon."""
+    return max(1, min(spent // ROUND_DIVISOR, math.isqrt(spent)))
 
 
-def _batch(spent: int) -> int:
-    """Small enough that a change in the rewards is seen soon."""
-    return max(1, min(spent // trials.GROWTH, math.isqrt(spent)))
-
-
-def _within(plays: dict[Items, int], left: float) -> dict[Items, int]:
+def _truncated(plays: dict[Items, int], most: float) -> dict[Items, int]:
+    """Return the first `most` of these plays."""
     kept = {}
     for items, count in plays.items():
-        if left > 0:
-            kept[items] = int(min(count, left))
-            left -= count
+        if most > 0:
+            kept[items] = int(min(count, most))
+            most -= count
     return kept

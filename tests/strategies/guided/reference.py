@@ -12,11 +12,13 @@ import numpy as np
 
 from cetcd.problem.features import Features
 from cetcd.problem.items import Item
-from cetcd.strategies.guided.curve import Curve
-from cetcd.strategies.guided.evidence import Evidence
-from cetcd.strategies.guided.hints import Knowledge
-from cetcd.strategies.guided.level import Level, first_odds
-from cetcd.strategies.guided.model import Model, Shape
+from cetcd.strategies.guided.model.evidence import Evidence
+from cetcd.strategies.guided.model.features import SideInformation
+from cetcd.strategies.guided.model.hyperparameters import Hyperparameters
+from cetcd.strategies.guided.model.level import fit_level, initial_log_odds
+from cetcd.strategies.guided.model.likelihood import Likelihood
+from cetcd.strategies.guided.model.link import Link
+from cetcd.strategies.guided.model.model import fit_model
 from cetcd.strategies.tally import Tally
 
 COSTS = [1.0, 2.0, 1.5, 1.0, 3.0, 0.5]
@@ -29,12 +31,12 @@ AGGREGATED = {(0, 1, 2): 60, (0, 3): 7, (1, 3, 4): 3, (2, 5): 1, (0, 1, 3): 20, 
 RECENT = [(0, 1, 2), (0, 1, 3), (0, 1, 2), (2, 3, 4), (0, 1, 2), (0, 1, 3)] * 2
 CASES = ["steady", "level multiplies", "level adds", "clicks"]
 
-HYPERPARAMETERS = Shape(
-    0.002,
-    0.05,
-    [0.2, 0.15, 0.1, 0.1, 0.05, 0.1],
-    [[60.0, 90.0, 40.0, 120.0, 75.0, 30.0], [6.0, 5.0, 1.0, 9.0, -2.0, 3.0]],
-    1.3,
+HYPERPARAMETERS = Hyperparameters(
+    interaction_variance=0.002,
+    intercept=0.05,
+    total_effects=[0.2, 0.15, 0.1, 0.1, 0.05, 0.1],
+    sites=[[60.0, 90.0, 40.0, 120.0, 75.0, 30.0], [6.0, 5.0, 1.0, 9.0, -2.0, 3.0]],
+    noise_inflation=1.3,
 )
 
 
@@ -56,24 +58,25 @@ def evidence_of(case):
     for place, items in enumerate(RECENT):
         level = 0.4 * math.sin(place / 3)
         evidence.add(frozenset(items), tally(items, 4 + 3 * (place % 4), place, level), place)
-    evidence.folded = {1: (25.0, 4.0), 4: (10.0, 0.3)}
+    evidence.marginalised = {1: (25.0, 4.0), 4: (10.0, 0.3)}
     return evidence
 
 
 def likelihood_of(case, evidence):
     dispersion = 0.24 if case == "clicks" else 0.003
-    return replace(Curve.of(evidence.total, evidence.bounds), dispersion=dispersion)
+    link = Link(*evidence.bounds, evidence.total.mean)
+    return replace(Likelihood.of(link, evidence.total), dispersion=dispersion)
 
 
 def fitted(case):
     """The product's model after one pass from HYPERPARAMETERS, and the reference for it."""
     evidence = evidence_of(case)
     likelihood = likelihood_of(case, evidence)
-    level = Level(evidence, likelihood, first_odds())
-    assert bool(level.pace) == case.startswith("level")
-    no_features = Knowledge(Features.of(ITEMS), [])
-    model = Model(np.array(COSTS), no_features, evidence, likelihood, level, HYPERPARAMETERS)
-    return model, Reference(evidence, likelihood.dispersion, level.guess, level.covariance)
+    level = fit_level(evidence, likelihood, initial_log_odds())
+    assert level.moves == case.startswith("level")
+    no_features = SideInformation(Features.of(ITEMS), [])
+    model = fit_model(evidence, np.array(COSTS), no_features, likelihood, level, HYPERPARAMETERS)
+    return model, Reference(evidence, likelihood.dispersion, level.estimate, level.covariance)
 
 
 def normal_density(x, mean, variance):
@@ -132,7 +135,7 @@ class Reference(Rewards):
 
     def __init__(self, evidence, dispersion, level_estimate, level_covariance):
         super().__init__(evidence, dispersion)
-        rows = [*evidence.settled.items(), *((b.items, b.tally) for b in evidence.recent)]
+        rows = [*evidence.aggregated.items(), *((b.items, b.tally) for b in evidence.recent)]
         self.sets = [items for items, _ in rows]
         self.plays = [tally.plays for _, tally in rows]
         self.interactions = slice(N + 2, N + 2 + len(ALL_SETS))
@@ -143,7 +146,7 @@ class Reference(Rewards):
         means = [tally.mean for _, tally in rows]
         self.scale = max(np.var(means), evidence.total.variance) / self.slope(self.mean) ** 2
 
-        first_recent = len(evidence.settled)
+        first_recent = len(evidence.aggregated)
         linearised = self.linearised(means, [0] * first_recent + list(level_estimate))
         self.observed, self.noises, sensitivities = np.array(linearised).T
         self.design = self.scoring(self.sets)
@@ -151,8 +154,8 @@ class Reference(Rewards):
 
         self.prior_mean = np.zeros(self.levels.stop)
         self.prior = np.zeros((self.levels.stop, self.levels.stop))
-        for item, site in enumerate(zip(*HYPERPARAMETERS.stand_ins, strict=True)):
-            precision, weighted_mean = np.add(site, evidence.folded.get(item, (0, 0)))
+        for item, site in enumerate(zip(*HYPERPARAMETERS.sites, strict=True)):
+            precision, weighted_mean = np.add(site, evidence.marginalised.get(item, (0, 0)))
             self.prior_mean[item] = weighted_mean / precision
             self.prior[item, item] = 1 / precision
         self.prior_mean[N + 1] = np.mean(self.observed - self.design @ self.prior_mean)
@@ -167,7 +170,9 @@ class Reference(Rewards):
         )
 
     def interaction(self, a, b):
-        return HYPERPARAMETERS.bend * (math.exp(-len(a ^ b) / self.size) + 0.25 * (a == b))
+        return HYPERPARAMETERS.interaction_variance * (
+            math.exp(-len(a ^ b) / self.size) + 0.25 * (a == b)
+        )
 
     def linearised(self, means, levels):
         """For each row: the pseudo-observation, its noise, and its sensitivity to the level."""
@@ -177,9 +182,13 @@ class Reference(Rewards):
         rows = []
         for j, items in enumerate(self.sets):
             guess = self.reward(
-                HYPERPARAMETERS.base + sum(HYPERPARAMETERS.worths[i] for i in items)
+                HYPERPARAMETERS.intercept + sum(HYPERPARAMETERS.total_effects[i] for i in items)
             )
-            weight = 2 * self.noise(guess) / (HYPERPARAMETERS.bend * self.slope(guess) ** 2)
+            weight = (
+                2
+                * self.noise(guess)
+                / (HYPERPARAMETERS.interaction_variance * self.slope(guess) ** 2)
+            )
             same = [k for k, other in enumerate(self.sets) if other == items]
             point = np.average(
                 [guess, *steady[same]], weights=[weight, *(self.plays[k] for k in same)]
@@ -189,7 +198,7 @@ class Reference(Rewards):
             sensitivity = self.sensitivity(point) / (slope * factors[j])
             observed = self.score(point) + (steady[j] - point) / slope + sensitivity * levels[j]
             noise = self.noise(point, factors[j]) / self.plays[j] / (slope * factors[j]) ** 2
-            rows.append((observed, HYPERPARAMETERS.noisier * noise, sensitivity))
+            rows.append((observed, HYPERPARAMETERS.noise_inflation * noise, sensitivity))
         return rows
 
     def scoring(self, sets):

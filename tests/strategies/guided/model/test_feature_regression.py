@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from cetcd.problem.features import Features
 from cetcd.problem.items import Item
-from cetcd.strategies.guided.hints import Knowledge
+from cetcd.strategies.guided.model.features import SideInformation
 from tests.strategies.guided.reference import log_density
 
 COUNT = 16
@@ -80,7 +80,7 @@ def hints_by_dense_formulas(effects, cohort_effects):
 @pytest.mark.parametrize("slope", [0.0, 0.03, -0.1])
 def test_the_hints_are_those_of_the_dense_formulas(slope, cohort_effects):
     effects = slope * NUMBERS + 0.2 * np.cos(2 * NUMBERS) + 0.15 * (NUMBERS % 3 == 0)
-    hints = Knowledge(FEATURES, cohort_effects).weighed(effects, ERRORS, SET_SIZE, [])
+    hints = SideInformation(FEATURES, cohort_effects).hints(effects, ERRORS, SET_SIZE, [])
     shifts, scales, shares, variances = hints_by_dense_formulas(effects, cohort_effects)
     assert_allclose(hints.variances, variances, rtol=1e-6)
     assert_allclose(hints.shifts, shifts, atol=1e-7)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cetcd.strategies.guided.effects import by_rewards, first_stand_ins, propagate
-from cetcd.strategies.guided.hints import Hints
+from cetcd.strategies.guided.model.features import Hints
+from cetcd.strategies.guided.model.item_priors import cavities_of, initial_sites, update_sites
 from tests.strategies.guided.reference import HYPERPARAMETERS, N, normal_density
 
 UNIT = 0.2
@@ -56,12 +56,12 @@ def updated_by_quadrature(sites, cavity_means, cavity_variances, shifts, scales,
 
 def test_a_new_items_site_has_the_moments_of_the_prior():
     mean, variance = moments(cauchy_weights(1) @ components(0))
-    assert_allclose(first_stand_ins(2, UNIT).T, [[1 / variance, mean / variance]] * 2, rtol=1e-6)
+    assert_allclose(initial_sites(2, UNIT).T, [[1 / variance, mean / variance]] * 2, rtol=1e-6)
 
 
 def test_the_cavity_times_the_site_is_the_posterior():
     sites = np.array([[30.0], [4.0]])
-    [precision], [weighted_mean] = by_rewards(sites, np.array([0.25]), np.array([0.01]), UNIT)
+    [precision], [weighted_mean] = cavities_of(sites, np.array([0.25]), np.array([0.01]), UNIT)
     cavity = normal_density(UNIT * GRID, weighted_mean / precision, 1 / precision)
     site = normal_density(UNIT * GRID, 4 / 30, 1 / 30)
     assert moments(cavity * site) == pytest.approx((0.25, 0.01))
@@ -72,9 +72,9 @@ def test_the_cavity_times_the_site_is_the_posterior():
     [([0.0] * 6, [1.0] * 6), ([0.1, 0.8, -0.3, 0.0, 0.4, -0.2], [0.7, 0.7, 0.02, 0.3, 1.0, 0.05])],
 )
 def test_an_update_moves_each_site_halfway_to_the_tilted_moments(shifts, scales):
-    sites = np.array(HYPERPARAMETERS.stand_ins)
+    sites = np.array(HYPERPARAMETERS.sites)
     cavities = np.array([1 / CAVITY_VARIANCES, CAVITY_MEANS / CAVITY_VARIANCES])
-    found, mixture = propagate(sites, cavities, Hints(np.array(shifts), np.array(scales)), UNIT)
+    found, mixture = update_sites(sites, cavities, Hints(np.array(shifts), np.array(scales)), UNIT)
     expected, tilted = updated_by_quadrature(
         sites, CAVITY_MEANS, CAVITY_VARIANCES, shifts, scales, UNIT
     )
@@ -82,15 +82,18 @@ def test_an_update_moves_each_site_halfway_to_the_tilted_moments(shifts, scales)
 
     for item, density in enumerate(tilted):
         mean, variance = moments(density.sum(axis=0))
-        assert_allclose(mixture.chances[item], density.sum(axis=1) / density.sum(), atol=1e-7)
-        for k in np.flatnonzero(mixture.chances[item] > 1e-6):
-            found = (mean + mixture.shifts[item, k], variance + mixture.widenings[item, k])
+        assert_allclose(mixture.weights[item], density.sum(axis=1) / density.sum(), atol=1e-7)
+        for k in np.flatnonzero(mixture.weights[item] > 1e-6):
+            found = (
+                mean + mixture.mean_offsets[item, k],
+                variance + mixture.variance_offsets[item, k],
+            )
             assert_allclose(found, moments(density[k]), rtol=1e-4, atol=1e-10)
 
 
 def test_a_fit_updates_the_sites_from_its_own_posterior(fit):
     model, reference = fit
-    sites = np.array(HYPERPARAMETERS.stand_ins)
+    sites = np.array(HYPERPARAMETERS.sites)
     variances = reference.latent_covariance.diagonal()[:N]
     cavity_variances = 1 / (1 / variances - sites[0])
     cavity_means = cavity_variances * (reference.latent_mean[:N] / variances - sites[1])
@@ -98,4 +101,4 @@ def test_a_fit_updates_the_sites_from_its_own_posterior(fit):
     expected, _ = updated_by_quadrature(
         sites, cavity_means, cavity_variances, [0] * N, [1] * N, unit
     )
-    assert_allclose(model.shape.stand_ins, expected, rtol=1e-4)
+    assert_allclose(model.next_hyperparameters.sites, expected, rtol=1e-4)

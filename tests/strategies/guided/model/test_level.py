@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cetcd.strategies.guided.level import Level, _wandering, first_odds, log_densities
+from cetcd.strategies.guided.model.densities import log_densities
+from cetcd.strategies.guided.model.diffusion import block_covariances
+from cetcd.strategies.guided.model.level import fit_level, initial_log_odds
 from tests.strategies.guided.reference import (
     CASES,
     Rewards,
@@ -31,7 +33,7 @@ def averaged_by_quadrature(plays, step_variance):
 @pytest.mark.parametrize("step_variance", [0, 1e-7, 1e-4, 3e-3, 1.0])
 def test_the_covariance_of_block_averages(step_variance):
     plays = [1, 12, 3, 25, 7]
-    [found] = _wandering(np.array(plays, float), np.array([step_variance]))
+    [found] = block_covariances(np.array(plays, float), np.array([step_variance]))
     assert_allclose(found, averaged_by_quadrature(plays, step_variance), rtol=1e-3)
 
 
@@ -50,14 +52,14 @@ def under_each_rate(evidence, dispersion):
     sets = list({block.items for block in blocks})
     plays = [block.tally.plays for block in blocks]
     usual = rewards.noise(rewards.mean)
-    most = max(evidence.past(items)[0] for items in sets)
+    most = max(evidence.adjusted(items)[0] for items in sets)
 
     prior_mean = np.zeros(len(sets) + len(blocks))
     prior = np.zeros((len(prior_mean), len(prior_mean)))
     design = np.zeros((len(blocks), len(prior_mean)))
     noise = np.zeros((len(blocks), len(blocks)))
     for row, block in enumerate(blocks):
-        past_plays, past_mean = evidence.past(block.items)
+        past_plays, past_mean = evidence.adjusted(block.items)
         if past_plays < most / 4:
             past_plays = 0
         own = [other.tally for other in blocks if other.items == block.items]
@@ -89,26 +91,26 @@ def under_each_rate(evidence, dispersion):
 def test_the_likeliest_diffusion_rate_is_chosen_and_gives_the_estimate(case):
     evidence = evidence_of(case)
     likelihood = likelihood_of(case, evidence)
-    level = Level(evidence, likelihood, first_odds())
+    level = fit_level(evidence, likelihood, initial_log_odds())
     by_rate = under_each_rate(evidence, likelihood.dispersion)
     covariances, first_five, of_all, means = zip(*by_rate, strict=True)
     log_priors = np.array([0] + [-4] * 8)
 
     chosen = np.argmax(log_priors + of_all)
-    assert level.pace == chosen
+    assert level.diffusion_index == chosen
     assert_allclose(level.covariance, covariances[chosen], rtol=1e-3)
-    assert_allclose(level.guess, means[chosen], atol=1e-3)
+    assert_allclose(level.estimate, means[chosen], atol=1e-3)
     log_odds = log_priors + first_five
-    assert_allclose(level.odds_after(5), np.maximum(log_odds - log_odds.max(), -12), atol=0.02)
+    assert_allclose(level.log_odds_after(5), np.maximum(log_odds - log_odds.max(), -12), atol=0.02)
 
 
 def test_without_aggregated_rewards_the_level_is_conditioned_on_a_mean_of_zero():
     evidence = evidence_of("level multiplies")
-    evidence.settled = {}
+    evidence.aggregated = {}
     likelihood = likelihood_of("level multiplies", evidence)
-    level = Level(evidence, likelihood, first_odds())
-    prior, *_ = list(under_each_rate(evidence, likelihood.dispersion))[level.pace]
+    level = fit_level(evidence, likelihood, initial_log_odds())
+    prior, *_ = list(under_each_rate(evidence, likelihood.dispersion))[level.diffusion_index]
     plays = np.array([[block.tally.plays for block in evidence.recent]])
     _, expected = conditioned(np.zeros(len(prior)), prior, plays, 0, 0)
-    assert level.pace
+    assert level.moves
     assert_allclose(level.covariance, expected, atol=1e-3 * expected.max())

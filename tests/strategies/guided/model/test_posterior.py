@@ -19,48 +19,50 @@ def test_the_means_of_the_scores(fit):
     model, reference = fit
     scores = reference.means(reference.scoring(SETS))
     assert_close(model.scores(SETS), scores)
-    assert_close(model.forecast(SETS).scores, scores)
+    assert_close(model.predict(SETS).scores, scores)
     assert_close(model.rewards(SETS), [reference.reward(score) for score in scores])
-    assert_close(model.fitted, reference.means(reference.scoring(reference.sets)))
+    assert_close(model.posterior.fitted, reference.means(reference.scoring(reference.sets)))
 
 
 def test_the_covariance_of_the_scores(fit):
     model, reference = fit
     expected = reference.covariance(reference.scoring(SETS))
-    found = model.covariance(model.forecast(SETS[:9]), model.forecast(SETS))
+    found = model.posterior.covariance(model.predict(SETS[:9]), model.predict(SETS))
     assert_close(found, expected[:9])
 
 
 def test_the_variances_of_the_gaps_to_the_leader(fit):
     model, reference = fit
     gaps = reference.scoring(SETS) - reference.scoring([LEADER])
-    found = model.gap_variances(model.forecast(SETS))
+    found = model.posterior.gap_variances(model.predict(SETS))
     assert_close(found, reference.covariance(gaps).diagonal())
 
 
 def test_the_means_and_variances_of_the_items_effects(fit):
     model, reference = fit
-    assert_close(model.effects, reference.latent_mean[:N])
-    assert_close(model.doubts, reference.latent_covariance.diagonal()[:N])
+    assert_close(model.posterior.effects, reference.latent_mean[:N])
+    assert_close(model.posterior.effect_variances, reference.latent_covariance.diagonal()[:N])
 
 
 def test_the_total_effects_and_the_standard_errors_of_the_contributions(fit):
     model, reference = fit
     totals = np.eye(N, reference.levels.stop)
     totals[:, N] = reference.costs
-    assert_close(model.worths, reference.means(totals))
+    assert_close(model.posterior.total_effects, reference.means(totals))
 
     smaller = LEADER - {0}
     interaction = 2 * reference.interaction(LEADER, LEADER)
     interaction -= 2 * reference.interaction(LEADER, smaller)
     [score] = reference.means(reference.scoring([LEADER]))
     errors = np.sqrt(reference.covariance(totals).diagonal() + interaction)
-    assert_close(model.worth_errors(LEADER), errors * reference.slope(reference.reward(score)))
+    assert_close(
+        model.contribution_errors(LEADER), errors * reference.slope(reference.reward(score))
+    )
 
 
 def test_the_posterior_of_the_level(fit):
     model, reference = fit
-    assert_close(model.levels, reference.latent_mean[reference.levels])
+    assert_close(model.posterior.levels, reference.latent_mean[reference.levels])
 
 
 def test_the_variances_take_one_step_up_the_marginal_likelihood(fit):
@@ -81,5 +83,11 @@ def test_the_variances_take_one_step_up_the_marginal_likelihood(fit):
     )
     spread = reference.latent_mean[:N].var() + reference.latent_covariance.diagonal()[:N].mean()
     median = 0.07 * reference.size * spread
-    assert_close(model.shape.bend, after_a_step(HYPERPARAMETERS.bend, median, interactions))
-    assert_close(model.shape.noisier, max(1, after_a_step(HYPERPARAMETERS.noisier, 1, noise)))
+    assert_close(
+        model.next_hyperparameters.interaction_variance,
+        after_a_step(HYPERPARAMETERS.interaction_variance, median, interactions),
+    )
+    assert_close(
+        model.next_hyperparameters.noise_inflation,
+        max(1, after_a_step(HYPERPARAMETERS.noise_inflation, 1, noise)),
+    )

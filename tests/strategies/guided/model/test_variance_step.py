@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from cetcd.strategies.guided.variances import stepped
+from cetcd.strategies.guided.model.variance_step import variance_step
 
 VALUES = np.array([0.3, -1.9, 2.4, 0.8, -1.1])
 MEDIAN = 0.5
@@ -13,7 +13,8 @@ PRIOR_SD = 0.9
 
 
 def step(variance):
-    return stepped(variance, MEDIAN, VALUES @ VALUES / variance, len(VALUES), doubt=PRIOR_SD)
+    quadratic_form = VALUES @ VALUES / variance
+    return variance_step(variance, quadratic_form, len(VALUES), median=MEDIAN, log_sd=PRIOR_SD)
 
 
 @pytest.mark.parametrize("variance", [1e-3, 1.0, 1e3])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cetcd.problem.context import mark
-from cetcd.strategies.guided.departure import Contrasts
+from cetcd.strategies.guided.segments.contrasts import Contrasts
 from cetcd.strategies.tally import Tally
 from tests.strategies.guided.reference import log_density
 
@@ -70,5 +70,5 @@ def test_the_probability_of_a_departure(taste, level, have_left, to_come):
     }
     contrasts = Contrasts(cells, have_left, to_come)
     expected = probability_by_dense_formulas(rewards, len(have_left), to_come)
-    assert contrasts._chance(PHONE) == pytest.approx(expected, rel=1e-5)
-    assert (PHONE in contrasts.leavers()) == (expected > 1 / 3)
+    assert contrasts.probability(PHONE) == pytest.approx(expected, rel=1e-5)
+    assert (PHONE in contrasts.departing_marks()) == (expected > 1 / 3)

@@ -1,0 +1,69 @@
+"""The evidence as arrays, and the scales that the model takes from it: eq. (6)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cetcd.problem.items import Items
+from cetcd.strategies.guided.model.arrays import Floats, Integers, indicator_rows, set_distances
+from cetcd.strategies.guided.model.evidence import Evidence
+from cetcd.strategies.guided.model.link import Link
+
+
+@dataclass(frozen=True)
+class Design:
+    """What stays fixed during a fit, for n items and m observations.
+
+    There is one observation for each aggregated set, and then one for each recent block.
+    """
+
+    sets: list[Items]  # (m,)
+    recent: slice  # the observations that are recent blocks
+    plays: Floats  # (m,): effective plays
+    means: Floats  # (m,): mean rewards
+    rows: Floats  # (m, n): X, the sets' indicator rows
+    distances: Integers  # (m, m): the sizes of the sets' symmetric differences
+    costs: Floats  # (n,): the items' costs over their mean
+    mean_cost: float  # of the observed sets
+    marginalised: Floats  # (2, n): the precisions and weighted means from marginalised sets
+    score_variance: float  # s², the rewards' variance in units of the score
+    set_size: float  # the mean size of the observed sets
+
+    @property
+    def item_count(self) -> int:
+        return len(self.costs)
+
+    @property
+    def effect_unit(self) -> float:
+        """u, the size that effects would have if they explained all of the rewards' variance."""
+        return math.sqrt(self.score_variance / self.set_size)
+
+
+def design_of(evidence: Evidence, costs: Floats, link: Link) -> Design:
+    """Return the design for this evidence, given the cost of each item."""
+    sets = [*evidence.aggregated, *(block.items for block in evidence.recent)]
+    summaries = [*map(evidence.adjusted, evidence.aggregated)]
+    summaries += [(block.tally.plays, block.tally.mean) for block in evidence.recent]
+    plays, means = np.array(summaries, float).T
+    rows = indicator_rows(sets, len(costs))
+    costs = costs / (costs.mean() or 1)
+    marginalised = np.zeros((2, len(costs)))
+    factors = np.reshape([*evidence.marginalised.values()], (-1, 2))
+    marginalised[:, list(evidence.marginalised)] = factors.T
+    reward_variance = max(means.var(), evidence.total.variance)
+    return Design(
+        sets=sets,
+        recent=slice(len(evidence.aggregated), None),
+        plays=plays,
+        means=means,
+        rows=rows,
+        distances=set_distances(rows, rows),
+        costs=costs,
+        mean_cost=(rows @ costs).mean(),
+        marginalised=marginalised,
+        score_variance=float(reward_variance / link.slope(np.array(link.mean)) ** 2),
+        set_size=max(1, rows.sum(axis=1).mean()),
+    )
