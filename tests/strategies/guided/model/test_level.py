@@ -6,7 +6,11 @@ from numpy.testing import assert_allclose
 
 from cetcd.strategies.guided.model.densities import log_densities
 from cetcd.strategies.guided.model.diffusion import block_covariances
+from cetcd.strategies.guided.model.evidence import Evidence
 from cetcd.strategies.guided.model.level import fit_level, initial_log_odds
+from cetcd.strategies.guided.model.likelihood import Likelihood
+from cetcd.strategies.guided.model.link import Link
+from cetcd.strategies.tally import Tally
 from tests.strategies.guided.reference import (
     CASES,
     Rewards,
@@ -14,6 +18,10 @@ from tests.strategies.guided.reference import (
     evidence_of,
     likelihood_of,
     log_density,
+)
+from tests.strategies.guided.simulated import (
+    A,
+    B,
 )
 
 RATES = [0, *np.geomspace(1e-6, 0.3, 8)]
@@ -114,3 +122,15 @@ def test_without_aggregated_rewards_the_level_is_conditioned_on_a_mean_of_zero()
     _, expected = conditioned(np.zeros(len(prior)), prior, plays, 0, 0)
     assert level.moves
     assert_allclose(level.covariance, expected, atol=1e-3 * expected.max())
+
+
+def test_the_first_level_is_counted_from_its_own_mean():
+    evidence = Evidence()
+    for round_index in range(12):
+        evidence.add(
+            (A, B)[round_index % 2], Tally(10, 0.3 + 0.02 * round_index, 0.001), round_index
+        )
+    likelihood = Likelihood(Link(*evidence.bounds, evidence.total.mean), 0.0, dispersion=1e-4)
+    level = fit_level(evidence, likelihood, initial_log_odds())
+    assert level.moves
+    assert level.covariance.mean() == pytest.approx(0, abs=1e-9)
