@@ -23,7 +23,7 @@ def test_a_daily_cycle_costs_little_and_is_no_drift(day, delay, most, seed):
     assert drifts == []
 
 
-@pytest.mark.parametrize("offset", [-0.403, 5, -5])
+@pytest.mark.parametrize("offset", [-0.4, 5, -5])
 @on_most_seeds
 def test_a_level_that_adds_is_no_drift_whatever_the_sign_of_the_rewards(offset, seed):
     spent = 0

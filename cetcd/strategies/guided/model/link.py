@@ -14,6 +14,8 @@ import numpy as np
 from cetcd.strategies.guided.model.arrays import Floats
 from cetcd.strategies.tally import Tally
 
+# Numerical, eq. (2). A mean within so many standard deviations of a bound is taken to be at it.
+AT_BOUND = 1e-6
 # Tuning, eq. (3). The ceiling lies this share of the rewards' range above that range.
 HEADROOM = 0.5
 # Numerical, eq. (3). The exponent is clipped to this size.
@@ -88,8 +90,14 @@ def widened_range(bounds: tuple[float, float], tallies: Iterable[Tally]) -> tupl
         low = min(low, mean)
         high = max(high, mean)
         if variance > (mean - low) * (high - mean):
-            if mean > 0:
-                high = mean + variance / (mean - low)
+            deviation = variance**0.5
+            to_kept_bound = mean - low if mean > 0 else high - mean
+            if to_kept_bound <= AT_BOUND * deviation:
+                # Rewards that vary lie on both sides of their mean, so both bounds must move.
+                low = min(low, mean - deviation)
+                high = max(high, mean + deviation)
+            elif mean > 0:
+                high = mean + variance / to_kept_bound
             else:
-                low = mean - variance / (high - mean or variance**0.5)
+                low = mean - variance / to_kept_bound
     return low, high
