@@ -1,4 +1,4 @@
-"""Runs the examples in the docstrings of the public names, and of their public members.
+"""Checks that the public names and their members are documented, and runs their examples.
 
 Each docstring starts in an empty folder, with the global `cetcd`. One that mentions `broker_url`
 also gets that global: the address of a broker on which a new daemon serves `SERVED`.
@@ -6,6 +6,7 @@ also gets that global: the address of a broker on which a new daemon serves `SER
 
 import doctest
 import inspect
+import re
 from functools import cached_property
 
 import pytest
@@ -35,9 +36,14 @@ def public_members(cls):
             yield name, member
 
 
+def own_docstring(value):
+    """Unlike `inspect.getdoc`, this takes no docstring from a base class."""
+    return inspect.cleandoc(value.__doc__ or "")
+
+
 def docstrings_with_examples():
     """`Client`'s methods share their docstrings with `AsyncClient`'s, and each is listed once."""
-    names = {inspect.cleandoc(value.__doc__ or ""): name for name, value in public_api()}
+    names = {own_docstring(value): name for name, value in public_api()}
     return [pytest.param(name, text, id=name) for text, name in names.items() if ">>>" in text]
 
 
@@ -59,3 +65,34 @@ def test_the_example_runs(name, docstring, request, tmp_path_factory, monkeypatc
     report = []
     result = doctest.DocTestRunner(verbose=False).run(example, out=report.append)
     assert not result.failed, "".join(report)
+
+
+def arguments(value):
+    """Return the names of the arguments of a function, or of a class's constructor."""
+    is_error = inspect.isclass(value) and issubclass(value, Exception)
+    if is_error or not callable(value) or value is cetcd.Row:  # Only read_table makes rows.
+        return set()
+    return set(inspect.signature(value).parameters) - {"self"}
+
+
+def described(docstring):
+    """Return the names that have an entry under Args or Attributes."""
+    sections = re.findall(r"^(?:Args|Attributes):\n((?:    .*\n?)+)", docstring, re.MULTILINE)
+    return set(re.findall(r"^    \**(\w+): \S", "".join(sections), re.MULTILINE))
+
+
+def test_every_public_name_has_an_example():
+    assert [
+        name for name in cetcd.__all__ if ">>>" not in own_docstring(getattr(cetcd, name))
+    ] == []
+
+
+def test_every_public_method_and_property_has_a_docstring():
+    assert [name for name, value in public_api() if not own_docstring(value)] == []
+
+
+def test_every_argument_is_described():
+    missing = {
+        name: arguments(value) - described(own_docstring(value)) for name, value in public_api()
+    }
+    assert {name: names for name, names in missing.items() if names} == {}
