@@ -20,8 +20,8 @@ from cetcd.store.store import open_store
 from tests.support import forked
 
 PATIENCE, LONGEST = 30, 150
-SHORT = {"ask", "tell", "undo", "status", "change", "pause", "resume", "add", "remove", "stop"}
-SHORT |= {"import", "export", "backup", "plan", "solve", "report", "simulate"}
+FORKED = {"ask", "tell", "undo", "status", "change", "pause", "resume", "add", "remove", "stop"}
+FORKED |= {"import", "export", "backup", "plan", "solve", "report", "simulate", "start", "logs"}
 
 
 # Below those that the system hands to connections, and apart for each worker of pytest.
@@ -102,8 +102,9 @@ class Mosquitto:
 
 class Cetcd:
     def __init__(self, folder, *, forking=False):
-        """`forking` makes short commands start sooner than a user's would."""
-        self.folder, self._forked = folder, SHORT if forking else set()
+        """`forking` makes `run` and `start` begin sooner than a user's commands would."""
+        self.folder = folder
+        self._forked = FORKED if forking else set()
         self.log = folder.parent / f"{folder.name}.log"
         self.environment = {k: v for k, v in os.environ.items() if not k.startswith("CETCD_")}
         self.environment["PATH"] = os.pathsep.join(
@@ -125,11 +126,7 @@ class Cetcd:
 
     def run(self, arguments, *, code=0, **variables):
         words, environment = shlex.split(arguments), self.environment | variables
-        if (
-            self._forked.intersection(words[:1])
-            and not variables
-            and environment.get("PYTHONPATH") == os.environ.get("PYTHONPATH")
-        ):
+        if words and self._can_fork(words[0]) and not variables:
             result = forked.run(words, self.folder, environment, LONGEST)
         else:
             result = subprocess.run(
@@ -164,10 +161,17 @@ class Cetcd:
         with self.store() as store, store.database.transaction(write=False):
             return store.campaign(None).load()
 
-    def start(self, arguments, **options):
-        return self.spawn(f"start {arguments}", **options)
+    def start(self, arguments):
+        if not self._can_fork("start"):
+            return self.spawn(f"start {arguments}")
+        self.log.touch()
+        words = ["start", *shlex.split(arguments)]
+        daemon = forked.Command(words, self.folder, self.environment, self.log, self.log)
+        self._children.append(daemon)
+        return daemon
 
     def spawn(self, arguments, **options):
+        """Begin a command in a new interpreter, as a child of this process."""
         with self.log.open("a") as log:
             child = subprocess.Popen(
                 self._command(arguments),
@@ -190,6 +194,11 @@ class Cetcd:
         (site / f"{name}.py").write_text(source)
         folders = [str(site), self.environment.get("PYTHONPATH")]
         self.environment["PYTHONPATH"] = os.pathsep.join(filter(None, folders))
+
+    def _can_fork(self, command):
+        """A fork would not find the plugins that a test has installed."""
+        same_path = self.environment.get("PYTHONPATH") == os.environ.get("PYTHONPATH")
+        return command in self._forked and same_path
 
     def _command(self, arguments):
         return [sys.executable, "-m", "cetcd", *shlex.split(arguments)]
