@@ -1,6 +1,7 @@
 """The long runs of the tests' chaos and fuzzing."""
 
 import asyncio
+import logging
 import random
 import tempfile
 from pathlib import Path
@@ -12,6 +13,7 @@ from tests.support.fuzzing import Target
 REWARDS, MUTANTS = 1_000_000, 300_000
 
 if __name__ == "__main__":
+    logging.getLogger("cetcd").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
         with open_store(folder, create=True) as store, store.database.transaction(write=True):
             (target := Target(store)).feed_mutants(MUTANTS, random.Random(1))

@@ -1,6 +1,7 @@
 """Batched ingestion on PostgreSQL beside SQLite, and how long a takeover takes."""
 
 import asyncio
+import logging
 
 from benchmarks.rig import SHOP, ingest, rig
 from tests.support.failover import failover
@@ -17,6 +18,7 @@ def rate(state):
 
 
 if __name__ == "__main__":
+    logging.getLogger("cetcd").setLevel(logging.ERROR)
     with Postgres() as postgres:
         local, shared = rate("state"), rate(postgres.new_database())
     print(

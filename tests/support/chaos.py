@@ -1,7 +1,6 @@
 """Sends numbered rewards through crashes and a bad network, and reads back what was counted."""
 
 import asyncio
-import logging
 import random
 import statistics
 from collections import Counter
@@ -58,7 +57,6 @@ async def chaos(folder, rewards, *, daemon_kills, broker_kills, cuts, seed=0):
     been sent are withdrawn. Beside them plays are asked for, which get the default -1 unless they
     are given -2, at once or after the next fault. Each of those must count once, too.
     """
-    logging.getLogger("cetcd").setLevel(logging.ERROR)
     rng = random.Random(seed)
     faults = ["daemon"] * daemon_kills + ["broker"] * broker_kills + ["cut"] * cuts
     rng.shuffle(faults)

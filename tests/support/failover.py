@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import logging
 import signal
 import time
 from collections import defaultdict
@@ -21,7 +20,6 @@ NAMES = [f"c{number}" for number in range(30)]
 
 async def failover(cli, broker):
     """Checks that nothing is lost or doubled, and returns how long each recovery took."""
-    logging.getLogger("cetcd").setLevel(logging.ERROR)
     with Postgres() as postgres:
         state, sets, seconds, sent = postgres.new_database(), defaultdict(set), {}, 0
         shared = f'state = "{state}"\nbroker = "{broker.url}"\nitems = "items.csv"\nbudget = 3\n'
