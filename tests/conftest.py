@@ -30,6 +30,16 @@ def pytest_configure(config):
         seeds.shift_seeds()
 
 
+def pytest_itemcollected(item):
+    """Mark as `seeded` each test that starts no command or server.
+
+    Such a test may use a seed without naming one, as a campaign does. The other tests cost more to
+    repeat, so those whose outcome a seed can change are marked by hand.
+    """
+    if {"cli", "mosquitto", "broker", "postgres"}.isdisjoint(item.fixturenames):
+        item.add_marker("seeded")
+
+
 @pytest.fixture(scope="session")
 def registry():
     return discover()

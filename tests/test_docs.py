@@ -5,6 +5,9 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
+
+from tests.support.majority import on_most_seeds
 from tests.support.processes import eventually, free_port, program
 
 ROOT = Path(__file__).parent.parent
@@ -33,16 +36,20 @@ def python(cli, source):
     return shell(cli, "python example.py")
 
 
-def test_the_readmes_function(cli):
+@on_most_seeds
+def test_the_readmes_function(cli, seed):
     [source] = blocks("README.md", "A function", "python")
-    seeded = f"import random; random.seed(0)\n{source}"
+    seeded = f"import random; random.seed({seed})\n{source}"
     assert python(cli, seeded).startswith("{coupon, podcast} averages 4")
 
 
 def test_the_readmes_shell_and_then_its_live_stream_in_one_folder(cli):
     [script] = blocks("README.md", "The shell", "sh")
     shown = shell(cli, script)
-    assert re.search(r"# (Play \{.*\})", script)[1] in shown
+    # The seed decides which of the two full sets comes first.
+    first = r"Play \{(banner, coupon|coupon, podcast)\} \(decision \w+-1\)"
+    assert re.search(first, script)
+    assert re.match(first, shown)
     assert "guided" in shown
     assert "averages 41,250" in shown
 
@@ -53,6 +60,7 @@ def test_the_readmes_shell_and_then_its_live_stream_in_one_folder(cli):
     assert (cli.status("live")["strategy"], cli.status("live")["rewards"]) == ("guided", 500)
 
 
+@pytest.mark.seeded
 def test_a_loop_of_ones_own(cli):
     [source] = blocks("docs/python.md", "A loop of your own", "python")
     assert "podcast} averages 40" in python(cli, source)
@@ -64,6 +72,7 @@ def recipe(heading, language, port=None):
     ]
 
 
+@pytest.mark.slow
 def test_the_recipe_for_clicks(cli):
     port = free_port()
     [script], [source] = (recipe("Clicks on a page", kind, port) for kind in ("sh", "python"))
@@ -73,11 +82,13 @@ def test_the_recipe_for_clicks(cli):
     assert "recipes" in cli.status()["best"]["items"]
 
 
+@pytest.mark.slow
 def test_the_recipe_for_a_weekly_budget(cli):
     [script] = recipe("A weekly budget", "sh")
     assert "averages 41,250 over 1 play" in shell(cli, script)
 
 
+@pytest.mark.slow
 def test_the_recipe_for_sensors(cli):
     program("mosquitto_pub")
     shell(cli, "".join(recipe("Sensors over MQTT", "sh", free_port())))
@@ -85,9 +96,11 @@ def test_the_recipe_for_sensors(cli):
     assert "roof" in cli.status()["best"]["items"]
 
 
-def test_the_recipe_for_a_function(cli):
+@on_most_seeds
+def test_the_recipe_for_a_function(cli, seed):
     [source] = recipe("A function", "python")
-    seeded = f"import random; random.seed(0)\n{source}"
+    shutil.rmtree(cli.folder / "tuning", ignore_errors=True)
+    seeded = f"import random; random.seed({seed})\n{source}"
     assert python(cli, seeded).startswith("{by_date, by_price, by_tag} averages 1")
 
 
@@ -101,6 +114,7 @@ def test_every_link_leads_to_a_file_and_a_heading_in_it():
             assert not anchor or anchor in anchors, (page.name, path, anchor)
 
 
+@pytest.mark.slow
 def test_the_tutorial_builds_the_example_and_its_commands_run(cli):
     algorithm, environment, test = blocks("docs/plugins.md", "Tutorial", "python")
     [project] = blocks("docs/plugins.md", "Tutorial", "toml")
@@ -118,6 +132,7 @@ def test_the_tutorial_builds_the_example_and_its_commands_run(cli):
     assert "1 passed" in shown
 
 
+@pytest.mark.slow
 def test_the_live_examples_run(cli):
     program("mosquitto_rr")
     shutil.copytree(ROOT / "examples/playlist", cli.folder, dirs_exist_ok=True)
@@ -128,6 +143,7 @@ def test_the_live_examples_run(cli):
     assert "disco" in cli.status()["best"]["items"] or "blues" in cli.status()["best"]["items"]
 
 
+@pytest.mark.slow
 def test_the_shop_learns_a_window_for_each_device(cli):
     shutil.copytree(ROOT / "examples/shop", cli.folder, dirs_exist_ok=True)
     cli.run("start --detach --port 0")

@@ -25,5 +25,9 @@ def test_a_claim_that_holds_on_few_seeds_fails():
 
 
 def test_a_crash_on_one_seed_is_not_outvoted():
+    @on_most_seeds
+    def claim(seed):
+        assert 1 / seed
+
     with pytest.raises(ZeroDivisionError):
-        on_most_seeds(lambda seed: 1 / seed)()
+        claim()

@@ -27,7 +27,7 @@ def hear_ctrl_c():
 
 def tell_a_frozen_daemon(cli):
     ask(cli, "--k 2")
-    daemon = cli.start("--port 0")
+    daemon = cli.spawn("start --port 0")
     cli.logged("started")
     with cli.store() as store:
         freeze(daemon, store)
@@ -36,6 +36,7 @@ def tell_a_frozen_daemon(cli):
     return daemon, tell
 
 
+@pytest.mark.seeded
 def test_a_folder_with_only_items_finds_the_best_pair(cli):
     (cli.folder / "items.csv").write_text("\n".join(["id", *REVENUE]))
     for _ in range(14):
@@ -47,6 +48,7 @@ def test_a_folder_with_only_items_finds_the_best_pair(cli):
 
 
 @pytest.mark.parametrize("daemon", [False, True])
+@pytest.mark.seeded
 def test_tell_knows_what_is_meant_or_says_what_it_needs(cli, daemon):
     first = ask(cli, "--k 2 --minimize")
     if daemon:

@@ -24,6 +24,7 @@ def test_init_start_simulate_status_stop(cli):
     assert "exists already" in cli.refusal("init")
 
 
+@pytest.mark.seeded
 def test_the_demo_ends_with_the_set_the_optimum_and_the_regret(cli):
     shown = cli.run("demo --horizon 10000").stdout
     learned, optimum = map(float, re.findall(r"earns ([\d.]+)", shown))
@@ -32,6 +33,8 @@ def test_the_demo_ends_with_the_set_the_optimum_and_the_regret(cli):
     assert 5 * ours < papers
 
 
+@pytest.mark.slow
+@pytest.mark.seeded
 def test_the_demo_finds_the_hub_of_the_papers_graph(cli, data):
     shown = cli.run(f"demo --graph {data}/facebook_354.txt --budget 6 --horizon 5000").stdout
     assert "18 items" in shown

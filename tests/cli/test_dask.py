@@ -2,6 +2,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from distributed import Client
 
 from tests.support.processes import eventually, free_port
@@ -9,6 +10,7 @@ from tests.support.processes import eventually, free_port
 COMPARE = "compare --strategy etc,guided --horizon 200,500 --seeds 4"
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_numbers_though_a_worker_is_killed(cli):
     address = f"tcp://127.0.0.1:{(port := free_port())}"
     quiet = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"

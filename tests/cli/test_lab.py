@@ -21,6 +21,7 @@ def test_plan_shows_all_that_fit_and_says_when_the_horizon_is_too_short(cli):
     assert "double_greedy" not in shown
 
 
+@pytest.mark.seeded
 def test_solve_keeps_limits_per_group(cli):
     flags = "--environment facility --per-group 1 --group-limit northeast=0"
     best = cli.json(f"solve --plugin exhaustive {flags}")
@@ -29,6 +30,7 @@ def test_solve_keeps_limits_per_group(cli):
     assert best["mean"] / 2 <= greedy["mean"] <= best["mean"]
 
 
+@pytest.mark.seeded
 def test_compare_writes_tables_slopes_and_plots(cli):
     cli.run(
         "compare --plugin greedy_max,greedy_plus --strategy etc,ogo --horizon 500,2e3 --seeds 2"

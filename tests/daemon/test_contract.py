@@ -36,7 +36,9 @@ def rabbitmq(tmp_path_factory):
         yield server
 
 
-@pytest.fixture(params=["mosquitto", "mosquitto 5", "rabbitmq"])
+@pytest.fixture(
+    params=["mosquitto", "mosquitto 5", pytest.param("rabbitmq", marks=pytest.mark.slow)]
+)
 def kind(request, cli):
     """Debian's RabbitMQ, 3.10, has no MQTT 5."""
     if request.param.endswith("5"):
@@ -92,7 +94,12 @@ def test_it_explores_commits_and_goes_on_past_the_horizon(cli, shop, user):
 
 
 @pytest.mark.parametrize(
-    ("kind", "strategy"), [("mosquitto", "etc"), ("mosquitto", "guided"), ("rabbitmq", "guided")]
+    ("kind", "strategy"),
+    [
+        ("mosquitto", "etc"),
+        ("mosquitto", "guided"),
+        pytest.param("rabbitmq", "guided", marks=pytest.mark.slow),
+    ],
 )
 def test_a_killed_run_decides_as_an_unbroken_one(cli, shop, user, strategy):
     flags = f"{shop} --strategy {strategy}"
@@ -171,7 +178,7 @@ def test_a_retained_reward_without_an_id_is_ignored(cli, shop, user):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limiting another process needs Linux")
-@pytest.mark.parametrize("blow", ["cut", "kill"])
+@pytest.mark.parametrize("blow", [pytest.param("cut", marks=pytest.mark.slow), "kill"])
 def test_rewards_without_ids_count_once_through_a_stall(cli, shop, user, broker, blow):
     with Relay(broker.port) as relay:
         flags = f"{shop} --broker {relay.url} --wait 100000"

@@ -8,6 +8,7 @@ from tests.support.chaos import chaos
 from tests.support.processes import eventually
 
 
+@pytest.mark.slow
 async def test_every_reward_counts_once_through_chaos(tmp_path):
     counted, marks = await chaos(tmp_path, 20_000, daemon_kills=4, broker_kills=2, cuts=3)
     assert counted == list(range(20_000))

@@ -20,7 +20,12 @@ def start_two(cli, shop, place, hang, timeout):
 
 
 @pytest.mark.parametrize(
-    ("place", "hang"), [("guarantee", "sleep"), ("solve", "loop"), ("solve", "native")]
+    ("place", "hang"),
+    [
+        pytest.param("guarantee", "sleep", marks=pytest.mark.slow),
+        pytest.param("solve", "loop", marks=pytest.mark.slow),
+        ("solve", "native"),
+    ],
 )
 def test_while_a_plugin_hangs_the_other_campaign_counts_decides_and_changes(
     cli, shop, user, mosquitto, place, hang
@@ -41,6 +46,7 @@ def test_while_a_plugin_hangs_the_other_campaign_counts_decides_and_changes(
         os.kill(pid, signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_a_change_that_hangs_the_plugin_is_refused_under_its_name(cli, shop, user):
     _, file = start_two(cli, shop, "guarantee", "native", 2)
     user.decision()

@@ -12,6 +12,7 @@ from tests.support.problems import items
 BATCH = Batch([Reward(None, [0.5], None, ["a"])], with_status=True)
 
 
+@pytest.mark.slow
 async def test_three_daemons_lose_nothing_through_kills_a_freeze_and_a_database_crash(
     cli, mosquitto
 ):
@@ -43,6 +44,7 @@ def test_a_commit_whose_reply_was_lost_is_not_made_again(state):
         assert store.campaign(None).status().rewards == 1
 
 
+@pytest.mark.slow
 def test_a_campaign_moves_to_postgres_and_back_and_every_command_works_there(
     cli, shop, user, postgres
 ):

@@ -4,6 +4,8 @@ import sqlite3
 import time
 from contextlib import closing
 
+import pytest
+
 
 def ask_many(user, count):
     for number in range(count):
@@ -19,6 +21,7 @@ def stop(daemon, user):
     user.hear("presence", lambda presence: presence["state"] == "offline", start)
 
 
+@pytest.mark.slow
 def test_rewards_that_come_during_a_stall_get_no_default(cli, shop, user):
     cli.start(f"{shop} --default-reward 0 --wait 2")
     user.decision()

@@ -273,6 +273,7 @@ def test_logs_of_the_first_release_are_known_also_once_they_have_grown(cli):
 
 
 @pytest.mark.parametrize(("flags", "best"), [("", "b"), ("--time-column off", "a")])
+@pytest.mark.seeded
 def test_a_set_gets_no_credit_for_being_played_by_day(cli, flags, best):
     rng, levels = np.random.default_rng(0), daily_levels(0, 2000, 500)
     by_day = (levels > 0.7) ^ (rng.random(2000) < 0.1)

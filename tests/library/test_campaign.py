@@ -12,11 +12,13 @@ import threadpoolctl
 
 import cetcd
 from cetcd import Campaign, InputError
+from tests.support.majority import on_most_seeds
 from tests.support.problems import COSTS, WORTH, rewards
 
 
-def follow(campaign, plays, turn=lambda reward: reward):
-    rng, played = np.random.default_rng(0), []
+def follow(campaign, plays, turn=lambda reward: reward, seed=0):
+    rng = np.random.default_rng(seed)
+    played = []
     while campaign.status().rewards < plays:
         decision = campaign.decision()
         campaign.report(decision, map(turn, rewards(decision.items, decision.plays, rng)))
@@ -25,10 +27,11 @@ def follow(campaign, plays, turn=lambda reward: reward):
 
 
 @pytest.mark.parametrize("strategy", ["guided", "etc"])
-def test_it_learns_the_best_set(strategy):
-    with Campaign(COSTS, budget=3, horizon=1000, strategy=strategy) as campaign:
+@on_most_seeds
+def test_it_learns_the_best_set(strategy, seed):
+    with Campaign(COSTS, budget=3, horizon=1000, strategy=strategy, seed=seed) as campaign:
         assert campaign.best() is None
-        follow(campaign, 1000)
+        follow(campaign, 1000, seed=seed)
     best = campaign.best()
     assert (best.items, campaign.status().rewards) == (["a", "c"], 1000)
     assert best.interval[0] < 0.8 < best.interval[1]
@@ -237,17 +240,17 @@ def test_it_prints_nothing_and_loads_no_mqtt():
     assert (result.stdout, result.stderr) == ("[]\n", "")
 
 
-def test_guided_learns_from_every_set_of_a_large_log(tmp_path):
+@pytest.mark.seeded
+def test_guided_learns_from_every_set_of_a_large_log(cli):
     worth, rng = np.r_[[0.1] * 4, np.zeros(96)], np.random.default_rng(0)
     sets = [rng.choice(100, 4, replace=False) for _ in range(12_000)]
     rows = [
         f"{' '.join(f'i{i}' for i in s)},{rng.normal(0.4 + worth[s].sum(), 0.05)}" for s in sets
     ]
-    (tmp_path / "log.csv").write_text("\n".join(["items,reward", *rows]))
-    state = tmp_path / "state"
+    (cli.folder / "log.csv").write_text("\n".join(["items,reward", *rows]))
+    state = cli.folder / "state"
     cetcd.Campaign([f"i{i}" for i in range(100)], k=4, state=state).close()
-    command = [sys.executable, "-m", "cetcd", "import", "log.csv", "--state", state]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    cli.run("import log.csv --state state")
     with cetcd.Campaign(state=state) as campaign:
         campaign.ask()
         gains = campaign.status().contributions

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cetcd import Campaign, InputError
+from tests.support.majority import on_most_seeds
 from tests.support.problems import COSTS, WORTH, rewards
 
 both = pytest.mark.parametrize("strategy", ["guided", "etc"])
@@ -89,9 +90,12 @@ def test_a_sets_mean_is_of_the_plays_that_could_be_made():
 
 
 @both
-def test_means_of_many_plays_are_learned_from_and_their_noise_is_not_forgotten(strategy):
-    campaign = Campaign(COSTS, budget=3, horizon=30_000, strategy=strategy, reward_range=(0, 1))
-    rng = np.random.default_rng(0)
+@on_most_seeds
+def test_means_of_many_plays_are_learned_from_and_their_noise_is_not_forgotten(strategy, seed):
+    campaign = Campaign(
+        COSTS, budget=3, horizon=30_000, strategy=strategy, reward_range=(0, 1), seed=seed
+    )
+    rng = np.random.default_rng(seed)
     for number in range(60):
         decision = campaign.ask(500)
         campaign.report(decision, rng.binomial(500, worth(decision.items)) / 500, mean_of=500)

@@ -102,6 +102,7 @@ def test_a_useless_feature_is_found_out(stride, registry):
     assert sorted(np.argsort(standing.contributions)[-K:]) == BEST
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_a_great_item_that_the_hint_underrates_is_found(seed):
     worth = WORTH.copy()

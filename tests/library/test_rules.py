@@ -106,7 +106,9 @@ def test_no_set_breaks_a_rule_and_only_what_no_set_can_keep_is_refused(seed):
     worth = dict(zip(model.costs, rng.normal(0.1, 0.2, 8), strict=False))
     how = [{}, {"strategy": "etc", "reward_range": (-9, 9)}, {"context": "device"}][seed % 3]
     with model.campaign(seed=seed, **how) as campaign:
-        for _ in range(16):
+        for step in range(200):
+            if step >= 16 and len(played) > 3:
+                break
             before = deepcopy(model)
             refused = refusal(change, campaign, *model.change(rng))
             assert bool(refused) != bool(model.choices()), refused

@@ -17,7 +17,14 @@ def promising(algorithm, **changes):
     return replace(algorithm, guarantee=guarantee)
 
 
-@pytest.mark.parametrize("name", [*BUILT_IN.algorithms, *BUILT_IN.environments])
+@pytest.mark.parametrize(
+    "name",
+    [
+        name if name == "greedy_max" else pytest.param(name, marks=pytest.mark.slow)
+        for name in BUILT_IN.algorithms
+    ]
+    + list(BUILT_IN.environments),
+)
 def test_every_built_in_passes(name):
     assert cetcd.check(name) is None
 
@@ -36,6 +43,7 @@ def test_it_fails_a_plugin_that_understates_its_queries(registry):
 @pytest.mark.parametrize(
     ("name", "alpha"), [("greedy", 0.95), ("greedy_max", 0.9), ("double_greedy", 0.9)]
 )
+@pytest.mark.slow
 def test_it_fails_a_plugin_that_overstates_alpha(registry, name, alpha):
     with pytest.raises(cetcd.PluginError, match="keeps_its_promise"):
         cetcd.check(promising(registry.algorithm(name), alpha=alpha))

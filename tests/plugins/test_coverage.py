@@ -35,8 +35,8 @@ def test_each_user_clicks_by_their_own_taste(world_of):
     # Item a covers pop with chance 1/2, so ann clicks with chance 1/2, bob 1/4 and cy never.
     world = world_of()
     assert world.mean(FIRST) == pytest.approx(1 / 4)
-    clicks = (3 * world.sample(FIRST, 100_000, default_rng(0))).round().astype(int)
-    assert np.bincount(clicks) / 100_000 == pytest.approx([3 / 8, 4 / 8, 1 / 8], abs=0.005)
+    clicks = (3 * world.sample(FIRST, 400_000, default_rng(0))).round().astype(int)
+    assert np.bincount(clicks) / 400_000 == pytest.approx([3 / 8, 4 / 8, 1 / 8], abs=0.005)
 
 
 def test_like_lowers_the_rating_that_counts(world_of):
@@ -44,7 +44,7 @@ def test_like_lowers_the_rating_that_counts(world_of):
 
 
 def test_an_audience_of_one_gives_single_clicks(world_of):
-    rewards = world_of(audience=1).sample(FIRST, 50_000, default_rng(0))
+    rewards = world_of(audience=1).sample(FIRST, 400_000, default_rng(0))
     assert set(rewards) == {0, 1}
     assert rewards.mean() == pytest.approx(1 / 4, abs=0.005)
 

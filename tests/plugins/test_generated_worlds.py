@@ -53,7 +53,7 @@ def test_the_empty_set_earns_nothing(world):
 
 
 def test_rewards_average_to_the_mean(world):
-    assert world.sample(TRIO, 10_000, default_rng(0)).mean() == pytest.approx(
+    assert world.sample(TRIO, 40_000, default_rng(0)).mean() == pytest.approx(
         world.mean(TRIO), abs=0.005
     )
 

@@ -9,6 +9,7 @@ from cetcd.plugin.solver import choose_solver
 from cetcd.strategies import ogo
 from cetcd.strategies.rounds import Task
 from cetcd.strategies.strategy import Strategy
+from tests.support.majority import on_most_seeds
 from tests.support.problems import catalogue
 
 SHELF = catalogue(1, 1, 1, 2, budget=2)
@@ -20,20 +21,25 @@ WORLD = cetcd.World(
 )
 
 
-def plays(registry, updates, horizon=4000):
-    task = Task(choose_solver(registry, "greedy_max", SHELF, {}), horizon, 0)
+def plays(registry, updates, seed, horizon=4000):
+    task = Task(choose_solver(registry, "greedy_max", SHELF, {}), horizon, seed)
     strategy = Strategy(partial(ogo.online_greedy, updates=updates), ogo.Memory)
     return [items for items, rewards in simulate(strategy, task, WORLD, horizon) for _ in rewards]
 
 
-def test_it_learns_the_best_item_and_keeps_the_budget_on_average(registry):
-    played = plays(registry, ogo.UPDATES)
+@on_most_seeds
+def test_it_learns_the_best_item_and_keeps_the_budget_on_average(registry, seed):
+    played = plays(registry, ogo.UPDATES, seed)
     assert np.mean([2 in items for items in played[-500:]]) > 0.8
     costs = [sum(SHELF.items[item].cost for item in items) for items in played]
     assert np.mean(costs) < 2.1
     assert max(costs) > 2
 
 
-def test_updating_in_batches_earns_what_updating_after_each_play_does(registry):
-    batched, single = (np.mean([*map(WORLD.mean, plays(registry, n))]) for n in (ogo.UPDATES, 4000))
+@pytest.mark.slow
+@on_most_seeds
+def test_updating_in_batches_earns_what_updating_after_each_play_does(registry, seed):
+    batched, single = (
+        np.mean([*map(WORLD.mean, plays(registry, n, seed))]) for n in (ogo.UPDATES, 4000)
+    )
     assert batched == pytest.approx(single, rel=0.03)

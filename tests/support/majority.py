@@ -4,6 +4,8 @@ import functools
 import inspect
 import itertools
 
+import pytest
+
 LEAD_TO_PASS = 2
 LEAD_TO_FAIL = 5
 
@@ -38,4 +40,4 @@ def on_most_seeds(test):
     repeated.__signature__ = inspect.Signature(
         [parameter for name, parameter in parameters.items() if name != "seed"]
     )
-    return repeated
+    return pytest.mark.seeded(repeated)

@@ -74,6 +74,7 @@ def test_the_page_follows_a_live_run_and_shows_html_as_text_in_the_report_too(
     assert all(each.startswith((url, "file:")) for each in requested)
 
 
+@pytest.mark.slow
 def test_several_campaigns_are_listed_briefly_and_each_opens(cli, shop, user, page):
     cli.run("add --name other --items items.csv --k 1")
     page.goto(url := serve(cli, f"{shop} --incumbent a,b"))
@@ -104,6 +105,7 @@ def test_metrics_and_readiness_follow_the_broker(cli, shop, user, mosquitto):
     assert get(f"{url}/healthz")[0] == 200
 
 
+@pytest.mark.slow
 def test_a_damaged_campaign_shows_in_the_metrics_and_on_the_page(cli, shop, page):
     cli.run("add --name broken --items items.csv --budget 3")
     cli.run("pause")
@@ -132,6 +134,7 @@ def test_a_token_guards_all_but_the_probes(cli, shop):
     assert view["status"]["name"] == "shop"
 
 
+@pytest.mark.slow
 def test_a_loss_without_bounds_is_shown_in_its_own_units(cli, page):
     costs = {"a": 41_250, "b": 52_000, "c": 60_000}
     with cetcd.Campaign(list(costs), k=1, minimize=True, state=cli.folder / "cetcd-state") as shop:
@@ -151,6 +154,7 @@ def test_a_loss_without_bounds_is_shown_in_its_own_units(cli, page):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_simulated_shops_segments_and_features_and_a_context_as_text(
     cli, broker, user, page
 ):
