@@ -86,6 +86,7 @@ def test_topics_that_overlap_bring_one_copy(cli, shop, user, first, then, topic)
     start = f"start {shop} --mqtt-version 5 --detach --stream-topic"
     for command in (f"{start} '{first}'", "stop", f"{start} '{then}'"):
         cli.run(command)
+    user.decision()  # A stream's rewards count for the published decision.
     for _ in range(100):
         user.publish(topic, {"items": ["a"], "value": 1})
     user.reward(id="last", items=["a"], value=1)
