@@ -235,5 +235,5 @@ def test_no_solver_runs_in_a_commit(monkeypatch):
         monkeypatch.delattr(Feasibility, "find")
         change(campaign, "pause")
         running = campaign._engine._engine._open()
-        assert gone not in (items := running.shown(running.decision).items)
+        assert gone not in (items := running.as_message(running.decision).items)
         assert len(items) == 3
