@@ -29,7 +29,7 @@ def test_it_opens_whole_and_carries_on(cli, mosquitto, user, old):
     shutil.copytree(old, cli.folder / "cetcd-state")
     then = json.loads((old / "status.json").read_text())["campaigns"][0]
     assert facts(cli.status()) == facts(then)
-    if "outlook" in then:  # Format 2 stores the duels.
+    if "outlook" in then:  # Format 2 stores the paired comparisons.
         assert cli.status()["gain"]["mean"] == pytest.approx(then["gain"]["mean"])
     assert cli.run("export").stdout.count("00,reward,") == then["rewards"]
 

@@ -1,0 +1,16 @@
+"""The pages for contributors name only files that exist."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.mark.parametrize("page", ["architecture.md", "contributing.md"])
+def test_each_path_exists(page):
+    paths = re.findall(r"`(\w+/[\w/]*(?:\.py|\.txt)?)`", (ROOT / "docs" / page).read_text())
+    folders = ROOT, ROOT / "cetcd", ROOT / "cetcd/campaign", ROOT / "cetcd/cli"
+    assert paths
+    assert [path for path in paths if not any((each / path).exists() for each in folders)] == []
