@@ -89,8 +89,8 @@ def test_it_finds_the_new_best_set(registry, strategy, change, best):
         play(campaign, registry, rng)
     make(campaign, change, registry)
     while campaign.ledger.totals.rewards.plays < 5000:
-        last = play(campaign, registry, rng)
-    assert campaign.catalogue.ids(last.items) == best
+        play(campaign, registry, rng)
+    assert campaign.catalogue.ids(campaign.ranking()[0]) == best
 
 
 def test_etc_plays_nothing_again_after_a_change(registry):
