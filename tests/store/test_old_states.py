@@ -24,6 +24,7 @@ def facts(status):
     return [status[f] for f in fields.split()], [(s["items"], s["mean"], s["plays"]) for s in sets]
 
 
+@pytest.mark.seeded
 @pytest.mark.parametrize("old", STATES, ids=lambda path: path.name)
 def test_it_opens_whole_and_carries_on(cli, mosquitto, user, old):
     shutil.copytree(old, cli.folder / "cetcd-state")
