@@ -16,7 +16,7 @@ ENTRIES_AT_ONCE = 2000
 VALUES_AT_ONCE = 100_000
 
 
-class Prints(msgspec.Struct, frozen=True):
+class Fingerprints(msgspec.Struct, frozen=True):
     """The fingerprints of a piece's rows, by which a row is known when a log is imported again.
 
     `rows` has 8 bytes for each value. Earlier rows that may be the same are found by the range of
@@ -44,7 +44,7 @@ class History(msgspec.Struct, frozen=True):
     contexts: list[Context] = []  # all of the file's
     by_rewards: str | None = None
     by_columns: str | None = None
-    prints: Prints | None = None
+    fingerprints: Fingerprints | None = msgspec.field(default=None, name="prints")
     counted: bool = False
     is_aggregated: bool = False
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from cetcd.campaign.config.changes import changed
 from cetcd.campaign.export.names import origin, position_in
-from cetcd.campaign.history import BY_REWARDS, History, Prints
+from cetcd.campaign.history import BY_REWARDS, Fingerprints, History
 from cetcd.campaign.journal import Changed, Decided, Rewarded
 from cetcd.campaign.plays.closed import Closed
 from cetcd.campaign.running.admitting import penalty
@@ -34,8 +34,8 @@ def import_piece(
     stored.append(campaign)
     rewards = piece.rewards
     altered = 0
-    if piece.prints:
-        rewards, altered = _not_known_by_row(stored, campaign, piece, piece.prints)
+    if piece.fingerprints:
+        rewards, altered = _not_known_by_row(stored, campaign, piece, piece.fingerprints)
     count = _count(stored, campaign, _not_known_by_file(stored, piece, rewards), now)
     if piece.last and (total := campaign.ledger.totals.importing):
         change = Change("import", value=Decimal(total))
@@ -112,7 +112,7 @@ def _as_read(piece: History, *, aggregated: bool) -> str:
 
 
 def _not_known_by_row(
-    stored: CampaignStore, campaign: RunningCampaign, piece: History, prints: Prints
+    stored: CampaignStore, campaign: RunningCampaign, piece: History, fingerprints: Fingerprints
 ) -> tuple[list[Rewarded], int]:
     """Compare a piece's rows with those imported before, by their fingerprints, and store them.
 
@@ -120,7 +120,7 @@ def _not_known_by_row(
     number of known rows whose figures have been altered in any other way.
     """
     imported = ImportedRows(stored.database, stored.number)
-    old = imported.counted(prints)
+    old = imported.counted(fingerprints)
     lengths = [len(reward.values) for reward in piece.rewards]
     rows = old.copy()
     rows["plays"] = np.repeat([reward.mean_of for reward in piece.rewards], lengths)
@@ -130,7 +130,7 @@ def _not_known_by_row(
     # Late clicks may have added more to a row's total than its new plays can have earned.
     low, high = campaign.settings.reward_range
     adds = (more > 0) & ((old["plays"] == 0) | np.isclose(means, means.clip(low, high)))
-    imported.add(prints, rows[adds])
+    imported.add(fingerprints, rows[adds])
     if not old["plays"].any():
         return piece.rewards, 0
     same = (more == 0) & np.isclose(rows["total"], old["total"], atol=0)

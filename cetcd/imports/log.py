@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from cetcd.campaign.config.settings import Settings
-from cetcd.campaign.history import History, Prints
+from cetcd.campaign.history import Fingerprints, History
 from cetcd.files.header import title_key
 from cetcd.files.table import Table
 from cetcd.formatting import counted
@@ -112,7 +112,7 @@ class Log:
                 whole,
                 rewards=list(rewards_of(entries, columns, self._known, offsets)),
                 last=entries is pieces[-1],
-                prints=self._stored(columns, fingerprints, rows)
+                fingerprints=self._stored(columns, fingerprints, rows)
                 if self.layout.tells_rows_apart
                 else None,
                 counted=bool(is_old[rows[0]]),
@@ -209,9 +209,9 @@ class Log:
                         order = order[length:]
         return is_old
 
-    def _stored(self, columns: LogColumns, fingerprints: Digests, rows: Places) -> Prints:
+    def _stored(self, columns: LogColumns, fingerprints: Digests, rows: Places) -> Fingerprints:
         """Return these rows' fingerprints in stored form, with their range of sets and of times."""
         first, last = (self._set_hashes[columns.sets[rows[[0, -1]]]] >> np.uint64(1)).tolist()
         span = float(columns.times[rows].min()), float(columns.times[rows].max())
         stored = fingerprints[rows].astype("<u8").tobytes()
-        return Prints(stored, (first, last), span, self.layout.has_exact_times)
+        return Fingerprints(stored, (first, last), span, self.layout.has_exact_times)

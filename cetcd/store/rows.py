@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from cetcd.campaign.history import Prints
+from cetcd.campaign.history import Fingerprints
 from cetcd.files.times import LATEST
 from cetcd.store.database import Damaged, Database
 
@@ -26,18 +26,18 @@ class ImportedRows:
     database: Database
     campaign: int
 
-    def counted(self, prints: Prints) -> Rows:
+    def counted(self, fingerprints: Fingerprints) -> Rows:
         """For each of these rows, the plays that have been counted and what they earned."""
-        wanted = np.frombuffer(prints.rows, "<u8")
+        wanted = np.frombuffer(fingerprints.rows, "<u8")
         found = np.zeros(len(wanted), ROW)
         order = np.argsort(wanted)
         found["print"] = wanted
-        (earliest, latest) = prints.times if prints.exact else (0.0, LATEST)
+        (earliest, latest) = fingerprints.times if fingerprints.exact else (0.0, LATEST)
         for (number,) in self.database.run(
             "SELECT number FROM imported WHERE campaign = ? AND last_set >= ? AND first_set <= ? "
             "AND latest >= ? AND earliest <= ? ORDER BY number",
             self.campaign,
-            *prints.sets,
+            *fingerprints.sets,
             earliest - 1,
             latest + 1,
         ):
@@ -53,12 +53,12 @@ class ImportedRows:
         query += "AND earliest > 0 LIMIT 1"
         return bool(self.database.run(query, self.campaign, earliest, latest))
 
-    def add(self, prints: Prints, rows: Rows) -> None:
+    def add(self, fingerprints: Fingerprints, rows: Rows) -> None:
         if len(rows):
             query = "SELECT count(*) FROM imported WHERE campaign = ?"
             [(number,)] = self.database.run(query, self.campaign)
             block = rows[np.argsort(rows["print"])].tobytes()
-            ranges = *prints.sets, *prints.times
+            ranges = *fingerprints.sets, *fingerprints.times
             self.database.insert(
                 "imported", [(self.campaign, number, *ranges, zlib.crc32(block), block)]
             )

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from cetcd import Constraint, InputError
 from cetcd.campaign.config.settings import Settings
-from cetcd.campaign.history import Prints
+from cetcd.campaign.history import Fingerprints
 from cetcd.campaign.journal import Rewarded, decision_position
 from cetcd.campaign.plays.closed import Closed
 from cetcd.campaign.running.campaign import ListeningClock
@@ -111,7 +111,9 @@ def test_a_copy_has_every_table_and_passes_the_check(store, tmp_path, monkeypatc
     stored.checkpoint(campaign.ledger)
     stored.set_clock(ListeningClock(2.5))
     stored.set_session("cetcd", "cetcd1")
-    ImportedRows(store.database, stored.number).add(Prints(b"", (1, 2), (3, 4)), np.ones(2, ROW))
+    ImportedRows(store.database, stored.number).add(
+        Fingerprints(b"", (1, 2), (3, 4)), np.ones(2, ROW)
+    )
     with open_store(tmp_path / "copy", create=True) as copy:
         copying.copy_campaigns(store, copy, None)
         copy.database.claim()
