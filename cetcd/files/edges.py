@@ -63,14 +63,14 @@ _OTHER_FORMATS = {
 }
 
 
-def read_edges(path: Path, *, encoding: str | None = None) -> list[tuple[str, str]]:
+def read_edges(path: str | Path, *, encoding: str | None = None) -> list[tuple[str, str]]:
     r"""Read a graph from an edge list, in any format that `read_table` reads or as plain text.
 
     Each line has two nodes, perhaps under a header such as `source,target`. Comments and further
     columns are ignored.
 
     Args:
-        path: The file, as a `pathlib.Path`.
+        path: The file's path.
         encoding: The code page to use if the file is not Unicode, like "cp1251".
 
     Returns:
@@ -87,7 +87,7 @@ def read_edges(path: Path, *, encoding: str | None = None) -> list[tuple[str, st
         >>> cetcd.read_edges(path)
         [('ann', 'bob'), ('bob', 'eve')]
     """
-    found = content(File(path), encoding)
+    found = content(File(Path(path)), encoding)
     try:
         table = find_table(str(path), grids(found), ENDS, {})
     except InputError:

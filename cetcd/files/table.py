@@ -306,7 +306,11 @@ class Row:
 
 
 def read_table(
-    path: Path, required: Columns, optional: Columns | None = None, *, encoding: str | None = None
+    path: str | Path,
+    required: Columns,
+    optional: Columns | None = None,
+    *,
+    encoding: str | None = None,
 ) -> Iterator[Row]:
     r"""Read a table from a CSV, TSV, JSON, JSON Lines, xlsx or Parquet file.
 
@@ -315,7 +319,7 @@ def read_table(
     unit in brackets. Blank lines are skipped; totals and footnotes are skipped with a warning.
 
     Args:
-        path: The file, as a `pathlib.Path`.
+        path: The file's path.
         required: The columns that the file must have. Each key is your name for a column, and its
             value lists the titles that the column may have in the file, best first.
         optional: Further columns, in the same form, that the file may lack.
@@ -337,7 +341,7 @@ def read_table(
         [('banner', Decimal('2.50')), ('coupon', Decimal('1'))]
     """
     return find_table(
-        str(path), grids(content(File(path), encoding)), required, optional or {}
+        str(path), grids(content(File(Path(path)), encoding)), required, optional or {}
     ).rows()
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from cetcd import InputError, read_edges
+from cetcd import InputError, read_edges, read_table
 
 
 @pytest.mark.parametrize(
@@ -80,3 +80,9 @@ def test_another_form_of_graph_is_refused(tmp_path, content, cause):
     (path := tmp_path / "edges").write_text(content)
     with pytest.raises(InputError, match=cause):
         read_edges(path)
+
+
+def test_the_public_readers_take_a_path_as_text(tmp_path):
+    (path := tmp_path / "edges.csv").write_text("source,target\nann,bob\n")
+    assert read_edges(str(path)) == [("ann", "bob")]
+    assert [row.text("to") for row in read_table(str(path), {"to": ["target"]})] == ["bob"]
