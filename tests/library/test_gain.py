@@ -121,19 +121,30 @@ def test_a_gain_is_not_kept_when_its_set_is_ruled_out(cli, seed):
         assert all(campaign.status().gain.interval[0] <= 0 for _ in plays)
 
 
-def test_a_gain_is_forgotten_when_the_rewards_change():
-    """Some runs move to the new best set and report no drift, so this takes the first that does."""
+def statuses_from_a_drift_on(incumbent):
+    """Return the status after each play, from the one at which the death of item e is reported.
 
-    def statuses_from_the_drift_on(seed):
-        with Campaign(list(WORTHS), k=2, incumbent="c,d", seed=seed) as campaign:
+    Some runs move to the new best set and report no drift, so this takes the first run that does.
+    """
+    for seed in range(12):
+        with Campaign(list(WORTHS), k=2, incumbent=incumbent, seed=seed) as campaign:
             list(run(campaign, 600, seed=seed))
-            plays = run(campaign, 600, seed=seed, value=lambda items: worth(set(items) - {"e"}))
-            return [status for _ in plays if (status := campaign.status()).drifts]
+            plays = run(campaign, 300, seed=seed, value=lambda items: worth(set(items) - {"e"}))
+            if statuses := [status for _ in plays if (status := campaign.status()).drifts]:
+                return statuses
+    pytest.fail("no run reported a drift")
 
-    first, *_, last = next(filter(None, map(statuses_from_the_drift_on, range(12))))
-    assert not (first.gain and first.gain.mean)
-    assert (last.gain.mean, len(last.drifts)) == (0, 1)
-    assert "That is the set used before" in last.answer
+
+def test_a_gain_is_forgotten_when_the_rewards_change():
+    """Hundreds of plays had shown a gain of 6 over {a, b}, and now no set gains more than 4."""
+    gains = [status.gain for status in statuses_from_a_drift_on("a,b")]
+    assert max(gain.interval[0] for gain in gains if gain) < 4
+
+
+def test_there_is_no_gain_once_a_change_has_made_the_incumbent_the_best_set():
+    status = statuses_from_a_drift_on("c,d")[-1]
+    assert (status.gain.mean, len(status.drifts)) == (0, 1)
+    assert "That is the set used before" in status.answer
 
 
 @on_most_seeds

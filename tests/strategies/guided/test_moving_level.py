@@ -15,7 +15,7 @@ from tests.strategies.guided.simulated import (
 from tests.support.majority import on_most_seeds
 
 
-@pytest.mark.parametrize(("day", "delay", "most"), [(1500, 0, 40), (200, 0, 40), (1500, 100, 70)])
+@pytest.mark.parametrize(("day", "delay", "most"), [(1500, 0, 40), (200, 0, 40), (1500, 100, 50)])
 @on_most_seeds
 def test_a_daily_cycle_costs_little_and_is_no_drift(day, delay, most, seed):
     lost, drifts = outcome(Traffic(6000, day, delay), seed=seed)
@@ -48,7 +48,7 @@ def test_a_sudden_fall_of_all_rewards_is_no_drift(seed):
         return replace(world, sample=lambda *args: world.sample(*args) / 2)
 
     lost, drifts = outcome(Traffic(3000, becomes=halved), seed=seed)
-    assert lost < 80  # Random sets would lose 400.
+    assert lost < 35  # Without a model of the level it loses about 60.
     assert drifts == []
 
 
