@@ -20,8 +20,8 @@ from cetcd.strategies.rounds import Scale, Standing, Task
 from cetcd.strategies.schedule import MOST_QUERIES, ideal_plays
 from cetcd.strategies.tally import NOTHING, Correction, Tallies, Tally, add, correct, drop_unplanned
 
-# Theory, eq. (50). Audits come when the plays have grown by this factor. The proof sums the
-# regret over these periods.
+# Tuning, eq. (50). Audits come when the plays have grown by this factor. The proof sums the
+# regret over these periods, and holds for any factor above 1.
 AUDIT_GROWTH = 2
 # Tuning, eq. (50). An audit's plays for each query, as a share of C-ETC's.
 SHARE = 0.001

@@ -112,13 +112,13 @@ def _choose_by_model(task: Task, memory: Memory, search: Search) -> dict[Items, 
     """Return the first plays of a drift test, or else trials, or else plays of the leader."""
     catalogue = task.catalogue
     rng = task.rng(memory.rounds)
-    spent = _effective_plays(task, memory)
+    effective_plays = _effective_plays(task, memory)
     exploiting = memory.spent < memory.exploit_until
     if exploiting and not memory.level_moves and memory.evidence.is_unsurprising:
-        return _exploit(memory, spent)
+        return _exploit(memory, effective_plays)
     if not (fit := _fit_and_rank(task, memory)):
         # Nothing tells one set from another yet, as when no click has come.
-        return covering_sets(catalogue, catalogue.pickable, rng, spent // OPENING_DIVISOR)
+        return covering_sets(catalogue, catalogue.pickable, rng, effective_plays // OPENING_DIVISOR)
 
     model, ranked = fit
     plays = _begin_drift_test_if_due(task, memory, model, ranked[0])
@@ -126,12 +126,12 @@ def _choose_by_model(task: Task, memory: Memory, search: Search) -> dict[Items, 
         rivals = search.rivals(model, ranked, rng)
         shortlist = shortlist_of(model, catalogue, rivals, memory.pending, rng)
         trials, memory.trial_cost = Trials(model, shortlist, memory.pending).choose(
-            spent, _plays_to_come(task, memory), memory.trial_cost
+            effective_plays, _plays_to_come(task, memory), memory.trial_cost
         )
-        memory.exploit_until = memory.spent + spent // ROUND_DIVISOR
+        memory.exploit_until = memory.spent + effective_plays // ROUND_DIVISOR
         plays = _with_leader(memory, trials) if trials.keys() - {ranked[0]} else {}
     fitting.compress(memory, model, RECENT_HALF_LIVES * (task.half_life or math.inf))
-    return plays or _exploit(memory, spent)
+    return plays or _exploit(memory, effective_plays)
 
 
 def _begin_drift_test_if_due(
@@ -167,9 +167,9 @@ def _plan_turns(memory: Memory, trials: dict[Items, int], leader: Items) -> dict
     return memory.plan.pop(0)
 
 
-def _exploit(memory: Memory, spent: int) -> dict[Items, int]:
+def _exploit(memory: Memory, effective_plays: int) -> dict[Items, int]:
     """Return a round of the leader alone, large enough that many workers do not end it at once."""
-    plays = max(_leader_batch(spent), sum(memory.pending.values()) // ROUND_DIVISOR)
+    plays = max(_leader_batch(effective_plays), sum(memory.pending.values()) // ROUND_DIVISOR)
     return {next(iter(memory.standing.ranking)): plays}
 
 
@@ -233,9 +233,9 @@ def _plays_to_come(task: Task, memory: Memory) -> int:
     return min(remaining, PAYING_HALF_LIVES * (task.half_life or remaining))
 
 
-def _leader_batch(spent: int) -> int:
+def _leader_batch(effective_plays: int) -> int:
     """Return the plays of a round without trials: few enough that a change is seen soon."""
-    return max(1, min(spent // ROUND_DIVISOR, math.isqrt(spent)))
+    return max(1, min(effective_plays // ROUND_DIVISOR, math.isqrt(effective_plays)))
 
 
 def _truncated(plays: dict[Items, int], most: float) -> dict[Items, int]:

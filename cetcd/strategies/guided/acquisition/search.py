@@ -23,7 +23,8 @@ NARROWING_PERCENT = 20
 # Limit, section 3.2. The neighbours of one set that are rated, and the items that they may drop.
 MOST_NEIGHBOURS = 900
 MOST_REMOVALS = 24
-# Limit, section 3.2. The rivals that are kept from each source, and from the algorithm's queries.
+# Tuning, section 3.2. The rivals that are kept from each source, and from the algorithm's queries.
+# The first is also the length of a full shortlist in eq. (45).
 MOST_RIVALS = 128
 MOST_QUERIED_RIVALS = 32
 # Tuning, section 3.2. Neighbours are ranked by their score plus so many standard deviations.

@@ -76,19 +76,23 @@ class Trials:
         self._budget_unit = swaps * math.sqrt(model.likelihood.variance(rewards)[0])
         self._budget_multiplier = item_count / float(model.prior_scales.sum())
 
-    def choose(self, spent: int, remaining: int, charged: float) -> tuple[dict[Items, int], float]:
+    def choose(
+        self, effective_plays: int, remaining: int, charged: float
+    ) -> tuple[dict[Items, int], float]:
         """Return the plays of the trials that pay, and `charged` with their cost added.
 
-        `spent` and `remaining` count the plays so far and to come, and `charged` is the cost of
+        `effective_plays` and `remaining` are t and T of section 3.1, and `charged` is the cost of
         earlier trials. Each chosen trial is added to the fantasy, so call this only once.
         """
-        multiple = self._cost_multiple(spent + remaining, charged)
+        multiple = self._cost_multiple(effective_plays + remaining, charged)
         noises = self._fantasy.noises
         trials: Counter[Items] = Counter()
         for _ in range(MOST_TRIALS):
             # Eq. (42).
-            plays = np.minimum(spent / ROUND_DIVISOR, PRECISION_STEP * noises / self._variances())
-            plays = np.maximum(plays.astype(int), 1 + math.isqrt(spent) // TRIAL_DIVISOR)
+            plays = np.minimum(
+                effective_plays / ROUND_DIVISOR, PRECISION_STEP * noises / self._variances()
+            )
+            plays = np.maximum(plays.astype(int), 1 + math.isqrt(effective_plays) // TRIAL_DIVISOR)
             # Eq. (43).
             values = self.values(plays)
             pays = (remaining * values > multiple * self._costs)[: self._playable]
@@ -98,7 +102,7 @@ class Trials:
             best = int(np.where(pays, ratios, -1).argmax())
             trials[self._sets[best]] += int(plays[best])
             charged += self._budget_multiplier * float(plays[best] * self._costs[best])
-            if trials.total() * ROUND_DIVISOR >= spent:
+            if trials.total() * ROUND_DIVISOR >= effective_plays:
                 break
             self._fantasy.add_plays(best, plays[best])
         return dict(trials), charged

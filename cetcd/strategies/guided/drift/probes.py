@@ -12,7 +12,7 @@ from cetcd.problem.items import Items
 from cetcd.strategies.guided.drift.sequential_test import DriftTest, Probe
 from cetcd.strategies.guided.model.model import Model
 
-# Limit, section 4. So many of the leader's items are suspected: those that add the most.
+# Tuning, eq. (46). So many of the leader's items are suspected: those that add the most.
 MOST_SUSPECTS = 8
 # Tuning, eq. (46). A probe's first plays make the difference sought so many standard errors.
 DETECTION_ERRORS = 2

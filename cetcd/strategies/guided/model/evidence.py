@@ -207,9 +207,10 @@ class Evidence(msgspec.Struct):
         self._prune_adjustments()
 
     def drop_leading_zeros(self) -> None:
-        """Forget the first rewards if they were all 0, and later ones show that to be no chance.
+        """Forget the first rewards if they were all 0, and the later mean is far from 0.
 
-        Such zeros mean that rewards were not being counted yet. The block that ends them goes too.
+        Such zeros suggest that rewards were not being counted yet. The block that ends them goes
+        too. Section 2.1 gives the rule, which is not a calibrated test.
         """
         first = next((place for place, block in enumerate(self.recent) if block.tally.mean), None)
         if first is None or self.marginalised or any(t.mean for t in self.aggregated.values()):

@@ -31,7 +31,7 @@ CARRIED_SHARE = 0.5
 # shares of the residual variance and of the variance of the carried effects.
 COHORT_RESIDUAL_SHARE = 0.5
 COHORT_CARRIED_SHARE = 0.25
-# Limit, eq. (30). The steps that the variances take in each fit.
+# Limit, eq. (30). The steps that the variances take in each pass.
 VARIANCE_STEPS = 3
 # Tuning, eq. (31). The prior log odds against a group having any slope.
 EXCLUSION_LOG_ODDS = 3.0
@@ -66,9 +66,9 @@ class SideInformation(NamedTuple):
         return bool(self.features.owners.size or self.cohort_effects)
 
     def hints(
-        self, effects: Floats, errors: Floats, set_size: float, variances: list[float]
+        self, effects: Floats, noise_variances: Floats, set_size: float, variances: list[float]
     ) -> Hints:
-        """Return the hints, given the cavities' means (`effects`) and variances (`errors`).
+        """Return the hints, given the cavities' means (`effects`) and their `noise_variances`.
 
         `variances` are those of the previous fit's hints, if there was one.
         """
@@ -77,7 +77,7 @@ class SideInformation(NamedTuple):
         carried = np.zeros(len(effects))
         if known := self.cohort_effects:
             carried[: len(known)] = CARRIED_SHARE * (np.array(known) - np.mean(known))
-        fit, inclusions, variances = self._regress(effects, errors, carried, variances)
+        fit, inclusions, variances = self._regress(effects, noise_variances, carried, variances)
 
         # Eq. (32). An item's own rewards are in the model already, so its hint leaves them out.
         shifts = carried + fit.left_out
@@ -93,7 +93,7 @@ class SideInformation(NamedTuple):
         return Hints(shifts, _full_scales(shifts, blank, set_size) ** reliance, shares, variances)
 
     def _regress(
-        self, effects: Floats, errors: Floats, carried: Floats, variances: list[float]
+        self, effects: Floats, noise_variances: Floats, carried: Floats, variances: list[float]
     ) -> tuple[Regression, Floats, list[float]]:
         """Return the regression, each group's inclusion probability, and the updated variances."""
         cohort_group = 2 * len(self.features.names)
@@ -106,7 +106,7 @@ class SideInformation(NamedTuple):
         if len(variances) != len(medians):
             variances = medians
         for _ in range(VARIANCE_STEPS):
-            fit = regress(columns, groups, targets, errors, np.array(variances))
+            fit = regress(columns, groups, targets, noise_variances, np.array(variances))
             terms = zip(variances, fit.quadratic_forms, fit.traces, medians, strict=True)
             variances = [
                 variance_step(variance, quadratic_form, trace, median=median, log_sd=FEATURE_LOG_SD)
@@ -117,7 +117,7 @@ class SideInformation(NamedTuple):
         inclusions = np.array([_inclusion(fit, group) for group in range(cohort_group + 1)])
         inclusions += LEAST_INCLUSION
         shrunk = np.array(variances) * np.append(inclusions[:-1] / inclusions.max(), [1, 1])
-        return regress(columns, groups, targets, errors, shrunk), inclusions, variances
+        return regress(columns, groups, targets, noise_variances, shrunk), inclusions, variances
 
 
 def _inclusion(fit: Regression, group: int) -> float:

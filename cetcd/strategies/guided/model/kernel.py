@@ -23,7 +23,7 @@ NUGGET = 0.25
 CONSTANT_VARIANCE = 4
 # Numerical, eq. (20). The share that is added to the diagonal of a matrix before it is solved.
 JITTER = 1e-10
-# Theory, eq. (7). The size of the symmetric difference of sets that are one swap apart.
+# Theory, eq. (34). The size of the symmetric difference of sets that are one swap apart.
 SWAP_DISTANCE = 2
 
 

@@ -41,14 +41,14 @@ class Regression:
 
 
 def regress(
-    columns: Floats, groups: Integers, targets: Floats, errors: Floats, variances: Floats
+    columns: Floats, groups: Integers, targets: Floats, noise_variances: Floats, variances: Floats
 ) -> Regression:
-    """Return the regression of the targets, whose measurement variances are `errors`.
+    """Return the regression of the targets, which are measured with the `noise_variances`.
 
     `variances` has the prior variance of each group's slopes, and then the variance of what no
     column explains. Centring on the weighted means takes the place of an intercept.
     """
-    weights = 1 / (errors + variances[-1])
+    weights = 1 / (noise_variances + variances[-1])
     prior_variances = variances[groups]
     centred = columns - weights @ columns / weights.sum()
     targets = targets - weights @ targets / weights.sum()

@@ -26,8 +26,9 @@ FEWEST_PLAYS = 30
 # Limit, eq. (52). The sets whose contrasts are used.
 MOST_CONTRASTS = 200
 # Tuning, eq. (52). The degrees of freedom with which a set's variance is shrunk to the pooled
-# variance, and the variance within cells to that of all rewards.
+# variance.
 SET_PRIOR_DEGREES = 2
+# Tuning, section 6. The same for the variance within cells, which is shrunk to that of all rewards.
 CELL_PRIOR_DEGREES = 3
 # Numerical, eq. (53). This share of the rewards' variance is added to the diagonal.
 CONTRAST_JITTER = 1e-9
