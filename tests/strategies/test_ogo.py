@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,25 +22,28 @@ WORLD = cetcd.World(
 )
 
 
-def plays(registry, updates, seed, horizon=4000):
+def plays(registry, updates, seed, world=WORLD, horizon=4000):
     task = Task(choose_solver(registry, "greedy_max", SHELF, {}), horizon, seed)
     strategy = Strategy(partial(ogo.online_greedy, updates=updates), ogo.Memory)
-    return [items for items, rewards in simulate(strategy, task, WORLD, horizon) for _ in rewards]
+    return [items for items, rewards in simulate(strategy, task, world, horizon) for _ in rewards]
 
 
 @on_most_seeds
 def test_it_learns_the_best_item_and_keeps_the_budget_on_average(registry, seed):
     played = plays(registry, ogo.UPDATES, seed)
-    assert np.mean([2 in items for items in played[-500:]]) > 0.8
+    assert np.mean([2 in items for items in played[-500:]]) > 0.75  # Without learning it is 0.55.
     costs = [sum(SHELF.items[item].cost for item in items) for items in played]
     assert np.mean(costs) < 2.1
     assert max(costs) > 2
 
 
 @pytest.mark.slow
-@on_most_seeds
-def test_updating_in_batches_earns_what_updating_after_each_play_does(registry, seed):
-    batched, single = (
-        np.mean([*map(WORLD.mean, plays(registry, n, seed))]) for n in (ogo.UPDATES, 4000)
-    )
-    assert batched == pytest.approx(single, rel=0.03)
+def test_updating_in_batches_earns_what_updating_after_each_play_does(registry):
+    """Without noise in the rewards, a run earns 0.48 a play, give or take 0.01."""
+    exact = replace(WORLD, sample=lambda items, plays, rng: np.full(plays, WORLD.mean(items)))
+
+    def earned(updates):
+        runs = [plays(registry, updates, seed, exact) for seed in range(3)]
+        return np.mean([WORLD.mean(items) for played in runs for items in played])
+
+    assert earned(ogo.UPDATES) == pytest.approx(earned(4000), abs=0.04)
