@@ -1,4 +1,4 @@
-"""One campaign's rules, with no I/O. Each part may use only those that are listed before it.
+"""One campaign's rules, with no store or network. Each part uses only those listed before it.
 
 journal.py, history.py   the entries that are stored, and a log that is to become entries
 export/                  an entry as the rows of an export, and back

@@ -1,4 +1,4 @@
-"""The entries of a campaign's journal: the list of all that has happened to it.
+"""The entries of a campaign's journal: each decision, reward and change, in order.
 
 An entry holds all that the ledger needs to apply it, and is never rewritten. Its *position* is its
 index in the journal. Entries are stored as arrays, so a field may only be added at the end, with a
@@ -75,7 +75,7 @@ class Rewarded(_Entry, tag=2, frozen=True):
     closes: bool = False
     late: bool = False
     replaces: str | None = None  # the id that the sender named
-    undoes: PlacedReward | None = None
+    undoes: PlacedReward | None = None  # the entry that this corrects or withdraws
     origin: str | None = None  # its name in the export that it came from, if it has no id
     lift: float | None = None  # what the level added to each of its plays, if it was imported
     first: int | None = None  # the position of the uncorrected reward that it goes back to
@@ -156,7 +156,7 @@ class Changed(_Entry, tag=4, frozen=True):
 
     change: Change
     id: str | None = None  # the sender's name for the change
-    ousts: bool = False  # it rules out a set that was leading
+    rules_out_leader: bool = False  # it rules out a set that was leading
 
 
 class Reopened(_Entry, tag=5, frozen=True):

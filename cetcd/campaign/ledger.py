@@ -1,7 +1,9 @@
-"""Where a campaign stands: the result of applying each entry of its journal in turn.
+"""Where a campaign stands: the result of its journal's entries and its strategy's rounds, in turn.
 
-The ledger hands each entry to the parts that it concerns. It reads no clock and draws no random
-number, so replaying the journal after a checkpoint gives exactly the ledger that was lost.
+The ledger hands each entry to the parts that it concerns, and passes on what one part must know of
+another. It reads no clock and draws no random number, so applying the entries after the last
+checkpoint gives exactly the ledger that was lost. The rounds are stored only in checkpoints, so the
+journal alone does not.
 """
 
 from __future__ import annotations
@@ -34,6 +36,7 @@ from cetcd.campaign.state.totals import Totals
 from cetcd.campaign.state.traits import Traits
 from cetcd.problem.context import marks, unmarked
 from cetcd.problem.items import Items
+from cetcd.protocol.change import ON_PAUSING
 from cetcd.strategies.rounds import Round
 from cetcd.strategies.tally import NOTHING, Tallies, Tally
 
@@ -137,7 +140,7 @@ class Ledger(msgspec.Struct):
 
         assigned = reward.played is not None
         if self.traits.has_context and not assigned:
-            self.published.followed = self.round.number
+            self.published.last_unasked_round = self.round.number
         decided_at = self._decided_at(reward)
         if not (assigned or reward.undoes):
             self._note_plays(reward.items, reward.plays, decided_at)
@@ -162,7 +165,7 @@ class Ledger(msgspec.Struct):
             self._observe(Observation(reward.items, new, old), assigned=False)
         elif new.plays:
             self.round.collect(Observation(reward.items, new), self.unseen)
-            if self.unseen.is_flooded and not self.round.turn:
+            if self.unseen.has_too_many_sets and not self.round.turn:
                 self.end_round()
 
     def _apply_close(self, name: str) -> None:
@@ -182,9 +185,9 @@ class Ledger(msgspec.Struct):
     def _apply_change(self, entry: Changed) -> None:
         """A change may rule out the round, or the one being chosen, so it brings a new turn."""
         self.change_log.latest.append((self.totals.rewards.plays, entry))
-        if entry.change.action in ("pause", "resume"):
+        if entry.change.action in ON_PAUSING:
             return
-        self.comparisons.call_off(leader_is_ousted=entry.ousts)
+        self.comparisons.call_off(leader_is_ruled_out=entry.rules_out_leader)
         if entry.change.action == "import":
             self.totals.importing = 0
         self.round.abandon(self.unseen)
@@ -201,7 +204,7 @@ class Ledger(msgspec.Struct):
             name = assignments.longest_waiting(reward.items) or ""  # Format 1 did not store this.
         is_named = reward.names_decision
         if is_named and not (name in assignments.current or self.published.is_named(name)):
-            self.totals.late += reward.plays
+            self.totals.stale += reward.plays
         assignment = assignments.get(name)
         if assignment and assignments.report(name, assignment, reward) is Effect.BUFFER:
             return Effect.BUFFER

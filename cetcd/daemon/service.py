@@ -170,8 +170,8 @@ class Service:
             verdicts=self._verdicts.collect() or (),
             with_status=with_status,
             with_requests=self._has_requests,
-            patient=transport.in_backlog,
-            slow=time.monotonic() - self._undecided_since > STRATEGY_TIMEOUT,
+            in_backlog=transport.in_backlog,
+            strategy_is_slow=time.monotonic() - self._undecided_since > STRATEGY_TIMEOUT,
         )
         self._has_requests = False
         outcome = await self._commit(batch)
@@ -220,7 +220,7 @@ class Service:
             self._retry_soon()
         else:
             self._undecided_since = math.inf
-        self._needs_ticks = outcome.timing
+        self._needs_ticks = outcome.needs_clock
         if self._needs_ticks and not self._tick_timer:
             self._schedule_tick()
 

@@ -24,9 +24,10 @@ class Batch(msgspec.Struct, frozen=True, weakref=True):
     verdicts: Sequence[Verdict] = ()  # on changes that were `unjudged`
     with_status: bool = False  # the outcome is to have a status
     with_requests: bool = False  # the requests that commands left in the store are answered too
-    patient: bool = False  # the messages are to wait while the strategy has a turn
+    # The messages were kept for a daemon that was away, so they wait while the strategy has a turn.
+    in_backlog: bool = False
     # The strategy is taking long, so a decision that a change has ruled out is replaced without it.
-    slow: bool = False
+    strategy_is_slow: bool = False
 
 
 class Replies(msgspec.Struct):
@@ -49,4 +50,4 @@ class Outcome(msgspec.Struct, frozen=True):
     more_requests: bool  # the store may hold further requests
     status: Status | None
     advanced: bool  # the campaign has changed, so an earlier status is out of date
-    timing: bool  # something is being waited for, so the engine needs `Listened` messages
+    needs_clock: bool  # something is being waited for, so the engine needs `Listened` messages

@@ -19,10 +19,9 @@ from cetcd.campaign.running.steering import apply_change
 from cetcd.errors import CetcdError, InputError
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import Unsuited
-from cetcd.protocol.change import Change
+from cetcd.protocol.change import ON_PAUSING, Change
 
 MOST_JUDGED = 20  # at a time
-NEED_NO_VERDICT = ("pause", "resume")
 SWITCHING = (
     "`cetcd change plugin NAME` switches the algorithm; another strategy needs a new campaign"
 )
@@ -46,7 +45,7 @@ def judge(settings: Settings, changes: Iterable[Change], registry: Registry) -> 
     for change in changes:
         try:
             after = changed(settings, change)
-            if change.action not in NEED_NO_VERDICT:
+            if change.action not in ON_PAUSING:
                 after.check(registry)
         except Unsuited as refusal:
             verdicts.append(Verdict(settings, change, InputError(f"{refusal}. {SWITCHING}")))
@@ -62,7 +61,7 @@ def make_change(campaign: RunningCampaign, entry: Changed, verdicts: Sequence[Ve
     """Record a change by its verdict. Raises Unjudged if there is none, or else its refusal."""
     today = campaign.settings
     change = entry.change
-    if change.action in NEED_NO_VERDICT:
+    if change.action in ON_PAUSING:
         apply_change(campaign, entry, changed(today, change))
         return
     for verdict in verdicts:

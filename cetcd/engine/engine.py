@@ -134,7 +134,7 @@ class Engine:
         more = False
         if batch.with_requests or (self._postponed and (batch.choice or batch.verdicts)):
             more = self._answer_requests(campaign, batch.verdicts, now, unjudged)
-        self._keep_a_decision(campaign, now, slow=batch.slow)
+        self._keep_a_decision(campaign, now, strategy_is_slow=batch.strategy_is_slow)
         replies = self._take_messages(campaign, batch, now, unjudged)
 
         self._save(campaign)
@@ -149,7 +149,7 @@ class Engine:
             more_requests=more,
             status=status(campaign, self.error) if with_status else None,
             advanced=bool(batch.choice or campaign.ledger.position > position),
-            timing=needs_clock(campaign),
+            needs_clock=needs_clock(campaign),
         )
 
     def _take_messages(
@@ -160,7 +160,7 @@ class Engine:
         answerer = Answerer(self._stored, campaign, batch.messages)
         replies = Replies(answers=answerer.answers)
         for message in batch.messages:
-            if batch.patient and campaign.ledger.round.turn and not self.error:
+            if batch.in_backlog and campaign.ledger.round.turn and not self.error:
                 break
             if isinstance(message, Ask):
                 if not answerer.take(message, now, self.error):
@@ -218,10 +218,10 @@ class Engine:
         self._keep_a_decision(campaign, now)
 
     def _keep_a_decision(
-        self, campaign: RunningCampaign, now: float, *, slow: bool = False
+        self, campaign: RunningCampaign, now: float, *, strategy_is_slow: bool = False
     ) -> None:
         """Replace a ruled-out decision now, if the strategy's next one will not come soon."""
-        if slow or self.error or campaign.settings.paused:
+        if strategy_is_slow or self.error or campaign.settings.paused:
             replace_ruled_out(campaign, now)
 
     def _begin(self, campaign: RunningCampaign, choice: Choice | Failure, now: float) -> None:
@@ -249,7 +249,7 @@ class Engine:
         self._postponed = False
         for ticket, request in requests.unanswered(self._stored.number):
             has_turn = campaign.ledger.round.turn and not self.error
-            if has_turn and request.history and campaign.ledger.unseen.is_flooded:
+            if has_turn and request.history and campaign.ledger.unseen.has_too_many_sets:
                 self._postponed = True
                 break  # Even to read the other pieces would hold up the commit.
             if has_turn and request.ask:

@@ -19,6 +19,7 @@ ON_ITEMS = ("add", "retire", "suspend", "restore", "reprice", "pin", "unpin")
 ON_GROUPS = ("group-limit", "group-min")
 ON_LIMITS = ("budget", "k", "min-items", "per-group", *ON_GROUPS)
 ON_CONFLICTS = ("conflict", "unconflict")
+ON_PAUSING = ("pause", "resume")  # These leave the problem as it is, so no plugin need judge them.
 NEEDS_VALUE = (*ON_LIMITS, *ON_CONFLICTS, "reprice", "plugin", "horizon", "reward-range", "import")
 
 

@@ -19,6 +19,7 @@ from cetcd.problem.items import valid_id
 
 MOST_VALUES = 10_000  # in one message, and also the most plays in one assignment
 LARGEST_MEAN = 10**9  # the most plays that one value can be the mean of
+_NO_REWARD = "there is no reward to report; give a value, or several"
 
 # How `--combine` makes one reward of the parts that are reported for one play.
 Combine: TypeAlias = Literal["sum", "max", "mean"]
@@ -49,7 +50,7 @@ class Reward(msgspec.Struct, frozen=True):
         if self.unasked and (self.replaces or not self.decision or self.items is None):
             raise InputError("plays that were unasked need a decision of your own and its items")
         if not (self.values or self.failed or self.replaces or self.unasked):
-            raise InputError("there is no reward to report; give a value, or several")
+            raise InputError(_NO_REWARD)
         if self.mean_of and len(self.values) != 1:
             raise InputError("a mean of several plays needs exactly one value")
         if self.replaces and self.replaces == self.id:
@@ -74,9 +75,8 @@ def checked_reward(fields: Mapping[str, Any]) -> Reward:
     Raises InputError, with a message for the sender, if a field is invalid or two conflict.
     """
     values = fields.get("values")
-    unasked = fields.get("unasked")
     if values is not None and not (values := checked_values(values)):
-        raise InputError("there is no reward to report; give a value, or several")
+        raise InputError(_NO_REWARD)
     return Reward(
         id=checked_id(fields.get("id")),
         values=values or [],
@@ -85,7 +85,7 @@ def checked_reward(fields: Mapping[str, Any]) -> Reward:
         mean_of=checked_mean_of(fields.get("mean_of")),
         replaces=checked_id(fields.get("replaces")),
         failed=_checked_switch(fields.get("failed", False), "failed"),
-        unasked=None if unasked is None else checked_plays(unasked, "unasked"),
+        unasked=fields.get("unasked"),
     )
 
 
@@ -120,12 +120,12 @@ def checked_mean_of(plays: Any) -> int | None:
     raise InputError(f"a mean is of 1 to {LARGEST_MEAN:,} whole plays, not of {plays!r:.40}")
 
 
-def checked_plays(plays: Any, field: str = "plays") -> int:
-    """The number of plays of one assignment."""
+def checked_plays(plays: Any) -> int:
+    """The argument `plays` of an ask."""
     with suppress(TypeError, ValueError):
         if 1 <= plays <= MOST_VALUES:
             return int(plays)
-    raise InputError(f"{field} must be from 1 to {MOST_VALUES:,}, but is {plays!r:.40}")
+    raise InputError(f"plays must be from 1 to {MOST_VALUES:,}, but is {plays!r:.40}")
 
 
 def _checked_switch(value: object, field: str) -> bool:

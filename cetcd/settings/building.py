@@ -11,7 +11,9 @@ from msgspec.structs import asdict, replace
 
 from cetcd import defaults
 from cetcd.campaign.config.settings import Settings, Simulation
+from cetcd.campaign.export.rows import titles
 from cetcd.errors import InputError
+from cetcd.files.header import title_key
 from cetcd.formatting import counted
 from cetcd.plugin.registry import Registry
 from cetcd.problem.constraint import Constraint
@@ -42,6 +44,7 @@ def new_settings(config: Configuration, registry: Registry) -> Settings:
     if rules.keys() & {"budget", "k", "group_limits"}:  # These take the place of a world's own.
         constraint = Constraint()
     settings = Settings(**fields, constraint=replace(constraint, **rules))
+    _check_context_titles(settings.context)
     if settings.constraint.kind == "none" and not (settings.plugin or settings.simulation):
         log.warning("without a --budget or --k, a set may hold any number of items")
     catalogue = settings.catalogue
@@ -129,3 +132,19 @@ def _stream(given: dict[str, Any]) -> Stream | None:
     if given["stream_topic"] is None:
         return None
     return Stream(**{name.removeprefix("stream_"): value for name, value in given.items()})
+
+
+def _check_context_titles(context: Sequence[str]) -> None:
+    """Refuse a field of a new campaign's context that has the title of an export's column.
+
+    `Settings` does not check this, because a column that is added later must not keep a stored
+    campaign from opening.
+    """
+    taken = list(map(title_key, titles()))
+    for field in context:
+        if title_key(field) in taken:
+            raise InputError(
+                f"an export could not tell the --context {field} from another of its columns; "
+                f"call it something else, like {field}_group"
+            )
+        taken.append(title_key(field))

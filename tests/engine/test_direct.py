@@ -4,6 +4,7 @@ import pytest
 
 from cetcd import Constraint, InputError
 from cetcd.campaign.config.settings import Settings
+from cetcd.campaign.running.assigning import open_decisions
 from cetcd.engine.batch import Batch
 from cetcd.engine.direct import DirectEngine
 from cetcd.engine.engine import Engine
@@ -53,7 +54,7 @@ def test_a_local_decision_waits_as_long_as_it_takes_where_a_workers_does_not(sho
 def test_with_a_wait_it_gets_the_default_but_a_workers_is_left_to_the_daemon(shop, registry):
     stored, clock, direct, daemon = shop(default_reward=0.25, wait=10)
     DirectEngine(stored, registry).choose_rounds()
-    assert daemon.handle(Batch([Ask("web", None, 3)])).timing
+    assert daemon.handle(Batch([Ask("web", None, 3)])).needs_clock
     direct.send(ASK)
     clock.now += 9
     assert direct.status().rewards == 0
@@ -66,7 +67,7 @@ def test_it_stays_open_when_later_plays_have_long_overtaken_it(shop):
     slow = direct.send(ASK).decision
     for _ in range(1000):
         direct.send(tell(0, direct.send(ASK).decision.id))
-    assert stored.load().open_decisions() == [f"{slow.id} {{a}}"]
+    assert open_decisions(stored.load()) == [f"{slow.id} {{a}}"]
     direct.send(tell(1))
     with pytest.raises(InputError, match="no decision is open"):
         direct.send(tell(1))

@@ -167,7 +167,7 @@ def test_the_plays_that_a_decision_lacks_are_published_again_once(shop):
     driver.deliver([Listened(1)])
     again = published(driver)
     assert (again.items, again.plays, again.id != first.id) == (first.items, 1, True)
-    assert not driver.commit(Batch([Listened(1)] * 10)).timing
+    assert not driver.commit(Batch([Listened(1)] * 10)).needs_clock
     assert (published(driver), *totals(driver)) == (again, 85, 1)
 
 
@@ -240,7 +240,9 @@ def test_a_decision_that_is_ruled_out_is_replaced_without_the_strategy(shop, why
         change(driver, "pause")
     change(driver, "retire", "i0")
     failure = Failure(driver.campaign.ledger.round.turn.number, PluginError("oops"))
-    outcome = driver.commit(Batch(choice=failure if why == "failed" else None, slow=why == "slow"))
+    outcome = driver.commit(
+        Batch(choice=failure if why == "failed" else None, strategy_is_slow=why == "slow")
+    )
     assert outcome.decision.items == ["i1"]
     assert "ruled out" in driver.deliver([repeated]).answers[0][1].error
 

@@ -151,3 +151,10 @@ def test_someone_elses_database_is_left_alone(tmp_path):
     with pytest.raises(InputError, match="something other"), open_store(tmp_path, create=True):
         pass
     assert (tmp_path / "cetcd.db").read_bytes() == before
+
+
+def test_a_campaign_opens_though_its_context_has_the_title_of_a_newer_column(store):
+    """No new campaign gets such a field, but a column may be added after a campaign was made."""
+    settings = Settings(items=SETTINGS.items, strategy="guided", context=("played",))
+    with store.database.transaction(write=True):
+        assert store.create(settings).status().context == ["played"]

@@ -9,9 +9,7 @@ import msgspec
 
 from cetcd import defaults
 from cetcd.caching import unlocked_cache
-from cetcd.campaign.export.rows import titles
 from cetcd.errors import InputError
-from cetcd.files.header import title_key
 from cetcd.formatting import from_to, in_full
 from cetcd.plugin.registry import Registry
 from cetcd.plugin.solver import Solver, Unsuited, choose_solver, usual_algorithm
@@ -223,16 +221,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, dict=True):
             )
         if len(self.context) > MOST_FIELDS:
             raise InputError(f"--context takes at most {MOST_FIELDS} fields")
-        taken = list(map(title_key, titles()))
         for field in self.context:
             if not NAME.fullmatch(field):
                 raise InputError(f"{field!r:.80} cannot name a field of --context; {NAME_RULE}")
-            if title_key(field) in taken:
-                raise InputError(
-                    f"an export could not tell the --context {field} from another of its columns; "
-                    f"call it something else, like {field}_group"
-                )
-            taken.append(title_key(field))
 
 
 def out_of_range(value: float, reward_range: tuple[float, float]) -> str:

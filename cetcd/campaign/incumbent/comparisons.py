@@ -29,15 +29,15 @@ MOST_LEADERS = 32
 MOST_PERIODS = 8
 
 
-class Outcome(NamedTuple):
+class PooledGaps(NamedTuple):
     """The gaps of some comparisons: as they came and, with context, less their segments' levels."""
 
     raw: Gaps = Gaps()
     adjusted: Gaps = Gaps()
 
     @staticmethod
-    def total(*parts: Outcome) -> Outcome:
-        return Outcome(*(Gaps.total(*each) for each in zip(*parts, strict=True)))
+    def total(*parts: PooledGaps) -> PooledGaps:
+        return PooledGaps(*(Gaps.total(*each) for each in zip(*parts, strict=True)))
 
 
 class Side(msgspec.Struct, array_like=True, gc=False):
@@ -72,16 +72,16 @@ class Comparison(msgspec.Struct, array_like=True):
     incumbent: Side
 
     @property
-    def outcome(self) -> Outcome:
+    def outcome(self) -> PooledGaps:
         """Empty until both sides have been played."""
         leader = self.leader
         incumbent = self.incumbent
         if leader.left or incumbent.left:
-            return Outcome()
+            return PooledGaps()
         raw = Gaps.of(leader.rewards, incumbent.rewards)
         if leader.adjusted and incumbent.adjusted:
-            return Outcome(raw, Gaps.of(leader.adjusted, incumbent.adjusted))
-        return Outcome(raw)
+            return PooledGaps(raw, Gaps.of(leader.adjusted, incumbent.adjusted))
+        return PooledGaps(raw)
 
 
 class Series(msgspec.Struct, array_like=True):
@@ -92,7 +92,7 @@ class Series(msgspec.Struct, array_like=True):
     at: float  # the timestamp at which it began
     since: int  # the campaign's plays at that time
     plays: int = 0  # of the incumbent, in a leader's series
-    older: Outcome = Outcome()  # the sum of its comparisons that are no longer kept
+    older: PooledGaps = PooledGaps()  # the sum of its comparisons that are no longer kept
 
     @property
     def key(self) -> int:
@@ -122,7 +122,7 @@ class Comparisons(msgspec.Struct, dict=True):
     def series_of(self, leader: Items | None) -> Series | None:
         return next((each for each in self.leaders if each.leader == leader), None)
 
-    def outcome(self, series: Series) -> Outcome:
+    def outcome(self, series: Series) -> PooledGaps:
         return self._outcomes[series.key]
 
     def begin(self, entry: ComparisonBegun, incumbent: Items, position: int, plays: int) -> None:
@@ -146,7 +146,7 @@ class Comparisons(msgspec.Struct, dict=True):
             oldest = self.recent.pop(0)
             for each in (*self.leaders, *self.periods):
                 if each.key in oldest.series:
-                    each.older = Outcome.total(each.older, oldest.outcome)
+                    each.older = PooledGaps.total(each.older, oldest.outcome)
         self._drop_outcomes()
 
     def note_plays(self, played: Items, plays: int, decided_at: int, position: int) -> bool:
@@ -189,11 +189,11 @@ class Comparisons(msgspec.Struct, dict=True):
         self._drop_outcomes()
         return side.left if side is self.open_side and side.rewards.plays >= side.planned else 0
 
-    def call_off(self, *, leader_is_ousted: bool) -> None:
+    def call_off(self, *, leader_is_ruled_out: bool) -> None:
         """Drop the comparison that is under way, because the settings have been changed."""
         if self.open_side:
             self.recent.pop()
-        if leader_is_ousted:  # The next leader need not be as good as those before it.
+        if leader_is_ruled_out:  # The next leader need not be as good as those before it.
             self.periods = []
 
     def forget(self) -> None:
@@ -233,14 +233,14 @@ class Comparisons(msgspec.Struct, dict=True):
         return None
 
     @cached_property
-    def _outcomes(self) -> dict[int, Outcome]:
+    def _outcomes(self) -> dict[int, PooledGaps]:
         """Each series' outcome, by its key. This cache is not stored."""
         parts = {each.key: [each.older] for each in (*self.leaders, *self.periods)}
         for comparison in self.recent:
             outcome = comparison.outcome
             for key in parts.keys() & comparison.series:
                 parts[key].append(outcome)
-        return {key: Outcome.total(*each) for key, each in parts.items()}
+        return {key: PooledGaps.total(*each) for key, each in parts.items()}
 
     def _drop_outcomes(self) -> None:
         self.__dict__.pop("_outcomes", None)

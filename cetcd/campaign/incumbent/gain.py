@@ -8,7 +8,7 @@ from typing import NamedTuple
 import msgspec
 
 from cetcd.campaign.config.settings import Settings
-from cetcd.campaign.incumbent.comparisons import Comparisons, Outcome, Series
+from cetcd.campaign.incumbent.comparisons import Comparisons, PooledGaps, Series
 from cetcd.problem.items import Items
 from cetcd.strategies.rounds import Standing
 from cetcd.strategies.tally import FEW_PLAYS, NOTHING
@@ -86,15 +86,15 @@ def measured_gain(
 
 def _gain_of_latest_periods(settings: Settings, comparisons: Comparisons) -> MeasuredGain | None:
     """Pool the comparisons from each period's start until now. Returns the highest lower bound."""
-    outcome = Outcome()
+    outcome = PooledGaps()
     gains = []
     for period in reversed(comparisons.periods):
-        outcome = Outcome.total(outcome, comparisons.outcome(period))
+        outcome = PooledGaps.total(outcome, comparisons.outcome(period))
         gains.append(_gain_in(settings, period, outcome))
     return max(filter(None, reversed(gains)), key=lambda gain: gain.low, default=None)
 
 
-def _gain_in(settings: Settings, first: Series, outcome: Outcome) -> MeasuredGain | None:
+def _gain_in(settings: Settings, first: Series, outcome: PooledGaps) -> MeasuredGain | None:
     """The gain in comparisons that began with the series `first`, or None if there are none."""
     raw, adjusted = outcome
     if not raw.weight:

@@ -17,7 +17,7 @@ class Assignment(msgspec.Struct, array_like=True):
     position: int  # the length of the journal just after the ask's entry
     items: Items
     plays: int  # that have not been counted yet
-    held: bool  # its plays are some of those that the present round is owed
+    in_round: bool  # its plays are some of those that the present round is owed
     local: bool = False  # it was asked for by Python or the shell, and not by a worker
     listened: float = 0.0  # the campaign's `ListeningClock` at the ask
     buffers: bool = False

@@ -28,7 +28,8 @@ class Assignments(msgspec.Struct, dict=True):
 
     current: dict[str, Assignment] = {}
     overdue: dict[str, Assignment] = {}
-    held: dict[Items, int] = {}  # for each set of the round, its plays that have been assigned
+    # For each set of the round, how many of the plays that it is owed have been assigned.
+    assigned: dict[Items, int] = msgspec.field(default_factory=dict, name="held")
     lag: float | None = None  # the age of the slowest recent reward
     local_names: dict[str, None] = {}  # an ordered set of the ids of the local ones
     # The rewards in all buffers.
@@ -84,7 +85,7 @@ class Assignments(msgspec.Struct, dict=True):
             position,
             entry.items,
             entry.plays,
-            held=round_key is not None,
+            in_round=round_key is not None,
             local=entry.client == LOCAL,
             listened=entry.listened,
             buffers=entry.buffers,
@@ -101,7 +102,7 @@ class Assignments(msgspec.Struct, dict=True):
 
     def reopen(self, entry: Decided, position: int) -> None:
         assignment = Assignment(
-            entry.at, position, entry.items, entry.plays, held=False, local=True
+            entry.at, position, entry.items, entry.plays, in_round=False, local=True
         )
         self._enter(TRANSITIONS[State.CLOSED][Event.REOPENED].to, entry.id, assignment)
         self._drop_index()
@@ -159,11 +160,13 @@ class Assignments(msgspec.Struct, dict=True):
 
     def begin_round(self, owed: Container[Items]) -> None:
         """Let the current assignments of the sets that are `owed` count towards a new round."""
-        self.held = {}
+        self.assigned = {}
         for assignment in self.current.values():
-            assignment.held = assignment.items in owed
-            if assignment.held:
-                self.held[assignment.items] = self.held.get(assignment.items, 0) + assignment.plays
+            assignment.in_round = assignment.items in owed
+            if assignment.in_round:
+                self.assigned[assignment.items] = (
+                    self.assigned.get(assignment.items, 0) + assignment.plays
+                )
 
     def _step(self, name: str, assignment: Assignment, event: Event) -> Effect:
         """Move an open assignment to the state that the event leads to, and return the effect."""
@@ -171,9 +174,9 @@ class Assignments(msgspec.Struct, dict=True):
         transition = TRANSITIONS[state][event]
         if transition.to is not state:
             del (self.current if name in self.current else self.overdue)[name]
-            if assignment.held:
-                self.held[assignment.round_key] -= assignment.plays
-                assignment.held = False
+            if assignment.in_round:
+                self.assigned[assignment.round_key] -= assignment.plays
+                assignment.in_round = False
             self._enter(transition.to, name, assignment)
         return transition.effect
 
@@ -187,9 +190,9 @@ class Assignments(msgspec.Struct, dict=True):
         (self.current if is_current else self.overdue)[name] = assignment
         if assignment.local:
             self.local_names[name] = None
-        if assignment.held:
+        if assignment.in_round:
             key = assignment.round_key
-            self.held[key] = self.held.get(key, 0) + assignment.plays
+            self.assigned[key] = self.assigned.get(key, 0) + assignment.plays
 
     def _absorb_oldest(self, items: Items, plays: int) -> int:
         """Take up to so many plays off the set's oldest assignments. Returns how many they had."""
@@ -205,8 +208,8 @@ class Assignments(msgspec.Struct, dict=True):
 
     def _add_plays(self, assignment: Assignment, plays: int) -> None:
         assignment.plays += plays
-        if assignment.held:
-            self.held[assignment.round_key] += plays
+        if assignment.in_round:
+            self.assigned[assignment.round_key] += plays
 
     @cached_property
     def _names_by_set(self) -> dict[Items, deque[str]]:

@@ -4,8 +4,13 @@ An *assignment* is the plays that one ask was given. All its plays are in the sa
 path they take through the table, each play counts once: with the reward that was reported, with its
 parts combined, or else with the default reward.
 
-`Assignments` moves an assignment only by this table, and running/counting.py and the ledger do what
-the transition's effect says. An event that the table does not list for a state cannot happen in it.
+`Assignments` moves an assignment by this table, and running/counting.py and the ledger do what the
+transition's effect says. An event that the table does not list for a state cannot happen in it.
+WAIT_OVER, EVICTED and CANCELLED are all recorded as one kind of entry, `Expired`, which counts
+whatever the assignment has buffered, with its parts combined.
+
+Imported rewards are outside this table, since their plays are over. So is the withdrawal that an
+imported export brings, because the export also has whatever took the withdrawn reward's place.
 """
 
 from __future__ import annotations
@@ -61,10 +66,8 @@ class Effect(StrEnum):
     COUNT = auto()
     # Keep the report in the assignment.
     BUFFER = auto()
-    # Count what was buffered, with its parts combined.
-    RELEASE = auto()
-    # The same, and give each unreported play the default reward, if the campaign has one.
-    RELEASE_AND_FILL = auto()
+    # Give each unreported play the default reward, if the campaign has one.
+    GIVE_DEFAULT = auto()
     # Count the report, and replace the default or combined reward that the assignment was given.
     AMEND = auto()
 
@@ -86,32 +89,32 @@ TRANSITIONS: dict[State, dict[Event, Transition]] = {
         Event.ABSORBED: Transition(State.CLOSED),
         Event.OVERTAKEN: Transition(State.OVERDUE),
         Event.LOST: Transition(State.CLOSED),
-        Event.WAIT_OVER: Transition(State.CLOSED, Effect.RELEASE_AND_FILL),
-        Event.CANCELLED: Transition(State.CLOSED, Effect.RELEASE),
+        Event.WAIT_OVER: Transition(State.CLOSED, Effect.GIVE_DEFAULT),
+        Event.CANCELLED: Transition(State.CLOSED),
     },
     State.OVERDUE: {
         Event.REPORTED: Transition(State.OVERDUE, Effect.COUNT),
         Event.ALL_REPORTED: Transition(State.CLOSED, Effect.COUNT),
         Event.ABSORBED: Transition(State.CLOSED),
-        Event.WAIT_OVER: Transition(State.CLOSED, Effect.RELEASE_AND_FILL),
-        Event.CANCELLED: Transition(State.CLOSED, Effect.RELEASE),
+        Event.WAIT_OVER: Transition(State.CLOSED, Effect.GIVE_DEFAULT),
+        Event.CANCELLED: Transition(State.CLOSED),
     },
     State.BUFFERING: {
         Event.REPORTED: Transition(State.BUFFERING, Effect.BUFFER),
         Event.ALL_REPORTED: Transition(State.BUFFERING, Effect.BUFFER),
         Event.ABSORBED: Transition(State.CLOSED),
         Event.OVERTAKEN: Transition(State.BUFFERING_OVERDUE),
-        Event.WAIT_OVER: Transition(State.CLOSED, Effect.RELEASE_AND_FILL),
-        Event.EVICTED: Transition(State.CLOSED, Effect.RELEASE_AND_FILL),
-        Event.CANCELLED: Transition(State.CLOSED, Effect.RELEASE),
+        Event.WAIT_OVER: Transition(State.CLOSED, Effect.GIVE_DEFAULT),
+        Event.EVICTED: Transition(State.CLOSED, Effect.GIVE_DEFAULT),
+        Event.CANCELLED: Transition(State.CLOSED),
     },
     State.BUFFERING_OVERDUE: {
         Event.REPORTED: Transition(State.BUFFERING_OVERDUE, Effect.BUFFER),
         Event.ALL_REPORTED: Transition(State.BUFFERING_OVERDUE, Effect.BUFFER),
         Event.ABSORBED: Transition(State.CLOSED),
-        Event.WAIT_OVER: Transition(State.CLOSED, Effect.RELEASE_AND_FILL),
-        Event.EVICTED: Transition(State.CLOSED, Effect.RELEASE_AND_FILL),
-        Event.CANCELLED: Transition(State.CLOSED, Effect.RELEASE),
+        Event.WAIT_OVER: Transition(State.CLOSED, Effect.GIVE_DEFAULT),
+        Event.EVICTED: Transition(State.CLOSED, Effect.GIVE_DEFAULT),
+        Event.CANCELLED: Transition(State.CLOSED),
     },
     State.CLOSED: {
         Event.REPORTED: Transition(State.CLOSED, Effect.AMEND),

@@ -63,7 +63,7 @@ def view(campaign: RunningCampaign, error: str | None, rejected: int, *, brief: 
             shown, runners_up=[], contributions={}, contribution_intervals={}, segments=[]
         )
         items = _items(campaign, set().union(*campaign.ranking()[:1]), 0)
-        return View(shown, items=items, late=totals.late, rejected=rejected, span=settings.span)
+        return View(shown, items=items, late=totals.stale, rejected=rejected, span=settings.span)
     leaders = filter(None, ledger.round.standing.leaders.values())
     playing = ledger.published.decision.items if ledger.published.decision else ()
     former = (lead.items for lead in totals.leads)
@@ -77,7 +77,7 @@ def view(campaign: RunningCampaign, error: str | None, rejected: int, *, brief: 
         item_count=len(settings.items),
         items=_items(campaign, named, MOST_ITEMS),
         timeline=timeline,
-        late=totals.late,
+        late=totals.stale,
         rejected=rejected,
         changes=[ChangeView(c.at, n, str(c.change)) for n, c in ledger.change_log.latest],
         leads=[LeadView(e.at, e.rewards, campaign.catalogue.ids(e.items)) for e in totals.leads],

@@ -30,7 +30,7 @@ class ListeningClock(msgspec.Struct):
 
     listened: float = 0.0  # seconds, summed over all daemons that have served the campaign
     silent: float = 0.0  # for how many of them `unanswered` has stayed the same
-    unanswered: str | None = None  # what `publishing.unanswered` returned last
+    unanswered: str | None = None  # what `publishing.progress_marker` returned last
 
 
 class RunningCampaign:

@@ -28,10 +28,12 @@ def count(campaign: RunningCampaign, reward: Rewarded, past: PastAssignment | No
             campaign.record(reward)
             if not campaign.has_wait(local=assignment.local) and assignment.unreported <= 0:
                 close(campaign, name, assignment, Event.WAIT_OVER, reward.at)
-        case _:
+        case Effect.COUNT:
             if assignment and not reward.by_items:
                 _remember_surplus(campaign, reward, assignment)
             campaign.record(reward)
+        case effect:
+            raise AssertionError(f"a report cannot have the effect {effect} in the state {state}")
     publish_next(campaign, reward.at)
 
 
@@ -41,7 +43,7 @@ def close(
     """Close an open assignment because of this event, and record any closing reward."""
     settings = campaign.settings
     effect = TRANSITIONS[campaign.ledger.assignments.state_of(name)][event].effect
-    default = settings.default_reward if effect is Effect.RELEASE_AND_FILL else None
+    default = settings.default_reward if effect is Effect.GIVE_DEFAULT else None
     unreported = assignment.unreported
     closed = Closed(
         unreported,

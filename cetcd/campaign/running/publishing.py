@@ -24,9 +24,9 @@ def publish_next(campaign: RunningCampaign, now: float) -> None:
     items = campaign.set_in_comparison(segment)
     if items is None:
         items = next(round.owed_to(segment), None)
-    followed = ledger.published.followed
-    is_followed = followed is not None and round.number - followed <= 1
-    if items is None or (ledger.traits.has_context and not is_followed):
+    last_unasked_round = ledger.published.last_unasked_round
+    has_unasked_players = last_unasked_round is not None and round.number - last_unasked_round <= 1
+    if items is None or (ledger.traits.has_context and not has_unasked_players):
         latest = campaign.decision
         items = next(
             iter(round.standing.ranking), latest.items if latest else next(iter(round.owed))
@@ -48,10 +48,12 @@ def missing_plays(campaign: RunningCampaign) -> int:
     if not published.awaited:
         return 0
     owed = ledger.round.owed[ledger.round.key_of(decision.items)]
-    return owed if published.cut is None else min(owed, published.cut)
+    return (
+        owed if published.plays_to_comparison is None else min(owed, published.plays_to_comparison)
+    )
 
 
-def unanswered(campaign: RunningCampaign) -> str | None:
+def progress_marker(campaign: RunningCampaign) -> str | None:
     """A text that stays the same while the published decision waits for rewards and gets none.
 
     It is None where publishing the decision again would not help: no play is missing, those that

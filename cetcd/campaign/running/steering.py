@@ -24,7 +24,7 @@ def apply_change(campaign: RunningCampaign, entry: Changed, settings: Settings) 
     """Record a change that has been checked. `settings` are those that it leads to."""
     standing = campaign.ledger.round.standing
     leaders = filter(None, standing.leaders.values() or islice(standing.ranking, 1))
-    campaign.record(replace(entry, ousts=not all(map(settings.catalogue.fits, leaders))))
+    campaign.record(replace(entry, rules_out_leader=not all(map(settings.catalogue.fits, leaders))))
     campaign.settings = settings
     campaign.ledger.change_log.sum_up(campaign.first_settings, settings)
     publish_next(campaign, entry.at)

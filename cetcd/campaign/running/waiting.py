@@ -14,7 +14,7 @@ from cetcd.campaign.plays.assignment import Assignment
 from cetcd.campaign.plays.lifecycle import TRANSITIONS, Event
 from cetcd.campaign.running.campaign import RunningCampaign
 from cetcd.campaign.running.counting import close
-from cetcd.campaign.running.publishing import publish_again, unanswered
+from cetcd.campaign.running.publishing import progress_marker, publish_again
 from cetcd.errors import InputError
 
 MOST_ASSIGNMENTS = 50_000  # that are open at once
@@ -57,7 +57,7 @@ def due_locally(campaign: RunningCampaign, now: float) -> list[tuple[str, Assign
 
 def needs_clock(campaign: RunningCampaign) -> bool:
     """Whether anything is being waited for, so that `pass_time` has to be called regularly."""
-    return bool(campaign.ledger.assignments) or unanswered(campaign) is not None
+    return bool(campaign.ledger.assignments) or progress_marker(campaign) is not None
 
 
 def make_room(campaign: RunningCampaign, now: float) -> None:
@@ -96,7 +96,7 @@ def _republish_after_silence(
     A player who plays a decision just as often as it says has stopped if one reward was lost.
     """
     clock = campaign.clock
-    latest = unanswered(campaign)
+    latest = progress_marker(campaign)
     clock.silent = clock.silent + seconds if latest == clock.unanswered else 0.0
     clock.unanswered = latest
     if latest and clock.silent >= wait:

@@ -69,7 +69,7 @@ class Observations(msgspec.Struct):
     traits: Traits = Traits()
 
     @property
-    def is_flooded(self) -> bool:
+    def has_too_many_sets(self) -> bool:
         """Whether so many sets have been collected that the strategy must have a turn now."""
         return self.traits.learns_from_any_set and len(self.collected) >= SETS_A_TURN
 
@@ -131,7 +131,7 @@ class Observations(msgspec.Struct):
         if self.plays_since_urgent is not None:
             self.plays_since_urgent += plays
 
-    def claim_urgency(self, total_plays: int) -> bool:
+    def corrections_end_round(self, total_plays: int) -> bool:
         """Whether the collected corrections are to end the round now. If so, mark them urgent.
 
         The first corrections do so at once, but a steady trickle must not end every round.

@@ -12,20 +12,20 @@ class Published(msgspec.Struct):
     decision: Decided | None = None  # the latest
     awaited: bool = False  # the round is still owed plays of that decision
     # The plays after which it ends even so, to make way for a paired comparison.
-    cut: int | None = None
+    plays_to_comparison: int | None = msgspec.field(default=None, name="cut")
     # With context, the number of the last round in which a reward came that was not asked for.
-    followed: int | None = None
+    last_unasked_round: int | None = msgspec.field(default=None, name="followed")
 
     def publish(self, decision: Decided, round: CurrentRound) -> None:
         owed = round.owed.get(round.key_of(decision.items), 0)
         self.decision = decision
         self.awaited = owed > 0
-        self.cut = decision.plays if decision.plays < owed else None
+        self.plays_to_comparison = decision.plays if decision.plays < owed else None
 
     def note_plays(self, plays: int) -> None:
         """So many plays of any set have been made, which brings the next comparison nearer."""
-        if self.cut:
-            self.cut = max(0, self.cut - plays)
+        if self.plays_to_comparison:
+            self.plays_to_comparison = max(0, self.plays_to_comparison - plays)
 
     def keep_up_with(self, round: CurrentRound) -> None:
         """Stop awaiting the decision if the round has had all plays of its set."""

@@ -44,7 +44,7 @@ class CurrentRound(msgspec.Struct):
 
     def unassigned(self, key: Items, assignments: Assignments) -> int:
         """How many of the plays that a set is owed have not been assigned to anyone."""
-        return self.owed.get(key, 0) - assignments.held.get(key, 0)
+        return self.owed.get(key, 0) - assignments.assigned.get(key, 0)
 
     def leader(self, segment: Segment = frozenset()) -> Items | None:
         """The strategy's best set for this segment, or None if it has none yet."""
@@ -77,7 +77,9 @@ class CurrentRound(msgspec.Struct):
         for taken, observation in enumerate(queued, 1):
             # Corrections in a row need only one turn between them.
             ends_run = taken == len(queued) or queued[taken].old is None
-            if self._pay(observation, unseen) or (ends_run and unseen.claim_urgency(total_plays)):
+            if self._pay(observation, unseen) or (
+                ends_run and unseen.corrections_end_round(total_plays)
+            ):
                 unseen.enqueue(queued[taken:])
                 return True
         return False
@@ -95,7 +97,7 @@ class CurrentRound(msgspec.Struct):
                 return True
             # A late reward is followed by the entry that takes its default back. It waits for that.
             is_late = observation.old is not None and not observation.old.plays
-            return not is_late and unseen.claim_urgency(total_plays)
+            return not is_late and unseen.corrections_end_round(total_plays)
         if assigned and not (self.strict or is_correction):
             # Workers play the leader during a turn. Rounds that are not strict are short, so those
             # plays would complete one round after another, and the strategy would fall behind.
@@ -137,7 +139,7 @@ class CurrentRound(msgspec.Struct):
         key = self.key_of(observation.items)
         unseen.note_plays(observation.new.plays)
         if key not in self.owed:
-            return unseen.is_flooded
+            return unseen.has_too_many_sets
         self.owed[key] -= observation.new.plays
         if self.owed[key] > 0 and not (
             observation.new.failures and unseen.collected[observation.items].always_fails

@@ -30,7 +30,8 @@ class Totals(msgspec.Struct):
     # reward can be withdrawn without taking the others with it. Format 1 does not have it.
     sum: tuple[float, float] | None = None
     failed: int = 0
-    late: int = 0  # rewards that came after their decision had been replaced, or was overdue
+    # Rewards that came after their decision had been replaced, or was overdue or closed.
+    stale: int = msgspec.field(default=0, name="late")
     importing: int = 0  # the rewards of an import that has yet to end
     unimported: int = 0  # imported rewards that have been withdrawn since
     timeline: Timeline = msgspec.field(default_factory=Timeline)
