@@ -49,6 +49,8 @@ def main():
     parser.add_argument("constants", nargs="*", help="like LEVEL_SD; the default is all")
     parser.add_argument("--seeds", type=int, default=30, help="four times as many for 200 plays")
     wanted = parser.parse_args()
+    if unknown := set(wanted.constants) - {each[0].rsplit(".", 1)[1] for each in ABLATIONS}:
+        parser.error(f"no ablation is of {min(unknown)}")
     whole = {}
     print("constant | set to | trial | regret | without | ratio | drifts | without")
     with all_cores() as cores:

@@ -12,6 +12,7 @@ from functools import cached_property
 import pytest
 
 import cetcd
+from cetcd.plugin import specs
 
 SERVED = "--items items.csv --budget 4 --strategy guided --reward-range 0,1"
 ITEMS = "id,cost\nbanner,2\ncoupon,1\npodcast,3\n"
@@ -38,6 +39,8 @@ def public_members(cls):
 
 def own_docstring(value):
     """Unlike `inspect.getdoc`, this takes no docstring from a base class."""
+    if value is cetcd.hookimpl:  # An instance of pluggy's class has its docstring in our source.
+        return re.search(r'^hookimpl = .*\n"""([^\0]*?)"""', inspect.getsource(specs), re.M)[1]
     return inspect.cleandoc(value.__doc__ or "")
 
 
@@ -70,7 +73,8 @@ def test_the_example_runs(name, docstring, request, tmp_path_factory, monkeypatc
 def arguments(value):
     """Return the names of the arguments of a function, or of a class's constructor."""
     is_error = inspect.isclass(value) and issubclass(value, Exception)
-    if is_error or not callable(value) or value is cetcd.Row:  # Only read_table makes rows.
+    # Only read_table makes rows, and the options of hookimpl are pluggy's.
+    if is_error or not callable(value) or value in (cetcd.Row, cetcd.hookimpl):
         return set()
     return set(inspect.signature(value).parameters) - {"self"}
 

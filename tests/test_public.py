@@ -2,8 +2,13 @@
 
 import dataclasses
 import inspect
+import pickle
+import subprocess
+import sys
 from pathlib import Path
+from typing import get_type_hints
 
+import pytest
 import typer
 
 import cetcd
@@ -103,3 +108,23 @@ def test_the_page_names_everything_in_the_api():
 
 def test_each_commands_help_has_an_example():
     assert [path for path, command in commands() if f"Example: {path}" not in command.epilog] == []
+
+
+@pytest.mark.parametrize("name", ["decision", "ask", "report", "flush", "status", "best"])
+def test_a_method_of_the_blocking_client_is_an_ordinary_function(name):
+    method = getattr(cetcd.Client, name)
+    assert not inspect.iscoroutinefunction(inspect.unwrap(method))
+    assert get_type_hints(method) == get_type_hints(getattr(cetcd.AsyncClient, name))
+    assert pickle.loads(pickle.dumps(method)) is method
+
+
+def test_a_decision_and_a_status_that_a_release_pickled_can_be_loaded():
+    """In a new process, as after an upgrade, so nothing of cetcd has been imported yet."""
+    load = (
+        "import pickle, sys; decision, status = pickle.load(open(sys.argv[1], 'rb')); "
+        "import cetcd; assert type(decision) is cetcd.Decision; "
+        "print(status.best.items, status.gain.mean, status.rewards)"
+    )
+    pickled = Path(__file__).parent / "store/states/2.pickle"
+    shown = subprocess.check_output([sys.executable, "-c", load, pickled], text=True)
+    assert shown == "['a'] 2.0 60\n"

@@ -10,3 +10,7 @@ ledger.py                hands each entry to those parts; checkpoint.py writes t
 running/                 decides which entries an ask, a reward or a timeout leads to
 reporting/               status, the dashboard's data and exports
 """
+
+from cetcd.pickles import alias_moved_modules
+
+alias_moved_modules()

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import asyncio
+import inspect
 import threading
 from collections.abc import Callable, Coroutine
-from functools import wraps
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar, get_type_hints
 
 from cetcd import defaults
 from cetcd.mqtt.broker import Broker
@@ -21,10 +21,15 @@ def _blocking(
 ) -> Callable[Concatenate[Client, P], T]:
     """Return a method for `Client` with the signature and docstring of one of `AsyncClient`."""
 
-    @wraps(method, assigned=("__name__", "__doc__"))
     def blocking(self: Client, /, *arguments: P.args, **keywords: P.kwargs) -> T:
         return self._run(method(self._client, *arguments, **keywords))
 
+    # functools.wraps would point at the coroutine function, and mocks would take this for one.
+    blocking.__name__ = method.__name__
+    blocking.__qualname__ = f"Client.{method.__name__}"
+    blocking.__doc__ = method.__doc__
+    blocking.__annotations__ = get_type_hints(method)
+    blocking.__signature__ = inspect.signature(method)  # type: ignore[attr-defined]
     return blocking
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, TypeVar, get_args, overload
+from typing import Any, get_args
 
 import numpy as np
 import pluggy
@@ -14,40 +14,22 @@ from cetcd.problem.constraint import Constraint, ConstraintKind
 from cetcd.problem.items import Item, Items
 
 hookspec = pluggy.HookspecMarker("cetcd")
-_mark_hook = pluggy.HookimplMarker("cetcd")
+hookimpl = pluggy.HookimplMarker("cetcd")
+"""Marks a function of a plugin as one of cetcd's hooks. It is pluggy's decorator, with its options.
 
-Hook = TypeVar("Hook", bound=Callable[..., object])
+A function named `cetcd_algorithms` returns the plugin's `Algorithm`s, and one named
+`cetcd_environments` returns its `Environment`s. Neither takes arguments. cetcd finds their module
+through an entry point in the group `cetcd`, and reports the plugin as broken if a marked function
+is for no known hook.
 
-
-@overload
-def hookimpl(function: Hook, **options: Any) -> Hook: ...
-@overload
-def hookimpl(function: None = None, **options: Any) -> Callable[[Hook], Hook]: ...
-def hookimpl(function: Hook | None = None, **options: Any) -> Hook | Callable[[Hook], Hook]:
-    """Mark a function of a plugin as one of cetcd's hooks. Use it as a decorator.
-
-    A function named `cetcd_algorithms` returns the plugin's `Algorithm`s, and one named
-    `cetcd_environments` returns its `Environment`s. Neither takes arguments. cetcd finds their
-    module through an entry point in the group `cetcd`, and reports the plugin as broken if a marked
-    function is for no known hook.
-
-    Args:
-        function: The hook's implementation.
-        **options: The options of `pluggy.HookimplMarker`, such as `specname`.
-
-    Returns:
-        The same function or, if only options are given, a decorator.
-
-    Example:
-        >>> def build(n, rng): ...
-        >>> @cetcd.hookimpl
-        ... def cetcd_environments():
-        ...     return [cetcd.Environment("lamps", build)]
-        >>> [each.name for each in cetcd_environments()]
-        ['lamps']
-    """
-    mark: Callable[[Hook], Hook] = _mark_hook(**options)
-    return mark if function is None else mark(function)
+Example:
+    >>> def build(n, rng): ...
+    >>> @cetcd.hookimpl
+    ... def cetcd_environments():
+    ...     return [cetcd.Environment("lamps", build)]
+    >>> [each.name for each in cetcd_environments()]
+    ['lamps']
+"""
 
 
 @dataclass(frozen=True)
