@@ -161,6 +161,8 @@ def test_who_plays_the_published_decision_learns_too_as_the_segment_with_no_cont
 
 
 def test_a_campaign_that_is_reopened_at_any_moment_decides_as_an_unbroken_one(tmp_path):
+    opposites = [(PHONE, SHARED), (DESK, SHARED[::-1])] * 15
+
     def run(reopened):
         played = []
         for part in range(12):
@@ -168,7 +170,7 @@ def test_a_campaign_that_is_reopened_at_any_moment_decides_as_an_unbroken_one(tm
                 campaign = cetcd.Campaign(
                     IDS, k=2, context="device", state=tmp_path / str(reopened)
                 )
-            played += play(campaign, both(15), seed=part)
+            played += play(campaign, opposites, seed=part)
             if reopened or part == 11:
                 assert part < 11 or cohorts(campaign) > 1
                 campaign.close()

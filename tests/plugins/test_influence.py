@@ -70,4 +70,5 @@ def test_the_facebook_community_is_the_world_of_the_paper(data):
     index = {item.id: i for i, item in enumerate(world.items)}
     for nodes, reached in {"0": 110.8, "56": 21.2, "0 56 67": 125.6, "56 67 271": 45.9}.items():
         items = frozenset(index[node] for node in nodes.split())
-        assert 354 * world.mean(items) == pytest.approx(reached, abs=0.6)
+        # The mean is estimated from sampled graphs, with a standard error of up to 0.5.
+        assert 354 * world.mean(items) == pytest.approx(reached, abs=2.5)
