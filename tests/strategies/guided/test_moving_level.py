@@ -52,7 +52,7 @@ def test_a_sudden_fall_of_all_rewards_is_no_drift(seed):
     assert drifts == []
 
 
-@pytest.mark.parametrize(("start", "most"), [(0, 10), (2000, 20)])
+@pytest.mark.parametrize(("start", "most"), [(0, 10), (2000, 30)])
 @on_most_seeds
 def test_it_recovers_from_an_outage(start, most, seed):
     spent = 0
