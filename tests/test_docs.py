@@ -96,6 +96,7 @@ def test_the_recipe_for_sensors(cli):
     assert "roof" in cli.status()["best"]["items"]
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_the_recipe_for_a_function(cli, seed):
     [source] = recipe("A function", "python")

@@ -36,6 +36,7 @@ def tell_a_frozen_daemon(cli):
     return daemon, tell
 
 
+@pytest.mark.slow
 @pytest.mark.seeded
 def test_a_folder_with_only_items_finds_the_best_pair(cli):
     (cli.folder / "items.csv").write_text("\n".join(["id", *REVENUE]))
@@ -127,6 +128,7 @@ def test_one_state_passes_through_every_door_and_each_reward_counts_once(
     assert (campaign.status().rewards, campaign.status().mean) == (5, pytest.approx(11111 / 5))
 
 
+@pytest.mark.slow
 def test_a_command_waits_for_other_commands_but_not_for_an_open_campaign(cli):
     ask(cli, "--k 2")
     command = ["cetcd", "tell", "1", "--played", "a"]

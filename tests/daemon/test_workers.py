@@ -30,6 +30,7 @@ def test_a_bad_ask_is_answered_with_its_reason_and_never_on_another_topic(cli, s
     assert [topic for topic in user.heard if topic.startswith("answer")] == ["answer/web"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["etc", "guided"])
 @pytest.mark.seeded
 def test_a_campaign_finishes_with_late_lost_and_doubled_rewards(cli, shop, user, strategy):

@@ -44,6 +44,7 @@ def test_any_message_changes_a_campaign_only_as_its_receipt_says(target, payload
     target.feed(payload)
 
 
+@pytest.mark.slow
 def test_so_do_damaged_good_messages(target):
     target.feed_mutants(5000, random.Random(0))
     assert target.accepted > 0

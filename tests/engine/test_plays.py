@@ -83,6 +83,7 @@ def rising(ids):
     return sum(int(name[1:]) for name in ids) / 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("late", "half_life"), [(0, None), (0.3, None), (0.5, 5000)])
 def test_clicks_that_come_before_the_zeros_sway_nothing(shop, late, half_life):
     """A share of them is even `late`: it comes after its default."""

@@ -37,6 +37,7 @@ def cohorts(campaign):
     return len(campaign._engine.choose_rounds().ledger.round.standing.leaders)
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_each_segment_gets_its_own_set_and_a_new_one_the_best_for_everyone(seed):
     """Item b is nobody's second best, but it is the second best on average.
@@ -98,6 +99,7 @@ def test_segments_that_differ_only_in_level_and_come_in_a_shifting_mix_are_no_dr
         assert campaign.best(DESK).items == ["a", "b"]
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_a_context_that_means_nothing_parts_nobody(seed):
     rng = np.random.default_rng(seed)
@@ -160,6 +162,7 @@ def test_who_plays_the_published_decision_learns_too_as_the_segment_with_no_cont
     assert (only.context, only.best.items, only.best.mean) == ({"device": ""}, ["a", "b"], 0.5)
 
 
+@pytest.mark.slow
 def test_a_campaign_that_is_reopened_at_any_moment_decides_as_an_unbroken_one(tmp_path):
     opposites = [(PHONE, SHARED), (DESK, SHARED[::-1])] * 15
 
@@ -204,6 +207,7 @@ def test_corrections_and_changes_keep_to_their_segment(cli, seed):
         assert [campaign.best(each).items for each in (PHONE, DESK)] == [["a", "b"], ["a", "d"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", ["csv", "jsonl"])
 @on_most_seeds
 def test_an_export_carries_the_context_as_text_and_its_import_teaches_each_segment(

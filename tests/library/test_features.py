@@ -85,6 +85,7 @@ def test_a_telling_feature_favours_the_best_items_and_is_told_from_a_useless_one
     assert hints.scales[BEST].min() > 3 * np.median(hints.scales)
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_status_tells_a_telling_feature_from_a_useless_one(seed):
     status = run(items(hint=SALES, colour=COLOURS), seed=seed)

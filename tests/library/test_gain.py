@@ -103,6 +103,7 @@ def test_corrections_reach_the_gain_whether_or_not_the_reward_named_its_decision
     assert cli.status("s")["gain"]["mean"] == gain.mean
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_a_gain_is_not_kept_when_its_set_is_ruled_out(cli, seed):
     state = cli.folder / f"s{seed}"
@@ -147,6 +148,7 @@ def test_there_is_no_gain_once_a_change_has_made_the_incumbent_the_best_set():
     assert "That is the set used before" in status.answer
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_means_are_comparable_under_a_moving_level(seed):
     with Campaign(list(WORTHS), k=2, incumbent="a,b", seed=seed) as campaign:
@@ -173,6 +175,7 @@ def test_one_lucky_play_makes_no_set_the_likely_best():
     assert 0.5 < max(best.chance for best in bests if best.plays <= 2) < 0.8 < bests[-1].chance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", ["guided", "etc"])
 @pytest.mark.parametrize("sign", [1, -1])
 @on_most_seeds

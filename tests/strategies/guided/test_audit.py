@@ -21,6 +21,7 @@ from tests.strategies.guided.simulated import (
 from tests.support.majority import on_most_seeds
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_the_audit_finds_what_a_misled_model_does_not(monkeypatch, seed):
     world = replace(
@@ -57,6 +58,7 @@ def test_the_champion_is_played_when_rewards_fall_short_of_its_checks():
     assert not audited(0.49).overrules
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_the_night_does_not_make_the_champion_overrule_a_better_leader(monkeypatch, seed):
     overrules = audit.Audit.overrules.fget

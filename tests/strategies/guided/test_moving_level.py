@@ -15,6 +15,7 @@ from tests.strategies.guided.simulated import (
 from tests.support.majority import on_most_seeds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("day", "delay", "most"), [(1500, 0, 40), (200, 0, 40), (1500, 100, 50)])
 @on_most_seeds
 def test_a_daily_cycle_costs_little_and_is_no_drift(day, delay, most, seed):
@@ -23,6 +24,7 @@ def test_a_daily_cycle_costs_little_and_is_no_drift(day, delay, most, seed):
     assert drifts == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [-0.4, 5, -5])
 @on_most_seeds
 def test_a_level_that_adds_is_no_drift_whatever_the_sign_of_the_rewards(offset, seed):
@@ -52,6 +54,7 @@ def test_a_sudden_fall_of_all_rewards_is_no_drift(seed):
     assert drifts == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "most"), [(0, 10), (2000, 30)])
 @on_most_seeds
 def test_it_recovers_from_an_outage(start, most, seed):

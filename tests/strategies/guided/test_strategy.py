@@ -29,6 +29,7 @@ def test_it_loses_far_less_than_etc(horizon):
     assert 5 * regret(SMALL, horizon=horizon) < regret(SMALL, "etc", horizon=horizon)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plugin", REGISTRY.algorithms)
 def test_it_works_with_every_algorithm(plugin):
     world = {
@@ -81,6 +82,7 @@ def test_a_flood_of_sets_is_learned_from_in_bounded_memory():
     assert len(learner.saved()) < 50_000
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_with_a_half_life_it_finds_an_idle_item_that_has_become_great(seed):
     before, after = (
@@ -112,6 +114,7 @@ def test_a_learner_made_from_storage_goes_on_alike_through_days_and_a_death(monk
     assert play(task, SMALL, traffic) == unbroken
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.01])
 @on_most_seeds
 def test_small_gaps_on_a_huge_offset_are_learned(noise, seed):

@@ -23,6 +23,7 @@ from tests.strategies.guided.simulated import (
 from tests.support.majority import on_most_seeds
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_it_says_when_rewards_change_and_finds_the_new_best_set(seed):
     dead = without_best_item(SMALL)
@@ -43,6 +44,7 @@ def test_steady_rare_clicks_raise_no_alarm(seed):
     assert learner.advance(observations).standing.drifts == []
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_a_death_is_found_amid_the_days(seed):
     lost, drifts = outcome(Traffic(5000, day=1500, becomes=without_best_item), seed=seed)
@@ -87,6 +89,7 @@ def test_nothing_is_kept_when_the_other_items_have_changed_too():
     assert memory.evidence.known_items() == set()
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_it_recovers_when_every_item_changes(seed):
     effects = np.geomspace(0.01, 0.25, 16)
@@ -110,6 +113,7 @@ def test_a_death_is_found_where_costs_are_minimized():
     assert any(map(found, range(10)))
 
 
+@pytest.mark.slow
 @on_most_seeds
 def test_a_death_is_found_after_a_deeper_fall_that_was_innocent(seed):
     spent = 0
