@@ -6,7 +6,6 @@ or 17 for an id. The rules for a reward's fields are those of `checked_reward`.
 
 from __future__ import annotations
 
-import math
 import re
 from typing import Any
 
@@ -16,7 +15,7 @@ from cetcd.problem.items import LONGEST_ID
 from cetcd.protocol.messages import Ask, Rejection
 from cetcd.protocol.names import NAME, NAME_RULE
 from cetcd.protocol.payload import parse, salvage_id
-from cetcd.protocol.reward import MOST_VALUES, Reward, checked_reward
+from cetcd.protocol.reward import MOST_VALUES, Reward, checked_reward, finite_floats
 from cetcd.protocol.stream import Stream
 
 _DECIMAL = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
@@ -151,9 +150,7 @@ def _values(value: object, values: object) -> float | list[float]:
         return _number(value)
     if not isinstance(values, list) or not 1 <= len(values) <= MOST_VALUES:
         raise InputError(f"values must be a list of 1 to {MOST_VALUES:,} numbers")
-    if set(map(type, values)) == {float} and math.isfinite(sum(values)):
-        return values
-    return [_number(each) for each in values]
+    return finite_floats(values) or [_number(each) for each in values]
 
 
 def _number(value: object) -> float:

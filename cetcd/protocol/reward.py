@@ -93,8 +93,8 @@ def checked_values(value: Any) -> list[float]:
     """One number of any type, or an iterable of them, as a list of finite floats."""
     if type(value) is float and math.isfinite(value):
         return [value]
-    if type(value) is list and set(map(type, value)) == {float} and math.isfinite(sum(value)):
-        return value.copy()
+    if type(value) is list and (floats := finite_floats(value)) is not None:
+        return floats
     is_one = isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", None) == 0
     values = []
     for each in [value] if is_one or not isinstance(value, Iterable) else value:
@@ -105,6 +105,18 @@ def checked_values(value: Any) -> list[float]:
         if not math.isfinite(number):
             raise InputError(f"the reward {number} is out of the range of finite numbers")
     return values
+
+
+def finite_floats(values: list[Any]) -> list[float] | None:
+    """A copy of a list of plain, finite numbers as floats, or None for any other list.
+
+    This is the fast path for a batch. It does not say which value is at fault.
+    """
+    with suppress(msgspec.ValidationError):
+        floats = msgspec.convert(values, list[float])
+        if math.isfinite(sum(floats)):
+            return floats
+    return None
 
 
 def checked_id(name: object) -> str | None:
