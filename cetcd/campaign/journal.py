@@ -80,7 +80,7 @@ class Rewarded(_Entry, tag=2, frozen=True):
     lift: float | None = None  # what the level added to each of its plays, if it was imported
     first: int | None = None  # the position of the uncorrected reward that it goes back to
 
-    def with_report(self, reward: Reward) -> Rewarded:
+    def with_report(self, reward: Reward, *, told: bool = False) -> Rewarded:
         """A copy that holds what the sender reported. The set and its decision stay as they are."""
         return replace(
             self,
@@ -89,6 +89,7 @@ class Rewarded(_Entry, tag=2, frozen=True):
             mean_of=reward.mean_of or 1,
             failed=reward.failed,
             replaces=reward.replaces,
+            told=told,
         )
 
     @property

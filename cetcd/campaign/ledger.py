@@ -118,7 +118,7 @@ class Ledger(msgspec.Struct):
         if self.traits.has_context:
             self.segments.visit(marks(entry.items))
         key = round.key_of(entry.items)
-        is_owed = self.unassigned(key) > 0
+        is_owed = round.unassigned(key, self.assignments) > 0
         self.assignments.open(entry, self.position, key if is_owed else None)
         if is_owed:
             round.owed[key] = round.owed.pop(key)  # The round's other sets are assigned next.
@@ -126,7 +126,8 @@ class Ledger(msgspec.Struct):
             self.end_round()  # Workers have run out of plays, and the strategy can choose more.
 
     def _apply_reward(self, reward: Rewarded) -> None:
-        self.totals.failed += reward.failures
+        if reward.failed or reward.undoes:
+            self.totals.failed += reward.failures
         if reward.told:
             self.told.append(self.position - 1)
             del self.told[:-MOST_TOLD]
@@ -227,6 +228,8 @@ class Ledger(msgspec.Struct):
     def _note_plays(self, played: Items, plays: int, decided_at: int) -> None:
         """Note plays that were assigned, or reported unasked. They may end a comparison's side."""
         self.published.note_plays(plays)
+        if self.traits.incumbent is None:
+            return
         if self.comparisons.note_plays(played, plays, decided_at, self.position):
             self.published.awaited = False
 
@@ -252,9 +255,12 @@ class Ledger(msgspec.Struct):
 
     def _observe(self, observation: Observation, *, assigned: bool) -> None:
         """Pass rewards on towards the strategy, and end the round if they complete it."""
-        if self.round.take(observation, self.unseen, self.totals.rewards.plays, assigned=assigned):
+        round = self.round
+        sets_owed = len(round.owed)
+        if round.take(observation, self.unseen, self.totals.rewards.plays, assigned=assigned):
             self.end_round()
-        self.published.keep_up_with(self.round)
+        elif len(round.owed) < sets_owed:
+            self.published.keep_up_with(round)
 
     def _replan_after_failure(self) -> None:
         """A play has failed before any reward gave a penalty its scale, so nothing is learned."""

@@ -299,7 +299,11 @@ class Engine:
         self._stored.append(campaign)
         ledger = campaign.ledger
         (rounds, work) = self._checkpointed
-        if not self._warned and (warning := ledger.segments.warning()):
+        if (
+            ledger.traits.has_context
+            and not self._warned
+            and (warning := ledger.segments.warning())
+        ):
             self._warned = True
             log.warning(warning, extra={"fields": {"campaign": campaign.settings.name}})
         done = ledger.position + ledger.totals.rewards.reports

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TypeAlias
 
 from msgspec.structs import replace
 
@@ -19,11 +19,9 @@ from cetcd.store.campaign_store import CampaignStore
 MOST_NAMED = 10  # open decisions in an error
 
 
-class Match(NamedTuple):
-    """A play that has been found."""
-
-    blank: Rewarded  # an entry that names its set, decision and time, and holds no report yet
-    past: PastAssignment | None = None  # what is stored of its assignment, if that has closed
+# A play that has been found: an entry that names its set, decision and time but holds no report
+# yet, and what is stored of its assignment if that has closed.
+Match: TypeAlias = tuple[Rewarded, PastAssignment | None]
 
 
 def match_reward(
@@ -37,19 +35,19 @@ def match_reward(
         oldest = assignments.longest_waiting(items) if assignments else None
         if oldest and (assignment := assignments.get(oldest)):
             blank = Rewarded(now, assignment.items, [], None, oldest, played=assignment.at)
-            return Match(replace(blank, by_items=True))
-        return Match(Rewarded(now, items, []))
+            return replace(blank, by_items=True), None
+        return Rewarded(now, items, []), None
     if assignment := assignments.get(name):
-        return Match(Rewarded(now, assignment.items, [], None, name, played=assignment.at))
+        return Rewarded(now, assignment.items, [], None, name, played=assignment.at), None
     decided, past = _look_up(stored, campaign, name)
     if decided:
         played = decided.at if past else None
-        return Match(Rewarded(now, decided.items, [], None, name, played=played), past)
+        return Rewarded(now, decided.items, [], None, name, played=played), past
     if (known := _journal_name(stored, name)) != name:
         return match_reward(stored, campaign, replace(reward, decision=known), now)
     if reward.items is None:
         raise InputError(f"unknown decision {name!r:.80}; name its items too")
-    return Match(Rewarded(now, named_items(campaign, reward), [], None, name), past)
+    return Rewarded(now, named_items(campaign, reward), [], None, name), past
 
 
 def match_earlier(
@@ -62,11 +60,11 @@ def match_earlier(
         now, old.items, [], None, old.decision, old.imported, played=old.timestamp, first=first
     )
     if not old.decision or campaign.ledger.assignments.get(old.decision):
-        return Match(blank)
+        return blank, None
     _, past = _look_up(stored, campaign, old.decision)
     if old.part and not (past and past.closed.parts):
         raise InputError("that reward's play is older than --keep, so it cannot be combined anew")
-    return Match(blank, past)
+    return blank, past
 
 
 def names_same_play(

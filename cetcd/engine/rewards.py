@@ -39,7 +39,7 @@ class Receiver:
         self.receipt = Receipt()
         self._stored = stored
         self._campaign = campaign
-        ids = {m.id for m in batch if isinstance(m, Reward | Rejection) and m.id}
+        ids = {m.id for m in batch if isinstance(m, (Reward, Rejection)) and m.id}
         self._seen = stored.seen(ids)  # One query for the whole batch.
 
     def take(self, message: Reward | Rejection, now: float) -> None:
@@ -105,7 +105,7 @@ def _count(
         blank = replace(blank, undoes=old)
     else:
         blank, past = match_reward(stored, campaign, reward, now)
-    entry = admitted(campaign, replace(blank.with_report(reward), told=told), past)
+    entry = admitted(campaign, blank.with_report(reward, told=told), past)
     if old and not in_place:
         # The reward moves to another play. It undoes the withdrawal, so that the id leads to it.
         _withdraw(stored, campaign, old, now)

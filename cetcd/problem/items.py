@@ -86,7 +86,7 @@ def is_text(text: object, longest: int = LONGEST_ID) -> TypeGuard[str]:
     return (
         isinstance(text, str)
         and len(text) <= longest
-        and text.encode(errors="replace").decode() == text
+        and (text.isascii() or text.encode(errors="replace").decode() == text)
     )
 
 

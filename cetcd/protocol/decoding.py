@@ -88,9 +88,10 @@ def read_text(value: object, field: str) -> str | None:
 def _reward(sent: dict[str, Any], *, names_its_set: bool) -> Reward:
     """Validate a reward's JSON fields. Those that need no respelling are passed on as they are."""
     fields = sent.copy()
-    for name in ("id", "decision", "replaces"):
-        fields[name] = read_text(sent.get(name), name)
-    fields["failed"] = _switch(sent, "failed")
+    fields["id"] = read_text(sent.get("id"), "id")
+    fields["decision"] = read_text(sent.get("decision"), "decision")
+    fields["replaces"] = read_text(sent.get("replaces"), "replaces")
+    fields["failed"] = "failed" in sent and _switch(sent, "failed")
     if names_its_set:
         is_fallback = bool(fields["decision"] or fields["replaces"])
         fields["items"] = _items(sent.get("items"), is_fallback=is_fallback)
@@ -101,7 +102,8 @@ def _reward(sent: dict[str, Any], *, names_its_set: bool) -> Reward:
         fields["values"] = _values(value, values)
     if isinstance(sent.get("mean_of"), str):
         fields["mean_of"] = _number(sent["mean_of"])
-    fields["unasked"] = _plays(sent, "unasked")
+    if "unasked" in sent:
+        fields["unasked"] = _plays(sent, "unasked")
     return checked_reward(fields)
 
 
@@ -156,6 +158,6 @@ def _values(value: object, values: object) -> float | list[float]:
 def _number(value: object) -> float:
     if isinstance(value, str) and len(value) < 100 and _DECIMAL.fullmatch(value):
         value = float(value)
-    if not isinstance(value, int | float) or not abs(value) < 1e308:
+    if not isinstance(value, (int, float)) or not abs(value) < 1e308:
         raise InputError(f"the value {value!r:.40} is not a finite number")
     return float(value)

@@ -31,10 +31,12 @@ def parse(payload: bytes) -> Any:
             raise InputError(f"the message is nested more than {DEEPEST} deep")
     text = payload.removeprefix(codecs.BOM_UTF8)
     try:
-        with suppress(msgspec.DecodeError):
+        try:
             return _json.decode(text)
-        # Python and others write NaN bare. It may be in a field that is of no interest.
-        return _json.decode(_STRING_OR_NAN.sub(lambda m: b'"%b"' % m[0] if m[1] else m[0], text))
+        except msgspec.DecodeError:
+            # Python and others write NaN bare. It may be in a field that is of no interest.
+            quoted = _STRING_OR_NAN.sub(lambda m: b'"%b"' % m[0] if m[1] else m[0], text)
+            return _json.decode(quoted)
     except ValueError as error:
         raise InputError(f"not JSON: {error}") from None
 

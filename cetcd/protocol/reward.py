@@ -134,9 +134,11 @@ def checked_mean_of(plays: Any) -> int | None:
 
 def checked_plays(plays: Any) -> int:
     """The argument `plays` of an ask."""
-    with suppress(TypeError, ValueError):
+    try:
         if 1 <= plays <= MOST_VALUES:
             return int(plays)
+    except (TypeError, ValueError):
+        pass
     raise InputError(f"plays must be from 1 to {MOST_VALUES:,}, but is {plays!r:.40}")
 
 

@@ -184,7 +184,8 @@ class Assignments(msgspec.Struct, dict=True):
         """Keep an assignment where its new state requires, or forget it if that is CLOSED."""
         if state is State.CLOSED:
             self.local_names.pop(name, None)
-            self.buffered -= assignment.buffered
+            if assignment.buffers:
+                self.buffered -= assignment.buffered
             return
         is_current = state is State.OPEN or state is State.BUFFERING
         (self.current if is_current else self.overdue)[name] = assignment

@@ -89,7 +89,7 @@ def _set_and_most_plays(campaign: RunningCampaign, segment: Segment) -> tuple[It
         largest = campaign.schedule.largest_assignment(leader and leader | segment)
         return items, max(side.left, largest)
     for key in ledger.round.owed_to(segment):
-        if (unassigned := ledger.unassigned(key)) > 0:
+        if (unassigned := ledger.round.unassigned(key, ledger.assignments)) > 0:
             is_shared_trial = segment and unmarked(key) != ledger.round.leader(segment)
             return key, math.ceil(unassigned / (TRIAL_PARTS if is_shared_trial else 1))
     if published := campaign.decision:

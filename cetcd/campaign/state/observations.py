@@ -79,17 +79,18 @@ class Observations(msgspec.Struct):
         To bound memory, sets are dropped when there are too many, though none that is `wanted`.
         """
         items = observation.items
-        index = observation.round_index if self.traits.moving_level else None
         if observation.old is None:
             add(self.collected, items, observation.new)
-            self.clock.file(self.by_round, index, items, observation.new)
+            if self.traits.moving_level:
+                self.clock.file(self.by_round, observation.round_index, items, observation.new)
             if len(self.collected) > MOST_UNPLANNED:
                 self.revision.dropped += drop_unplanned(self.collected, *wanted)
             return
         corrections = self.revision.corrections
         correction = Correction(observation.old, observation.new)
         corrections[items] = corrections.get(items, Correction()) + correction
-        self.clock.file(self.revision.by_round, index, items, correction)
+        if self.traits.moving_level:
+            self.clock.file(self.revision.by_round, observation.round_index, items, correction)
         if len(corrections) > MOST_UNPLANNED:
             self.revision.dropped += corrections.pop(next(iter(corrections))).plays
 
@@ -126,10 +127,6 @@ class Observations(msgspec.Struct):
             *(Observation(items, each.new, each.old, index) for index, items, each in corrections),
         ):
             self.collect(observation, *wanted)
-
-    def note_plays(self, plays: int) -> None:
-        if self.plays_since_urgent is not None:
-            self.plays_since_urgent += plays
 
     def corrections_end_round(self, total_plays: int) -> bool:
         """Whether the collected corrections are to end the round now. If so, mark them urgent.

@@ -91,14 +91,15 @@ class CurrentRound(msgspec.Struct):
 
         Returns True if the round is over now. `assigned` is whether its plays were asked for.
         """
-        is_correction = observation.old is not None
         if not self.turn:
             if self._pay(observation, unseen):
                 return True
+            if not unseen.revision.corrections:
+                return False
             # A late reward is followed by the entry that takes its default back. It waits for that.
             is_late = observation.old is not None and not observation.old.plays
             return not is_late and unseen.corrections_end_round(total_plays)
-        if assigned and not (self.strict or is_correction):
+        if assigned and not self.strict and observation.old is None:
             # Workers play the leader during a turn. Rounds that are not strict are short, so those
             # plays would complete one round after another, and the strategy would fall behind.
             self.collect(observation, unseen)
@@ -133,11 +134,12 @@ class CurrentRound(msgspec.Struct):
 
         With context, the round is over as soon as one cohort is owed nothing more.
         """
-        self.collect(observation, unseen)
+        unseen.collect(observation, self.planned, self.standing.ranking)
         if observation.old is not None:
             return False
         key = self.key_of(observation.items)
-        unseen.note_plays(observation.new.plays)
+        if unseen.plays_since_urgent is not None:
+            unseen.plays_since_urgent += observation.new.plays
         if key not in self.owed:
             return unseen.has_too_many_sets
         self.owed[key] -= observation.new.plays

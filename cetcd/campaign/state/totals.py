@@ -77,9 +77,10 @@ class Totals(msgspec.Struct):
 
     def _replace(self, new: Tally, old: Tally) -> None:
         rounded, error = self.sum or (self.rewards.mean * self.rewards.plays, 0.0)
-        terms = rounded, error, new.mean * new.plays, -(old.mean * old.plays)
-        total = math.fsum(terms)
-        self.sum = total, math.fsum((*terms, -total))
+        gained = new.mean * new.plays
+        lost = old.mean * old.plays
+        total = math.fsum((rounded, error, gained, -lost))
+        self.sum = total, math.fsum((rounded, error, gained, -lost, -total))
         self.rewards += new
         if not old.plays:
             return
