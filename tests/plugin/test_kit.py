@@ -40,13 +40,12 @@ def test_it_fails_a_plugin_that_understates_its_queries(registry):
         cetcd.check(promising(registry.algorithm("greedy"), queries=8))
 
 
-@pytest.mark.parametrize(
-    ("name", "alpha"), [("greedy", 0.95), ("greedy_max", 0.9), ("double_greedy", 0.9)]
-)
+@pytest.mark.parametrize("name", ["greedy", "greedy_max", "double_greedy"])
 @pytest.mark.slow
-def test_it_fails_a_plugin_that_overstates_alpha(registry, name, alpha):
+def test_it_fails_a_plugin_that_overstates_alpha(registry, name):
+    """Whichever instances the kit draws, one of these algorithms' answers is not the best."""
     with pytest.raises(cetcd.PluginError, match="keeps_its_promise"):
-        cetcd.check(promising(registry.algorithm(name), alpha=alpha))
+        cetcd.check(promising(registry.algorithm(name), alpha=0.999))
 
 
 def test_it_fails_a_plugin_that_understates_delta(registry):

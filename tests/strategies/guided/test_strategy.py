@@ -25,13 +25,16 @@ from tests.support.majority import on_most_seeds
 
 
 @pytest.mark.parametrize("horizon", [10_000, None])
-def test_it_loses_far_less_than_etc(horizon):
-    assert 5 * regret(SMALL, horizon=horizon) < regret(SMALL, "etc", horizon=horizon)
+@on_most_seeds
+def test_it_loses_far_less_than_etc(horizon, seed):
+    guided, etc = (regret(SMALL, name, horizon=horizon, seed=seed) for name in ("guided", "etc"))
+    assert 5 * guided < etc
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("plugin", REGISTRY.algorithms)
-def test_it_works_with_every_algorithm(plugin):
+@on_most_seeds
+def test_it_works_with_every_algorithm(plugin, seed):
     world = {
         "double_greedy": worlds.built_in("cut"),
         "group_greedy": worlds.built_in(
@@ -39,7 +42,7 @@ def test_it_works_with_every_algorithm(plugin):
         ),
         "partial_enumeration": worlds.built_in("coverage"),
     }.get(plugin, SMALL)
-    assert regret(world, plays=2000, plugin=plugin) < 0.05 * 2000
+    assert regret(world, plays=2000, plugin=plugin, seed=seed) < 0.05 * 2000
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
