@@ -86,7 +86,7 @@ def judged(place, trial, seed):
         figures.update({(name, 0): float(count), (name, 1): of})
 
     def holds(status):
-        """The gain is that of the hours of its duels, whose level is from a half to 1."""
+        """The gain is that of the hours of its comparisons, whose level is from a half to 1."""
         (low, high), truth = status.gain.interval, worth(status.best) - base
         return low <= max(truth, truth / 2) + 1e-9 and min(truth, truth / 2) - 1e-9 <= high
 

@@ -102,7 +102,7 @@ def test_a_mistake_changes_nothing(cli):
     assert "'-7" in cli.run("export").stdout
 
 
-def test_one_state_passes_through_every_door_and_each_reward_counts_once(
+def test_one_state_passes_through_every_interface_and_each_reward_counts_once(
     cli, mosquitto, user, state
 ):
     cli.environment["CETCD_STATE"] = state

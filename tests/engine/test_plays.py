@@ -187,7 +187,7 @@ def test_in_one_batch_each_message_sees_those_before_it(shop):
 
 
 @pytest.mark.parametrize("strategy", ["etc", "guided"])
-def test_rewards_give_the_same_decision_during_the_thinking_as_after_it(shop, strategy):
+def test_rewards_give_the_same_decision_during_a_turn_as_after_it(shop, strategy):
     unbroken, killed = (shop(horizon=5000, strategy=strategy) for _ in range(2))
     killed.deliver(follow(unbroken, 4000, rising))
     killed.restart()

@@ -240,12 +240,12 @@ def test_an_incumbent_whose_rewards_are_rare_and_large_is_not_taken_to_earn_noth
         assert all(gain.interval[0] <= 0 for gain in gains if gain)
 
 
-@pytest.mark.parametrize("door", ["decision", "ask"])
-def test_plays_beyond_those_of_a_duel_are_taken_off_the_incumbents_share(door):
+@pytest.mark.parametrize("method", ["decision", "ask"])
+def test_plays_beyond_those_of_a_comparison_are_taken_off_the_incumbents_share(method):
     with Campaign(list(WORTHS), k=2, incumbent="a,b") as campaign:
         rng, played = np.random.default_rng(0), []
         for _ in range(150):
-            decision = getattr(campaign, door)()
+            decision = getattr(campaign, method)()
             campaign.report(decision, worth(decision.items) + rng.normal(0, 0.1), mean_of=1000)
             played.append(decision.items)
         assert campaign.status().gain.interval[0] > 3
@@ -253,7 +253,7 @@ def test_plays_beyond_those_of_a_duel_are_taken_off_the_incumbents_share(door):
 
 
 @pytest.mark.parametrize("horizon", range(30, 40))
-def test_no_duel_outlasts_the_horizon(horizon):
+def test_no_comparison_outlasts_the_horizon(horizon):
     with Campaign(list(WORTHS), k=2, incumbent="a,b", horizon=horizon) as campaign:
         assert ["a", "b"] not in list(run(campaign, horizon + 4))[horizon:]
 

@@ -28,12 +28,12 @@ def seconds(job, *arguments):
 
 
 def library(plays, state):
-    """Plays a second, each an ask and a report: without the strategy's thinking, and with it."""
-    thinking, choose = [], StrategyRunner.choose
+    """Plays a second, each an ask and a report: without the strategy's time, and with it."""
+    choosing, choose = [], StrategyRunner.choose
 
     def timed(*arguments):
         spent, choice = seconds(choose, *arguments)
-        thinking.append(spent)
+        choosing.append(spent)
         return choice
 
     def play():
@@ -47,7 +47,7 @@ def library(plays, state):
     ):
         spent, _ = seconds(play)
     assert campaign.status().rewards == plays
-    return plays / (spent - sum(thinking)), plays / spent
+    return plays / (spent - sum(choosing)), plays / spent
 
 
 def bare_sqlite(plays, path):
@@ -83,7 +83,7 @@ def main():
         ):
             (ours, whole), least = library(plays, state), bare_sqlite(plays, bare)
             print(
-                f"Campaign {where}: {ours:,.0f} plays a second ({whole:,.0f} with thinking), "
+                f"Campaign {where}: {ours:,.0f} plays a second ({whole:,.0f} with the strategy), "
                 f"{ours / least:.2f} times bare SQLite's"
             )
         with Cetcd(work) as cli:
