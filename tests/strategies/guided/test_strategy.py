@@ -42,7 +42,11 @@ def test_it_works_with_every_algorithm(plugin, seed):
         ),
         "partial_enumeration": worlds.built_in("coverage"),
     }.get(plugin, SMALL)
-    assert regret(world, plays=2000, plugin=plugin, seed=seed) < 0.05 * 2000
+    means = [*map(world.mean, task_for(world, plugin=plugin).catalogue.problem.feasible_sets())]
+    lost_at_random = 2000 * (max(means) - np.mean(means))
+    # On some graphs, double greedy itself ends well short of the best cut.
+    share = 1 / 2 if plugin == "double_greedy" else 1 / 5
+    assert regret(world, plays=2000, plugin=plugin, seed=seed) < share * lost_at_random
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
