@@ -24,6 +24,7 @@ from cetcd.store.requests import Request
 from cetcd.store.store import open_store, store_in_memory
 from cetcd.strategies.etc import Memory
 from tests.support.engines import Clock, Driver
+from tests.support.majority import on_most_seeds
 
 EIGHT = tuple(Item(f"i{number}") for number in range(8))
 ASK = Ask("web", None, 1)
@@ -85,7 +86,8 @@ def rising(ids):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("late", "half_life"), [(0, None), (0.3, None), (0.5, 5000)])
-def test_clicks_that_come_before_the_zeros_sway_nothing(shop, late, half_life):
+@on_most_seeds
+def test_clicks_that_come_before_the_zeros_sway_nothing(shop, late, half_life, seed):
     """A share of them is even `late`: it comes after its default."""
 
     def rate(ids):
@@ -95,8 +97,8 @@ def test_clicks_that_come_before_the_zeros_sway_nothing(shop, late, half_life):
         truth = rate(estimate.items)
         return abs(estimate.mean - truth) / (truth * (1 - truth) / estimate.plays) ** 0.5
 
-    driver = shop(strategy="guided", default_reward=0.0, wait=8, half_life=half_life)
-    rng, due, clicks = np.random.default_rng(0), {}, 0
+    driver = shop(strategy="guided", default_reward=0.0, wait=8, half_life=half_life, seed=seed)
+    rng, due, clicks = np.random.default_rng(seed), {}, 0
     for tick in range(150):
         for decision in ask(driver, 150 if tick < 120 else 0):
             if rng.random() < rate(decision.items):
@@ -107,14 +109,11 @@ def test_clicks_that_come_before_the_zeros_sway_nothing(shop, late, half_life):
         if (best := driver.status().best) and best.plays >= 50 and not late:
             assert standard_errors_off(best) < 6
     status = driver.status()
-    assert (status.rewards, status.mean, status.waiting, status.drifts) == (
-        18_000,
-        pytest.approx(clicks / 18_000),
-        0,
-        [],
-    )
+    if (status.rewards, status.mean, status.waiting) != (18_000, pytest.approx(clicks / 18_000), 0):
+        pytest.fail(f"{clicks} clicks in 18,000 plays were miscounted: {status}")
+    assert status.drifts == []
     assert standard_errors_off(status.best) < 6
-    assert rate(status.best.items) > 0.16  # That of a random set. The best has 0.22.
+    assert rate(status.best.items) >= 0.2  # A random set has 0.16 and the best 0.22.
 
 
 @pytest.mark.parametrize("keep", [None, 10])

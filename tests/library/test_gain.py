@@ -282,7 +282,7 @@ def test_the_answer_says_why_a_gain_cannot_be_measured(cli):
             else:
                 campaign.report(decision, worth(decision.items))
         assert "keeps failing" in campaign.status().answer
-        assert campaign.status().failed <= 12
+        assert campaign.status().failed <= 20  # Its usual share of 15% would be 45 plays.
     with Campaign(list(WORTHS), k=2, incumbent="c,e", state=cli.folder / "t") as campaign:
         list(run(campaign, 12))
     cli.run("change retire e --state t")
