@@ -63,9 +63,6 @@ class Ledger(msgspec.Struct):
         """About how many plays have been made. An open assignment counts as one."""
         return self.totals.rewards.plays + self.totals.failed + len(self.assignments)
 
-    def unassigned(self, key: Items) -> int:
-        return self.round.unassigned(key, self.assignments)
-
     def with_unseen(self, known: Tallies, *, others: bool = False) -> Tallies:
         """The strategy's tallies of some sets, brought up to date. See `Observations.added_to`."""
         return self.unseen.added_to(known, self.round.turn, others=others)

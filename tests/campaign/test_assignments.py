@@ -35,7 +35,7 @@ def test_what_is_not_rewarded_within_the_wait_is_handed_out_again():
     reward(campaign, TRIED, [1.0], answer.id)
     for _ in range(10):
         waiting.pass_time(campaign, 1, 0)
-    assert campaign.ledger.unassigned(TRIED) == 0
+    assert campaign.ledger.round.unassigned(TRIED, campaign.ledger.assignments) == 0
     waiting.pass_time(campaign, 1, 0)
     again = assign(campaign, "w", None, 5, 11)
     assert (again.items, again.plays) == (TRIED, 2)
@@ -73,7 +73,7 @@ def test_a_reward_that_names_only_its_items_settles_the_oldest_assignment():
     _, second = (assign(campaign, "w", None, 1, 0) for _ in range(2))
     reward(campaign, TRIED, [1.0])
     assert list(campaign.ledger.assignments.current) == [second.id]
-    assert campaign.ledger.unassigned(TRIED) == 1
+    assert campaign.ledger.round.unassigned(TRIED, campaign.ledger.assignments) == 1
 
 
 def test_the_sets_of_a_round_are_handed_out_in_turns():

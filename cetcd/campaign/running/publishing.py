@@ -64,7 +64,8 @@ def progress_marker(campaign: RunningCampaign) -> str | None:
     if not (latest and (missing := missing_plays(campaign))) or campaign.settings.paused:
         return None
     in_comparison = ledger.comparisons.open_side is not None
-    is_assigned = not in_comparison and ledger.unassigned(ledger.round.key_of(latest.items)) <= 0
+    key = ledger.round.key_of(latest.items)
+    is_assigned = not in_comparison and ledger.round.unassigned(key, ledger.assignments) <= 0
     if is_assigned or (latest.again and missing == latest.plays):
         return None
     return f"{latest.id} {missing}"

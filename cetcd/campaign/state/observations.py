@@ -2,8 +2,8 @@
 
 Rewards are *collected* for the strategy's next turn while a round is under way. Those that count
 while the strategy is choosing a round are *queued*, and the new round takes them as if they had
-come after it began. So what a strategy sees depends on the journal alone, and not on how long it
-took to choose, how entries were grouped into commits, or whether the daemon was killed meanwhile.
+come after it began. So what a strategy sees depends on the order of the entries, and not on how
+long it took to choose, how they were grouped into commits, or whether the daemon was killed.
 """
 
 from __future__ import annotations
