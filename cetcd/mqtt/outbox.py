@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from msgspec.json import encode
-from msgspec.structs import asdict
+from msgspec.structs import asdict, force_setattr, replace
 
 from cetcd.protocol.messages import Receipt, Rejection
 from cetcd.protocol.reward import Reward
@@ -40,15 +40,6 @@ def is_numbered(name: str) -> bool:
 
 
 @dataclass
-class _Message:
-    """A message that has not been sent. Its values are kept compactly, and others may join them."""
-
-    id: str
-    values: array[float]
-    others: dict[str, Any]  # the other fields of the reward, where they are set
-
-
-@dataclass
 class _Sent:
     """A message that has no receipt yet. It is sent again at the timestamp `due`."""
 
@@ -61,8 +52,8 @@ class _Sent:
 class Outbox:
     def __init__(self) -> None:
         self._ids = numbered_ids()
-        self._waiting: deque[_Message] = deque()
-        self._open: dict[str | None, _Message] = {}  # by decision, the batch that can still grow
+        self._waiting: deque[Reward] = deque()  # the messages that have not been sent
+        self._open: dict[str | None, Reward] = {}  # by decision, the batch that can still grow
         self._sent: dict[str, _Sent] = {}
         self._bytes = 0
 
@@ -87,8 +78,8 @@ class Outbox:
             batch = self._open.get(reward.decision)
             if batch and len(batch.values) + len(some) <= BATCH:
                 batch.values.extend(some)
-                if reward.items is not None:
-                    batch.others.setdefault("items", reward.items)
+                if batch.items is None:
+                    force_setattr(batch, "items", reward.items)
             else:
                 self._open[reward.decision] = self._queue(reward, some)
 
@@ -99,11 +90,10 @@ class Outbox:
         ):
             message = self._waiting.popleft()
             self._bytes -= MESSAGE_BYTES + VALUE_BYTES * len(message.values)
-            if self._open.get(decision := message.others.get("decision")) is message:
-                del self._open[decision]
-            values = {"values": message.values.tolist()} if message.values else {}
-            payload = encode({"id": message.id} | values | message.others)
-            sent = _Sent(payload, message.others.get("replaces"), now + RESEND_AFTER)
+            if self._open.get(message.decision) is message:
+                del self._open[message.decision]
+            assert message.id
+            sent = _Sent(_payload(message), message.replaces, now + RESEND_AFTER)
             yield self._sent.setdefault(message.id, sent).payload
 
     def overdue(self, now: float, *, everything: bool = False) -> Iterator[bytes]:
@@ -125,24 +115,27 @@ class Outbox:
             self._sent.pop(name, None)
         return [each for each in receipt.rejected if self._sent.pop(each.id or "", None)]
 
-    def _queue(self, reward: Reward, values: list[float]) -> _Message:
-        others = {
-            field: value
-            for field, value in asdict(reward).items()
-            if field not in ("id", "values") and value is not None and value is not False
-        }
-        message = _Message(reward.id or next(self._ids), array("d", values), others)
+    def _queue(self, reward: Reward, values: list[float]) -> Reward:
+        """Queue and return a copy of the reward that has an id, and these values."""
+        compact: Any = array("d", values)  # It takes a quarter of a list's memory.
+        message = replace(reward, id=reward.id or next(self._ids), values=compact)
         self._waiting.append(message)
         self._bytes += MESSAGE_BYTES
         return message
 
-    def _may_overtake(self, message: _Message) -> bool:
+    def _may_overtake(self, message: Reward) -> bool:
         """Return whether the message is a correction that must wait for an earlier receipt.
 
         The reward that it replaces, or another correction of that reward, may have been lost. That
         message would then be resent, and arrive after this one.
         """
-        replaces = message.others.get("replaces")
+        replaces = message.replaces
         return replaces is not None and (
             replaces in self._sent or any(sent.replaces == replaces for sent in self._sent.values())
         )
+
+
+def _payload(message: Reward) -> bytes:
+    """Encode the fields of a queued message that are set."""
+    fields = asdict(message) | {"values": list(message.values) or None}
+    return encode({k: v for k, v in fields.items() if v is not None and v is not False})

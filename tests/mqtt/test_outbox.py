@@ -1,6 +1,7 @@
 import json
+import tracemalloc
 
-from cetcd.mqtt.outbox import Outbox
+from cetcd.mqtt.outbox import MESSAGE_BYTES, Outbox
 from cetcd.protocol.messages import Receipt
 from cetcd.protocol.reward import Reward
 
@@ -19,3 +20,17 @@ def test_a_correction_waits_for_the_receipt_of_what_it_corrects():
     for name in ("x", "fix-1", "fix-2"):
         assert [json.loads(payload)["id"] for payload in outbox.fresh(0)] == [name]
         outbox.confirm(Receipt([name]))
+
+
+def test_a_waiting_message_takes_no_more_memory_than_it_is_charged():
+    outbox = Outbox()
+    count = 2000
+    tracemalloc.start()
+    try:
+        for number in range(count):
+            items = [f"item-{each}" for each in range(2)]
+            outbox.add(Reward(None, [1.0], f"decision-{number}", items))
+        used, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert used / count <= MESSAGE_BYTES
