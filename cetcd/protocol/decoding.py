@@ -1,7 +1,8 @@
 """Decodes JSON messages. Any bytes at all give either a message or a refusal with its reason.
 
-This module only undoes the ways in which senders spell values in JSON, such as "0.5" for a number
-or 17 for an id. The rules for a reward's fields are those of `checked_reward`.
+This module undoes the ways in which senders spell values in JSON, such as "0.5" for a number or 17
+for an id. It also holds the rules that only a message has: that it names its set, has either
+`value` or `values`, and is for at most MOST_VALUES plays. The other rules are `checked_reward`'s.
 """
 
 from __future__ import annotations

@@ -72,7 +72,8 @@ class Reward(msgspec.Struct, frozen=True):
 def checked_reward(fields: Mapping[str, Any]) -> Reward:
     """The reward that has these fields. A missing field has its default; others are ignored.
 
-    Raises InputError, with a message for the sender, if a field is invalid or two conflict.
+    Raises InputError, with a message for the sender, if a field is invalid or two conflict. The
+    types of `decision`, `items` and `unasked` are the caller's to ensure.
     """
     values = fields.get("values")
     if values is not None and not (values := checked_values(values)):
