@@ -35,7 +35,7 @@ def simulate(
                 rewards = world.sample(items, min(owed, plays, BATCH), rng)
                 yield items, rewards
                 add(observations, items, Tally.of(rewards))
-                owed = owed - len(rewards)
-                plays = plays - len(rewards)
+                owed -= len(rewards)
+                plays -= len(rewards)
                 if not plays:
                     return

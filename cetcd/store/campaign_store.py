@@ -98,7 +98,7 @@ class CampaignStore:
         return decode_ledger(self._verified(rows[0][0])) if rows else Ledger()
 
     def load(self) -> RunningCampaign:
-        """The campaign as of the last commit. Raises Damaged if any is missing or corrupt."""
+        """The campaign as of the last commit. Raises Damaged for missing or corrupt data."""
         ledger = self.last_checkpoint()
         settings = self.settings()
         ledger.adopt(settings)

@@ -163,7 +163,7 @@ class Postgres:
         """The connection. A lost one is replaced only between transactions, and owns nothing."""
         if self._connection is None or (self._connection.closed and not self._in_transaction):
             self._held = set()
-            self._session = self._session + 1
+            self._session += 1
             self._connection = psycopg.connect(autocommit=True, **self._settings)
             if self.run("SHOW synchronous_commit") == [("off",)]:
                 self.run("SET synchronous_commit = on")  # A receipt promises the disk.

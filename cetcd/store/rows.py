@@ -32,7 +32,7 @@ class ImportedRows:
         found = np.zeros(len(wanted), ROW)
         order = np.argsort(wanted)
         found["print"] = wanted
-        (earliest, latest) = fingerprints.times if fingerprints.exact else (0.0, LATEST)
+        earliest, latest = fingerprints.times if fingerprints.exact else (0.0, LATEST)
         for (number,) in self.database.run(
             "SELECT number FROM imported WHERE campaign = ? AND last_set >= ? AND first_set <= ? "
             "AND latest >= ? AND earliest <= ? ORDER BY number",

@@ -41,9 +41,9 @@ class Store:
 
     def served(self, name: str | None) -> CampaignStore:
         """Like `campaign`, but a campaign that has been removed is an InputError."""
-        if (each := self.campaign(name)).name not in self.names():
-            raise InputError(f"{each.name} has been removed; `cetcd add` brings it back")
-        return each
+        if (stored := self.campaign(name)).name not in self.names():
+            raise InputError(f"{stored.name} has been removed; `cetcd add` brings it back")
+        return stored
 
     def campaigns(self, *, removed: bool = False) -> list[CampaignStore]:
         """The campaigns by name. With `removed`, also those that are not served any more."""
