@@ -43,9 +43,13 @@ def test_it_fails_a_plugin_that_understates_its_queries(registry):
 @pytest.mark.parametrize("name", ["greedy", "greedy_max", "double_greedy"])
 @pytest.mark.slow
 def test_it_fails_a_plugin_that_overstates_alpha(registry, name):
-    """Whichever instances the kit draws, one of these algorithms' answers is not the best."""
+    """The algorithm leaves an item out of each answer, so it falls short on most instances."""
+    whole = registry.algorithm(name)
+    careless = replace(
+        whole, solve=lambda *given, **named: sorted(whole.solve(*given, **named))[1:]
+    )
     with pytest.raises(cetcd.PluginError, match="keeps_its_promise"):
-        cetcd.check(promising(registry.algorithm(name), alpha=0.999))
+        cetcd.check(promising(careless, alpha=0.9))
 
 
 def test_it_fails_a_plugin_that_understates_delta(registry):
