@@ -41,9 +41,8 @@ def to_replace(stored: CampaignStore, campaign: RunningCampaign, reward: Reward)
 def last_told(stored: CampaignStore, campaign: RunningCampaign) -> PlacedReward:
     """The latest reward from Python or the shell that has not been withdrawn."""
     for position in reversed(campaign.ledger.told):
-        if (
-            old := stored_reward(stored, _latest(stored, position)[0])
-        ) and not old.entry.is_withdrawal:
+        old = stored_reward(stored, _latest(stored, position)[0])
+        if old and not old.entry.is_withdrawal:
             return old
     raise InputError(
         f"none of the last {MOST_TOLD} rewards that were told is left to take back; "
@@ -66,5 +65,5 @@ def _latest(stored: CampaignStore, position: int) -> tuple[int, int]:
     corrections = 0
     while (later := stored.keys.position(undoing_key(position))) is not None:
         position = later
-        corrections = corrections + 1
+        corrections += 1
     return position, corrections

@@ -298,12 +298,9 @@ class Engine:
         """
         self._stored.append(campaign)
         ledger = campaign.ledger
-        (rounds, work) = self._checkpointed
-        if (
-            ledger.traits.has_context
-            and not self._warned
-            and (warning := ledger.segments.warning())
-        ):
+        rounds, work = self._checkpointed
+        may_warn = ledger.traits.has_context and not self._warned
+        if may_warn and (warning := ledger.segments.warning()):
             self._warned = True
             log.warning(warning, extra={"fields": {"campaign": campaign.settings.name}})
         done = ledger.position + ledger.totals.rewards.reports

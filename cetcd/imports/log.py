@@ -42,7 +42,8 @@ class Log:
     ) -> None:
         self._settings = settings
         self._source = source
-        self._table = (first := tables[0])
+        first = tables[0]
+        self._table = first
         self.layout = lay_out(first, named, list(settings.catalogue.index), settings.context)
         if may_join_rows(first):
             faults.advice = f" If a play has a row for each item, {how_to_join(first)}."

@@ -81,7 +81,7 @@ class Reader:
                 check_length(table, line, len(self._sets) + 1)
             try:
                 number = set_of(line, cells)
-                (value, count) = reward_of(line, cells)
+                value, count = reward_of(line, cells)
                 time = time_of(line, cells) if time_of else 0.0
                 if joined is not None and self._join(
                     table, line, cells, number, value, count, time

@@ -52,7 +52,8 @@ class Memory(msgspec.Struct):
             if self.answers.pop(items, None) is not None:
                 self.corrected_at = self.spent
                 if self.committed is not None:
-                    self.committed = self.leader = None
+                    self.committed = None
+                    self.leader = None
 
     def note_change(self) -> None:
         """Run the algorithm again. The plays so far still count."""
@@ -70,14 +71,15 @@ async def explore_then_commit(task: Task, memory: Memory) -> NoReturn:
             left = min(length, max(end - memory.changed_at, length // 4, 1))
             plays = plays_per_query(task.solver.guarantee, left)
             limit = max(end, memory.changed_at + length, memory.corrected_at + length)
-            memory.committed = memory.leader = await _explore(task, memory, plays, limit)
+            memory.committed = await _explore(task, memory, plays, limit)
+            memory.leader = memory.committed
 
         if memory.spent < end:
             await play({memory.committed: end - memory.spent}, "commit", _standing(task, memory))
         elif task.horizon:
             await play({memory.committed: task.horizon}, "commit", _standing(task, memory))
         else:
-            memory.epoch = memory.epoch + 1
+            memory.epoch += 1
             memory.answers = {}
             memory.committed = None
 

@@ -27,8 +27,8 @@ def build(n: int | None, rng: np.random.Generator) -> cetcd.World:
     appeal = 0.015 * rng.lognormal(size=n)
     segments = []
     for device, day in product(DEVICES, DAYS):
-        (favourite, on_device) = DEVICES[device]
-        (readiness, on_day) = DAYS[day]
+        favourite, on_device = DEVICES[device]
+        readiness, on_day = DAYS[day]
         fond = appeal * np.where(departments == favourite, FONDNESS, 1)
         world = _visitors(1 - np.exp(-fond), readiness)
         segments.append(cetcd.Segment({"device": device, "day": day}, on_device * on_day, world))

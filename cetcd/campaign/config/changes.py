@@ -99,7 +99,7 @@ def _conflicts_changed(settings: Settings, change: Change) -> Settings:
 def _widened(settings: Settings, wanted: tuple[float, float]) -> Settings:
     """The settings with a wider reward range. A narrower one could exclude counted rewards."""
     widened = replace(settings, reward_range=wanted)
-    (low, high) = settings.reward_range
+    low, high = settings.reward_range
     if wanted[0] > low or wanted[1] < high:
         raise InputError(
             f"the --reward-range of {settings.name!r} is {from_to(settings.reward_range)}, and can "

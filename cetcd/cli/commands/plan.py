@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from cetcd.strategies.plan import Plan
 
 HEADER = ("algorithm", "α", "δ", "queries", "plays per query", "exploration", "α-regret bound")
-NOT_GUIDED = (
+NO_FIXED_PLAN = (
     "guided has no plan: it chooses each round from the rewards so far, and takes any horizon. "
     "These are the figures of etc, for comparison; `cetcd compare` measures both."
 )
@@ -62,7 +62,7 @@ def plan(config: Configuration, json: Json = False) -> None:
             "total_cost": float(total),
             "horizon": horizon,
         }
-        about |= {} if has_plan else {"note": NOT_GUIDED}
+        about |= {} if has_plan else {"note": NO_FIXED_PLAN}
         print_json(about | asdict(plans[0]) | {"algorithms": plans})
         return
     length = f"{horizon:,} plays" if horizon else "the first epoch of an endless run"
@@ -73,7 +73,7 @@ def plan(config: Configuration, json: Json = False) -> None:
     elif not settings.plugin:
         print(f"Without --plugin, {settings.strategy} runs {settings.algorithm}.\n")
     if not has_plan:
-        print(f"{NOT_GUIDED}\n")
+        print(f"{NO_FIXED_PLAN}\n")
     print_table(map(_row, plans), HEADER)
     for each in plans:
         for warning in each.warnings:

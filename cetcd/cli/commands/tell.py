@@ -162,8 +162,8 @@ def _worded(entry: "Rewarded") -> str:
 
 def _awaited(campaign: "RunningCampaign", entry: "Rewarded") -> int:
     ledger = campaign.ledger
-    if ledger.published.decision and ledger.published.decision.id == entry.decision:
-        return ledger.round.owed.get(ledger.published.decision.items, 0)
+    if (published := ledger.published.decision) and published.id == entry.decision:
+        return ledger.round.owed.get(published.items, 0)
     assignment = ledger.assignments.get(entry.decision or "")
     return max(0, assignment.unreported) if assignment else 0
 
