@@ -33,8 +33,8 @@ ABLATIONS = [
     ("model.level.STEADY_LOG_ODDS", 0.0, "groups", "steady"),
     ("drift.monitor.LOSS_MULTIPLE", 0, "films480", "days"),
     ("drift.sequential_test.DRIFT_THRESHOLD", 1.0, "films480", "days"),
-    ("strategy.WARM_UP", 0, "water", "first-days"),
-    ("strategy.HORIZON_MULTIPLE", 1.5, "films480", "endless"),
+    ("watching.WARM_UP", 0, "water", "first-days"),
+    ("pacing.HORIZON_MULTIPLE", 1.5, "films480", "endless"),
 ]
 
 

@@ -60,7 +60,7 @@ class Rewarded(_Entry, tag=2, frozen=True):
     """
 
     items: Items
-    values: list[float]  # for a failed play, the penalty, once the rewards have a known scale
+    values: list[float]  # for a failed play, its penalty; format 2 has none before the first reward
     id: str | None = None  # the sender's name for the report
     decision: str | None = None
     imported: bool = False
@@ -125,17 +125,14 @@ class Rewarded(_Entry, tag=2, frozen=True):
     @property
     def tally(self) -> Tally:
         """The summary of its rewards that totals and strategies take in."""
-        if self.part:
+        if self.part or not self.values:
             return NOTHING
-        tally = Tally.of(self.values)
-        if self.mean_of > 1 or self.lift:
-            plays = tally.plays * self.mean_of
-            # Each play of a default has exactly that value, so no variation is hidden in the mean.
-            pooled = 0 if self.default else plays - tally.plays
-            sum_of_squares = tally.sum_of_squares * self.mean_of
-            lift = self.lift and plays * self.lift
-            return Tally(plays, tally.mean, sum_of_squares, pooled, lift=lift)
-        return replace(tally, failures=tally) if self.failed else tally
+        tally = Tally.listing(self.values, self.mean_of)
+        if self.default:  # Each play has exactly that value, so the mean hides no variation.
+            tally = Tally(tally.plays, tally.mean)
+        if self.failed:
+            return replace(tally, failures=tally)
+        return replace(tally, lift=tally.plays * self.lift) if self.lift else tally
 
 
 class PlacedReward(msgspec.Struct, frozen=True, array_like=True):

@@ -8,6 +8,8 @@ journal alone does not.
 
 from __future__ import annotations
 
+from functools import reduce
+
 import msgspec
 
 from cetcd.campaign.config.settings import Settings
@@ -32,11 +34,12 @@ from cetcd.campaign.state.published import Published
 from cetcd.campaign.state.round_clock import NOW
 from cetcd.campaign.state.rounds import CurrentRound
 from cetcd.campaign.state.segments import Segments
+from cetcd.campaign.state.suspects import Suspects
 from cetcd.campaign.state.totals import Totals
 from cetcd.campaign.state.traits import Traits
 from cetcd.problem.context import marks, unmarked
 from cetcd.problem.items import Items
-from cetcd.protocol.change import ON_PAUSING
+from cetcd.protocol.change import ON_PAUSING, OPEN_NOTHING
 from cetcd.strategies.rounds import Round
 from cetcd.strategies.tally import NOTHING, Tallies, Tally
 
@@ -57,6 +60,7 @@ class Ledger(msgspec.Struct):
     segments: Segments = msgspec.field(default_factory=Segments)
     comparisons: Comparisons = msgspec.field(default_factory=Comparisons, name="duels")
     change_log: ChangeLog = msgspec.field(default_factory=ChangeLog)
+    suspects: Suspects = msgspec.field(default_factory=Suspects)
 
     @property
     def plays(self) -> int:
@@ -103,9 +107,12 @@ class Ledger(msgspec.Struct):
         if self.round.take_queued(self.unseen, self.totals.rewards.plays):
             self.end_round()
 
-    def end_round(self, *, changed: bool = False) -> None:
-        """Give the strategy a turn. `changed` tells it that the settings have been changed."""
-        self.round.end(self.unseen, self.assignments.pending(), self.position, changed=changed)
+    def end_round(self, *, changed: bool = False, opens_options: bool = False) -> None:
+        """Give the strategy a turn. The keywords are those of `Learner.advance`."""
+        pending = self.assignments.pending()
+        self.round.end(
+            self.unseen, pending, self.position, changed=changed, opens_options=opens_options
+        )
         self.published.awaited = False
 
     def _apply_assignment(self, entry: Decided) -> None:
@@ -130,6 +137,7 @@ class Ledger(msgspec.Struct):
             del self.told[:-MOST_TOLD]
         new = reward.tally
         old = reward.undoes.entry.tally if reward.undoes else NOTHING
+        self.suspects.note(reward, new, self.totals.rewards)
         if reward.imported:
             self._apply_import(reward, new, old)
             return
@@ -147,7 +155,7 @@ class Ledger(msgspec.Struct):
             replaced = old if old.plays or reward.late else None
             index = self.unseen.clock.index_of(reward.decision, NOW if replaced is None else None)
             self._observe(Observation(reward.items, new, replaced, index), assigned=assigned)
-        if reward.failed and not reward.values:
+        if reward.failed and self.traits.learns_from_any_set and not self.totals.rewards.plays:
             self._replan_after_failure()
 
     def _apply_import(self, reward: Rewarded, new: Tally, old: Tally) -> None:
@@ -175,7 +183,7 @@ class Ledger(msgspec.Struct):
                 self._count(closed.items, tally, NOTHING, closed.at, closed.position - 1)
             self._note_lag(name, was_open=True)
             index = self.unseen.clock.index_of(name, NOW)
-            earned = sum(closed.earned, NOTHING)
+            earned = reduce(Tally.joined, closed.earned)
             self._observe(Observation(closed.items, earned, None, index), assigned=True)
         elif closed.failed:
             self._replan_after_failure()
@@ -189,7 +197,8 @@ class Ledger(msgspec.Struct):
         if entry.change.action == "import":
             self.totals.importing = 0
         self.round.abandon(self.unseen)
-        self.end_round(changed=True)
+        opens_options = entry.rules_out_leader or entry.change.action not in OPEN_NOTHING
+        self.end_round(changed=True, opens_options=opens_options)
 
     def _report_to_assignment(self, reward: Rewarded) -> Effect:
         """Apply a reward to its open assignment, if it has one, and note how late the reward is.
@@ -260,6 +269,6 @@ class Ledger(msgspec.Struct):
             self.published.keep_up_with(round)
 
     def _replan_after_failure(self) -> None:
-        """A play has failed before any reward gave a penalty its scale, so nothing is learned."""
+        """A play has failed before any reward has come, so another set may be a better start."""
         if not self.round.turn:
             self.end_round()

@@ -53,7 +53,7 @@ class DirectEngine:
         change = request.change
         verdicts = judge(campaign.settings, [change], self._registry) if change else ()
         reply = self._commit(self._engine.carry_out, request, verdicts)
-        if campaign.ledger.round.turn and (request.ask or request.reward or request.undo):
+        if campaign.ledger.round.turn and not request.give_up:
             with suppress(Unavailable):  # The request is done, and the turn can be taken later.
                 self.choose_rounds()
         return reply

@@ -42,6 +42,10 @@ def send_import(stored: CampaignStore, pieces: Iterable[History], registry: Regi
     except KeyboardInterrupt:
         log.warning("the file is in the state already; the daemon or the next command counts it")
         raise
+    if stored.database.hold(
+        stored.number
+    ):  # With no daemon, nothing else brings status up to date.
+        DirectEngine(stored, registry).choose_rounds()
     if altered := sum(reply.altered for reply in replies):
         log.warning(
             f"left out {counted(altered, 'row')} with other figures than at the first import, "

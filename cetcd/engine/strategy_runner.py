@@ -54,6 +54,7 @@ class StrategyRunner:
                 by_round=turn.by_round,
                 revision=turn.revision,
                 changed=turn.changed,
+                opens_options=turn.opens_options,
             )
             choice = Choice(turn.number, round, learner.saved())
         except CetcdError as error:

@@ -29,6 +29,10 @@ Numbers: TypeAlias = NDArray[Any]
 
 FEWEST_ROWS = 20
 MOST_PERIODS = 100
+# A typing error must not pass for a good hour. So rewards are clipped to this multiple of the size
+# that this share of them stay within, leaving out those of 0.
+WILD = 2
+USUAL_SHARE = 0.98
 # The priors' standard deviations, as shares of the mean reward; all are tuning constants. ITEMS is
 # for all of a set's items together, and DAY for the sinusoid of the lowest frequency.
 ITEMS = 1.0
@@ -93,6 +97,9 @@ def level_offsets(
         return result
     if len(sets) < FEWEST_ROWS or not np.ptp(means) or not np.ptp(times):
         return result
+    if len(sizes := np.abs(means[means != 0])):
+        largest = WILD * np.quantile(sizes, USUAL_SHARE, method="lower")
+        means = means.clip(-largest, largest)
     multiplies = means.min() >= 0 or means.max() <= 0
     usual = np.average(means, weights=plays)
     unit = float(usual if multiplies else means.std())

@@ -14,7 +14,7 @@ from cetcd.strategies import ogo
 from cetcd.strategies.learner import STRATEGIES, Learner
 from cetcd.strategies.rounds import Task
 from cetcd.strategies.strategy import Strategy
-from cetcd.strategies.tally import Tallies, Tally, add
+from cetcd.strategies.tally import Tallies, Tally, join
 
 SIMULATED = STRATEGIES | {"ogo": Strategy(ogo.online_greedy, ogo.Memory)}
 BATCH = 1 << 15
@@ -34,7 +34,7 @@ def simulate(
             while owed:
                 rewards = world.sample(items, min(owed, plays, BATCH), rng)
                 yield items, rewards
-                add(observations, items, Tally.of(rewards))
+                join(observations, items, Tally.listing(rewards))
                 owed -= len(rewards)
                 plays -= len(rewards)
                 if not plays:

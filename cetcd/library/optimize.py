@@ -44,8 +44,9 @@ def optimize(
         The best set that was found, with its estimated mean reward.
 
     Raises:
-        InputError: An argument is invalid, or `measure` returned something other than one finite
-            number within the reward range.
+        InputError: An argument is invalid, `measure` returned something other than one finite
+            number within the reward range, or a change has ruled out every set that was measured
+            and no plays are left.
         PluginError: The algorithm failed.
 
     Example:
@@ -73,7 +74,10 @@ def optimize(
                 campaign.report(decision, _one_reward(result, decision.items))
                 advance(1)
         best = campaign.best()
-    assert best
+    if not best:
+        raise InputError(
+            f"no set that keeps today's rules has been measured; raise `plays` above {done:,}"
+        )
     return best
 
 

@@ -20,6 +20,10 @@ ON_GROUPS = ("group-limit", "group-min")
 ON_LIMITS = ("budget", "k", "min-items", "per-group", *ON_GROUPS)
 ON_CONFLICTS = ("conflict", "unconflict")
 ON_PAUSING = ("pause", "resume")  # These leave the problem as it is, so no plugin need judge them.
+# These allow no set that was not allowed before.
+OPEN_NOTHING = (
+    "retire", "suspend", "pin", "conflict", "plugin", "horizon", "reward-range", "import",
+)  # fmt: skip
 NEEDS_VALUE = (*ON_LIMITS, *ON_CONFLICTS, "reprice", "plugin", "horizon", "reward-range", "import")
 
 

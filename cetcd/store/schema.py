@@ -92,6 +92,7 @@ MIGRATIONS: tuple[tuple[str | Callable[[Database], None], ...], ...] = (
         )""",
         complete_format_1,
     ),
+    (),  # Format 3 adds fields to the blobs. An older cetcd would drop them, so it must refuse.
 )
 VERSION = len(MIGRATIONS)
 

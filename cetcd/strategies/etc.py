@@ -55,12 +55,15 @@ class Memory(msgspec.Struct):
                     self.committed = None
                     self.leader = None
 
-    def note_change(self) -> None:
+    def note_change(self, *, opens_options: bool = False) -> None:
         """Run the algorithm again. The plays so far still count."""
         self.changed_at = self.spent
         self.answers = {}
         self.committed = None
         self.leader = None
+
+    def played(self) -> Tallies:
+        return self.tallies
 
 
 async def explore_then_commit(task: Task, memory: Memory) -> NoReturn:
@@ -131,10 +134,12 @@ def _epoch(task: Task, number: int) -> tuple[int, int]:
 
 def _standing(task: Task, memory: Memory) -> Standing:
     """Rank the set last committed to, if any, and then the best that the algorithm queried."""
-    best = heapq.nlargest(RANKED, memory.answers, key=memory.answers.__getitem__)
+    tallies = memory.tallies
+    queried = (items for items in memory.answers if items in tallies)
+    best = heapq.nlargest(RANKED, queried, key=lambda items: tallies[items].mean)
     if memory.leader is not None:
         best.insert(0, memory.leader)
-    ranking = {items: memory.tallies.get(items, NOTHING) for items in best[:RANKED]}
+    ranking = {items: tallies.get(items, NOTHING) for items in best[:RANKED]}
     gains, errors = _contributions(task, memory)
     items = range(max(gains, default=-1) + 1)
     return Standing(ranking, [*map(gains.get, items)], errors=[errors.get(i, 0.0) for i in items])

@@ -11,7 +11,7 @@ from cetcd.problem.items import Items
 from cetcd.strategies.etc import ETC
 from cetcd.strategies.guided.declaration import GUIDED
 from cetcd.strategies.rounds import Revision, Round, Task
-from cetcd.strategies.strategy import Strategy
+from cetcd.strategies.strategy import Memory, Strategy
 from cetcd.strategies.tally import ByRound, Tallies, Tally, negated, negated_by_round
 
 STRATEGIES = {"etc": ETC, "guided": GUIDED}  # those that can run a campaign, by name
@@ -26,8 +26,7 @@ class Learner:
     """
 
     def __init__(self, strategy: Strategy, task: Task, saved: bytes = b"") -> None:
-        kind = strategy.memory
-        self._memory = msgspec.msgpack.decode(saved, type=kind) if saved else kind()
+        self._memory = _loaded(strategy, saved)
         self._strategy = strategy
         self._task = task
         self._coroutine: Coroutine[Round, None, NoReturn] | None = None
@@ -40,11 +39,12 @@ class Learner:
         by_round: ByRound[Tally] | None = None,
         revision: Revision | None = None,
         changed: bool = False,
+        opens_options: bool = False,
     ) -> Round:
         """Learn the rewards that came since the last round began, and return the next round.
 
-        The arguments are those of `Memory.learn` and `Memory.revise`. `changed` tells a new
-        learner that its task is not the one that its memory was made on.
+        The arguments are those of `Memory.learn`, `Memory.revise` and `Memory.note_change`.
+        `changed` tells a new learner that its task is not the one that its memory was made on.
         """
         minimize = self._task.minimize
         by_round = by_round or {}
@@ -56,7 +56,7 @@ class Learner:
             self._memory.revise(-revision if minimize else revision)
             self._coroutine = None  # Its algorithm may have been given values that are now wrong.
         if changed:
-            self._memory.note_change()
+            self._memory.note_change(opens_options=opens_options)
         self._coroutine = self._coroutine or self._strategy.run(self._task, self._memory)
         round = self._coroutine.send(None)
         return msgspec.structs.replace(round, standing=-round.standing) if minimize else round
@@ -64,3 +64,13 @@ class Learner:
     def saved(self) -> bytes:
         """The memory as MessagePack."""
         return msgspec.msgpack.encode(self._memory)
+
+
+def played_in(strategy: Strategy, saved: bytes, *, minimize: bool) -> Tallies:
+    """The rewards of each set that a saved memory has, in the user's units."""
+    played = _loaded(strategy, saved).played()
+    return negated(played) if minimize else played
+
+
+def _loaded(strategy: Strategy, saved: bytes) -> Memory:
+    return msgspec.msgpack.decode(saved, type=strategy.memory) if saved else strategy.memory()

@@ -26,7 +26,10 @@ UPDATES = 500
 class Memory(msgspec.Struct):
     observations: Tallies = {}
 
-    def note_change(self) -> None:
+    def played(self) -> Tallies:
+        return self.observations
+
+    def note_change(self, *, opens_options: bool = False) -> None:
         raise NotImplementedError("ogo runs only in simulations, which are never changed")
 
     def revise(self, revision: Revision) -> None:

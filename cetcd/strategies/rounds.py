@@ -59,6 +59,12 @@ class Task:
     def catalogue(self) -> Catalogue:
         return self.solver.catalogue
 
+    @property
+    def signed_range(self) -> tuple[float, float]:
+        """The reward range as a strategy sees it, which is negated for a loss."""
+        low, high = self.reward_range
+        return (-high, -low) if self.minimize else (low, high)
+
     def scale(self, tallies: Tallies) -> Scale:
         """The scale on which an algorithm sees rewards.
 
@@ -66,7 +72,7 @@ class Task:
         range. An end that has no bound is put as far beyond the tallies' means as they lie apart.
         """
         sign = -1 if self.minimize else 1
-        low, high = sorted(sign * end for end in self.reward_range)
+        low, high = self.signed_range
         if not is_bounded(self.reward_range):
             means = [tally.mean for tally in tallies.values()] or [0.0]
             spread = max(means) - min(means) or 1.0
@@ -93,12 +99,17 @@ class Rating(msgspec.Struct, frozen=True, array_like=True):
 
     The `lift` of that tally is the model's estimate of what the level added. `error` is the
     standard error of the mean without the lift, and `chance` the probability that the set is the
-    best of those that are ranked.
+    best of those that are ranked. With several cohorts, `for_everyone` is the model's estimate of
+    the set's mean over all segments.
     """
 
     seen: Tally
     error: float
     chance: float | None
+    for_everyone: float | None = None
+
+    def __neg__(self) -> Rating:
+        return replace(self, seen=-self.seen, for_everyone=self.for_everyone and -self.for_everyone)
 
 
 class Standing(msgspec.Struct, frozen=True):
@@ -121,12 +132,13 @@ class Standing(msgspec.Struct, frozen=True):
     # By how much a runner-up may yet prove better.
     upside: float | None = msgspec.field(default=None, name="hope")
     searching: float = 0.0  # the share of the latest plays that went to trials
+    overtime: bool = False  # the search goes on although the horizon has passed
 
     def __neg__(self) -> Standing:
         gains = [gain and -gain for gain in self.contributions]
         ranking = negated(self.ranking)
         segments = negated(self.segments)
-        ratings = {items: replace(each, seen=-each.seen) for items, each in self.ratings.items()}
+        ratings = {items: -each for items, each in self.ratings.items()}
         return replace(
             self, ranking=ranking, contributions=gains, segments=segments, ratings=ratings
         )

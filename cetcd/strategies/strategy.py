@@ -29,8 +29,14 @@ class Memory(Protocol):
     def revise(self, revision: Revision) -> None:
         """Replace or remove rewards that were learned earlier and have been corrected since."""
 
-    def note_change(self) -> None:
-        """Drop whatever depended on the items, rules or horizon, which have been changed."""
+    def note_change(self, *, opens_options: bool = False) -> None:
+        """Drop whatever depended on the items, rules or horizon, which have been changed.
+
+        A change `opens_options` if it may allow new sets, or has ruled out the leader.
+        """
+
+    def played(self) -> Tallies:
+        """Return the rewards of every set that is remembered."""
 
 
 @dataclass(frozen=True, kw_only=True)

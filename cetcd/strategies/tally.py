@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import TypeAlias, TypeVar
 
@@ -17,6 +18,14 @@ from cetcd.problem.items import Items
 FEW_PLAYS = 10  # With fewer rewards than this, a mean may well be luck.
 MOST_UNPLANNED = 10_000
 FAILURES_TO_GIVE_UP = 10  # failures, with no play that could be made
+# A tally lists so many of its lowest and of its highest reports, one more for each so many reports,
+# and no more than the last number.
+FEWEST_EXTREMES = 8
+REPORTS_PER_EXTREME = 256
+MOST_EXTREMES = 1024
+
+# Reported values in ascending order, each with the number of plays of which it is the mean.
+Values: TypeAlias = tuple[tuple[float, int], ...]
 
 
 class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -28,6 +37,9 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
     A mean of many plays is one *report*, and shows nothing of how they varied, so all but one of
     them are `pooled`. A failed play is in here at its penalty, and `failures` is the tally of those
     alone. `lift` is what the level is known to have added to the rewards' sum.
+
+    On its way to a strategy, a tally also lists its lowest and highest reports as `extremes`, so
+    that outliers can be taken out again. `joined` keeps that list, and `+` drops it.
     """
 
     plays: int = 0
@@ -36,6 +48,7 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
     pooled: int = 0
     failures: Tally | None = None
     lift: float | None = None  # not 0, which takes nine bytes to store
+    extremes: Values = ()
 
     @staticmethod
     def of(values: Sequence[float] | NDArray[np.float64]) -> Tally:
@@ -45,9 +58,46 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         mean = array.mean()
         return Tally(len(array), float(mean), float(np.square(array - mean).sum()))
 
+    @staticmethod
+    def listing(values: Sequence[float] | NDArray[np.float64], mean_of: int = 1) -> Tally:
+        """The tally of values that are each the mean of so many plays, with its extremes."""
+        if len(values) == 1:
+            return Tally(mean_of, float(values[0]), pooled=mean_of - 1)
+        ordered = np.sort(values)
+        tally = Tally.of(np.asarray(values, float))
+        if len(values) > 2 * (count := _extremes_to_list(len(values))):
+            ordered = np.append(ordered[:count], ordered[-count:])
+        return Tally(
+            tally.plays * mean_of,
+            tally.mean,
+            tally.sum_of_squares * mean_of,
+            tally.plays * (mean_of - 1),
+            extremes=tuple((float(value), mean_of) for value in ordered.tolist()),
+        )
+
+    def joined(self, other: Tally) -> Tally:
+        """The sum of two tallies, with the extremes of both."""
+        if not self.plays or not other.plays:
+            return self if self.plays else other
+        whole = self + other
+        count = _extremes_to_list(whole.reports)
+        extremes = sorted(self.listed + other.listed)
+        del extremes[count:-count]
+        return replace(whole, extremes=tuple(extremes))
+
+    def without(self, values: Values) -> Tally:
+        """The tally without these listed reports. Its failed plays must have been taken out."""
+        if not values:
+            return self
+        left = _less(self.listed, values)
+        # To add up the others is exact however vast the values are, and to subtract is not.
+        rest = total_of(left) if len(self.listed) == self.reports else self - total_of(values)
+        lift = self.lift and self.lift * rest.plays / self.plays
+        return replace(rest, lift=lift or None, extremes=left) if rest.plays else NOTHING
+
     def __add__(self, other: Tally) -> Tally:
         if not self.plays:
-            return other
+            return other.plain
         plays = self.plays + other.plays
         gap = other.mean - self.mean
         share = other.plays / plays
@@ -89,11 +139,17 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         failures = self.failures and self.failures - (part.failures or NOTHING)
         failures = None if failures == NOTHING else failures
         lift = (self.lift or 0) - (part.lift or 0)
-        return Tally(plays, mean, sum_of_squares, pooled, failures, lift or None)
+        extremes = self.extremes and _less(self.extremes, part.listed)
+        return Tally(plays, mean, sum_of_squares, pooled, failures, lift or None, extremes)
 
     def __neg__(self) -> Tally:
-        failures = self.failures and -self.failures
-        return replace(self, mean=0 - self.mean, failures=failures, lift=self.lift and -self.lift)
+        return replace(
+            self,
+            mean=0 - self.mean,
+            failures=self.failures and -self.failures,
+            lift=self.lift and -self.lift,
+            extremes=tuple((0 - value, plays) for value, plays in reversed(self.extremes)),
+        )
 
     def less(self, amount: float) -> Tally:
         """The tally with this amount taken off each reward."""
@@ -120,6 +176,26 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
         return self.plays - self.pooled
 
     @property
+    def is_mostly_pooled(self) -> bool:
+        return self.pooled > self.reports
+
+    @property
+    def plain(self) -> Tally:
+        """The tally without its list of extremes."""
+        return replace(self, extremes=()) if self.extremes else self
+
+    @property
+    def listed(self) -> Values:
+        """The reports that are known one by one: the extremes, or else the only report."""
+        if self.extremes or self.failures or self.plays - self.pooled != 1:
+            return self.extremes
+        return ((self.mean, self.plays),)
+
+    @property
+    def failed(self) -> int:
+        return self.failures.plays if self.failures else 0
+
+    @property
     def adjusted_mean(self) -> float:
         """The mean without what the level is known to have added."""
         return self.mean - self.lift / self.plays if self.lift else self.mean
@@ -131,14 +207,16 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
     @property
     def earned(self) -> Tally:
         """The tally without the failed plays."""
-        return replace(self, failures=None) - self.failures if self.failures else self
+        if not self.failures:
+            return self
+        if self.extremes and len(self.extremes) == self.reports - self.failed:
+            return replace(total_of(self.extremes), lift=self.lift, extremes=self.extremes)
+        return replace(self, failures=None) - self.failures
 
     @property
     def always_fails(self) -> bool:
         """Whether there have been enough failures, and nothing else, to give up on the set."""
-        return (
-            self.failures is not None and FAILURES_TO_GIVE_UP <= self.failures.plays == self.plays
-        )
+        return FAILURES_TO_GIVE_UP <= self.failed == self.plays
 
     @property
     def standard_error(self) -> float:
@@ -151,6 +229,18 @@ Tallies: TypeAlias = dict[Items, Tally]
 NOTHING = Tally()
 
 
+def total_of(values: Values) -> Tally:
+    return sum((Tally(plays, value, pooled=plays - 1) for value, plays in values), NOTHING)
+
+
+def _extremes_to_list(reports: int) -> int:
+    return min(MOST_EXTREMES, FEWEST_EXTREMES + reports // REPORTS_PER_EXTREME)
+
+
+def _less(values: Values, removed: Values) -> Values:
+    return tuple((Counter(values) - Counter(removed)).elements())
+
+
 class Correction(msgspec.Struct, frozen=True, array_like=True):
     """Rewards of a set that no longer count, and those that count in their place."""
 
@@ -158,7 +248,9 @@ class Correction(msgspec.Struct, frozen=True, array_like=True):
     new: Tally = NOTHING
 
     def __add__(self, other: Correction) -> Correction:
-        return Correction(self.old + other.old, self.new + other.new)
+        return Correction(self.old.joined(other.old), self.new.joined(other.new))
+
+    joined = __add__
 
     def __sub__(self, part: Correction) -> Correction:
         return Correction(self.old - part.old, self.new - part.new)
@@ -198,12 +290,21 @@ def by_set(parts: Mapping[Items, Part], sums: dict[Items, Part] | None = None) -
     sums = {} if sums is None else sums
     for played, part in parts.items():
         items = unmarked(played)
-        sums[items] = sums[items] + part if items in sums else part
+        sums[items] = _joined(sums[items], part) if items in sums else part
     return sums
+
+
+def _joined(first: Part, second: Part) -> Part:
+    return first + second if isinstance(first, int) else first.joined(second)
 
 
 def add(tallies: Tallies, items: Items, tally: Tally) -> None:
     tallies[items] = tallies.get(items, NOTHING) + tally
+
+
+def join(tallies: Tallies, items: Items, tally: Tally) -> None:
+    """Like `add`, but the extremes are kept."""
+    tallies[items] = tallies.get(items, NOTHING).joined(tally)
 
 
 def correct(tallies: Tallies, items: Items, correction: Correction) -> None:
@@ -224,6 +325,20 @@ def drop_unplanned(tallies: Tallies, *wanted: Collection[Items]) -> int:
     kept = set[Items]().union(*wanted)
     unplanned = sorted((s for s in tallies if s not in kept), key=lambda s: -tallies[s].plays)
     return sum(tallies.pop(items).plays for items in unplanned[MOST_UNPLANNED // 2 :])
+
+
+def may_be_luck(plays: int, rival_plays: int) -> bool:
+    """Whether a set's plays are too few for its mean alone to put it ahead of a rival's."""
+    return plays < FEW_PLAYS and rival_plays >= FEW_PLAYS * max(1, plays)
+
+
+def by_own_rewards(tallies: Tallies) -> list[Items]:
+    """The sets by falling mean, but with those last whose few plays may have been luck."""
+    most_plays = max((tally.plays for tally in tallies.values()), default=0)
+    return sorted(
+        tallies,
+        key=lambda s: (may_be_luck(tallies[s].plays, most_plays), -tallies[s].adjusted_mean),
+    )
 
 
 def negated(sums: dict[Items, Sum]) -> dict[Items, Sum]:

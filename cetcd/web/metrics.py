@@ -60,7 +60,7 @@ class Metrics(Collector):
             (
                 Gauge,
                 "best_mean",
-                "The leader's mean reward.",
+                "The best set's mean reward, which may be adjusted for the level or the segments.",
                 status.best.mean if status.best else None,
             ),
         ]

@@ -172,7 +172,8 @@ def test_one_lucky_play_makes_no_set_the_likely_best():
     with Campaign(list(WORTHS), k=1) as campaign:
         plays = run(campaign, 40, noise=0.01, value=lambda items: 100 * (items == ["e"]))
         bests = [s.best for _ in plays if (s := campaign.status()).runners_up]
-    assert 0.5 < max(best.chance for best in bests if best.plays <= 2) < 0.8 < bests[-1].chance
+    assert max(best.chance or 0 for best in bests if best.plays <= 2) < 0.8 < bests[-1].chance
+    assert bests[-1].items == ["e"]
 
 
 @pytest.mark.slow
@@ -197,7 +198,8 @@ def test_the_chance_allows_for_a_cycle_that_clicks_hide(registry):
         frozenset({0}): Tally.of([1] * 320 + [0] * 680),
         frozenset({1}): Tally.of([1] * 280 + [0] * 720),
     }
-    standing = Learner(STRATEGIES["guided"], settings.task(registry)).advance(clicks).standing
+    learner = Learner(STRATEGIES["guided"], settings.task(registry))
+    standing = learner.advance(clicks, by_round={0: clicks}).standing
     assert 0.6 < standing.ratings[frozenset({0})].chance < 0.85
 
 

@@ -96,7 +96,20 @@ def test_every_value_that_the_strategy_had_learned_is_read(old, opened):
     if old.name == "1-guided":
         then["evidence"] = {"settled": then.pop("tallies")}
         then = {key: value for key, value in then.items() if key not in REFITTED}
-    assert losses(then, without_schema(msgspec.msgpack.decode(saved, type=strategy.memory))) == []
+    memory = msgspec.msgpack.decode(saved, type=strategy.memory)
+    now = without_schema(memory)
+    if old.name == "2-moving-level":  # Its one failed play has been moved out of the evidence.
+        [(items, incidents)] = memory.screen.incidents.items()
+        [(place, block)] = [pair for pair in enumerate(then["evidence"]["recent"]) if pair[1][2][4]]
+        assert (sorted(items), incidents.failures.plays) == (sorted(block[1]), 1)
+        for key, stored, usual in [
+            ("total", then["evidence"]["total"], memory.evidence.total),
+            ("recent", block[2], memory.evidence.recent[place].tally),
+        ]:
+            whole = usual + incidents.failures
+            assert [whole.plays, whole.mean, whole.sum_of_squares] == pytest.approx(stored[:3]), key
+            stored[:] = without_schema(usual)
+    assert losses(then, now) == []
 
 
 @pytest.mark.parametrize("name", ["2-etc", "2-guided", "2-moving-level"])

@@ -21,7 +21,11 @@ def facts(status):
     fields = (
         "name phase rewards horizon mean playing plugin strategy imported changes contributions"
     )
-    return [status[f] for f in fields.split()], [(s["items"], s["mean"], s["plays"]) for s in sets]
+    return [status[f] for f in fields.split()], [(s["items"], s["plays"]) for s in sets]
+
+
+def means(status):
+    return [each["mean"] for each in (status["best"], status["incumbent"], *status["runners_up"])]
 
 
 @pytest.mark.seeded
@@ -29,7 +33,10 @@ def facts(status):
 def test_it_opens_whole_and_carries_on(cli, mosquitto, user, old):
     shutil.copytree(old, cli.folder / "cetcd-state")
     then = json.loads((old / "status.json").read_text())["campaigns"][0]
-    assert facts(cli.status()) == facts(then)
+    now = cli.status()
+    assert facts(now) == facts(then)
+    is_adjusted = now["incumbent"]["adjusted_for"]  # The latest rewards weigh a little in those.
+    assert means(now) == pytest.approx(means(then), rel=0.02 if is_adjusted else 1e-12)
     if "outlook" in then:  # Format 2 stores the paired comparisons.
         assert cli.status()["gain"]["mean"] == pytest.approx(then["gain"]["mean"])
     assert cli.run("export").stdout.count("00,reward,") == then["rewards"]
@@ -77,6 +84,7 @@ def test_reading_and_copying_leave_the_format_and_writing_migrates_it(cli, state
     assert "newer format" in cli.refusal(f"backup {state}")
     assert (format_of(cli, "cetcd-state"), format_of(cli, state)) == (1, VERSION)
     assert facts(cli.status(state)) == facts(cli.status())
+    assert means(cli.status(state)) == means(cli.status())
     with cli.store(state) as store:
         assert store.campaign(None).settings().wait is None
 

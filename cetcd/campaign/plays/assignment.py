@@ -51,8 +51,9 @@ class Assignment(msgspec.Struct, array_like=True):
         self.reported += reward.plays - reward.undone_plays
         self.failed += reward.failures
         self.parts = parts_after(self.parts, reward)
-        if reward.undoes and reward.undoes.entry.tally in self.earned:
-            self.earned.remove(reward.undoes.entry.tally)
+        plain = [tally.plain for tally in self.earned]  # Format 2 listed no extremes.
+        if reward.undoes and (undone := reward.undoes.entry.tally.plain) in plain:
+            del self.earned[plain.index(undone)]
         if (tally := reward.tally).plays:
             self.earned.append(tally)
 

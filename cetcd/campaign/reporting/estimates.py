@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import math
+from typing import Literal, TypeAlias
 
 import msgspec
-import numpy as np
 from msgspec.structs import replace
 
 from cetcd.formatting import amount, braces, counted, with_interval
-from cetcd.strategies.chances import chances_of
 from cetcd.strategies.rounds import Rating, is_bounded
 from cetcd.strategies.tally import NOTHING, Tally
 
 # The half-width of a 95% interval. It is tuned, and above theory's 1.96, because the sets that are
 # shown are those that have been lucky.
 STANDARD_ERRORS = 2.5
-# The share of all plays after which the level is taken to have evened out in the leader's rewards.
-LONG_LEAD = 0.25
-PRIOR_REPORTS = 3  # with the variance of all rewards, which steady a set's own variance
+# An adjustment is not made if it is less than this share of both the mean and its standard error.
+TRIFLE = (0.001, 0.25)
+
+Adjustment: TypeAlias = Literal["level", "segments"]
+ADJUSTMENTS = {"level": "adjusted for the level", "segments": "adjusted to all segments"}
 
 
 class Estimate(msgspec.Struct, frozen=True):
@@ -26,12 +27,17 @@ class Estimate(msgspec.Struct, frozen=True):
 
     Attributes:
         items: The ids of the set's items.
-        mean: The mean of its rewards, or None before the first. Where rewards rise and fall
-            together over time, `guided` adjusts the mean for that level.
+        mean: The mean of its rewards, or None before the first. If `adjusted_for` is not None, it
+            is `guided`'s estimate instead.
         plays: How many rewards it has had.
         interval: A 95% interval for its true mean. Before two rewards it is the reward range.
         chance: The probability that it is the best of the leader and the runners-up, or None
-            where that is not known.
+            where too little is known, or there are no runners-up.
+        adjusted_for: "level" if the mean has been moved to the campaign's average level, because
+            rewards rise and fall together over time. "segments" if it is the mean that is expected
+            over all segments of the context. Otherwise None.
+        raw_mean: The mean of its rewards as they came, or None before the first.
+        failed: How many more of its plays failed. They are in neither mean.
 
     Example:
         >>> with cetcd.Campaign(["banner", "coupon"], k=1) as campaign:
@@ -46,12 +52,24 @@ class Estimate(msgspec.Struct, frozen=True):
     plays: int
     interval: tuple[float, float]
     chance: float | None = None
+    adjusted_for: Adjustment | None = None
+    raw_mean: float | None = None
+    failed: int = 0
 
     def __repr__(self) -> str:
+        name = braces(self.items)
         if self.mean is None:
-            return f"{braces(self.items)}, not played yet"
+            failed = f"failed in all of its {counted(self.failed, 'play')}"
+            return f"{name} {failed}" if self.failed else f"{name}, not played yet"
         mean = with_interval(self.mean, self.interval) if self.plays > 1 else amount(self.mean)
-        return f"{braces(self.items)} averages {mean} over {counted(self.plays, 'play')}"
+        plays = counted(self.plays, "play")
+        failed = f", and failed in {self.failed:,} more" if self.failed else ""
+        if not self.adjusted_for:
+            return f"{name} averages {mean} over {plays}{failed}"
+        estimated = f"an estimated {mean} when {ADJUSTMENTS[self.adjusted_for]}"
+        if self.raw_mean is None:
+            return f"{name}, not played yet, earns {estimated}"
+        return f"{name} averages {amount(self.raw_mean)} over {plays}, or {estimated}{failed}"
 
 
 def estimate(
@@ -61,33 +79,52 @@ def estimate(
     total: Tally,
     rating: Rating | None = None,
     *,
-    leads: bool = False,
     level_deviation: float = 0.0,
 ) -> Estimate:
     """The estimate of a set with the rewards `tally`, in a campaign with the rewards `total`.
 
-    If the strategy's `rating` says what the level added to the set's rewards, the mean is without
-    that. Rewards that have come since the rating are then left out, as their level is not known,
-    unless the set `leads` and has so many of them that their level has evened out. With no such
-    rating, the interval of a set that does not lead allows for the `level_deviation`.
+    The mean is adjusted if the strategy's `rating` says that the level or the segments have moved
+    it by more than a trifle. With no such rating, the interval allows for the `level_deviation`.
     """
-    tally = tally.earned
+    earned = tally.earned
     low, high = reward_range
     chance = rating.chance if rating else None
-    if not tally.plays:
-        return Estimate(ids, None, 0, reward_range, chance)
-    shown = tally
-    least_half_width = 0.0 if leads else STANDARD_ERRORS * level_deviation
-    if rating and (lift := rating.seen.lift):
-        has_evened_out = leads and tally.plays - rating.seen.plays > LONG_LEAD * total.plays
-        shown = tally if has_evened_out else rating.seen.earned
-        shown = replace(shown, mean=shown.mean - lift / max(shown.plays, rating.seen.plays))
-        least_half_width = STANDARD_ERRORS * rating.error
-    mean = min(max(shown.mean, low), high)  # A correction's rounding may have left the range.
-    least, most = interval(replace(shown, mean=mean), reward_range, total)
-    least = min(least, mean - least_half_width)
-    most = max(most, mean + least_half_width)
-    return Estimate(ids, mean, tally.plays, (max(low, least), min(high, most)), chance)
+    raw_mean = min(max(earned.mean, low), high)  # A correction's rounding may have left the range.
+    mean, adjusted_for = _adjusted(earned, rating)
+    if not (earned.plays or adjusted_for):
+        return Estimate(ids, None, 0, reward_range, chance, failed=tally.failed)
+    error = rating.error if rating and adjusted_for else level_deviation
+    mean = min(max(mean, low), high)
+    least, most = interval(replace(earned, mean=mean), reward_range, total)
+    least = max(low, min(least, mean - STANDARD_ERRORS * error))
+    most = min(high, max(most, mean + STANDARD_ERRORS * error))
+    if earned.plays and _is_trifle(mean - raw_mean, earned):
+        mean = raw_mean
+        adjusted_for = None
+    own = raw_mean if earned.plays else None
+    return Estimate(ids, mean, earned.plays, (least, most), chance, adjusted_for, own, tally.failed)
+
+
+def _adjusted(earned: Tally, rating: Rating | None) -> tuple[float, Adjustment | None]:
+    """A set's mean as the rating adjusts it, with the rewards since then, and for what."""
+    if rating and rating.for_everyone is not None:
+        seen = rating.seen.earned
+        since = earned.mean - seen.mean if seen.plays and earned.plays else 0.0
+        return rating.for_everyone + since, "segments"
+    if not (rating and (lift := rating.seen.lift) and earned.plays):
+        return earned.mean, None
+    seen = rating.seen.earned
+    mean = earned.mean - lift / max(earned.plays, seen.plays)
+    if earned.plays > seen.plays > 0 and not _is_trifle(lift / seen.plays, seen):
+        # The level of the rewards since the rating is not known, so together they weigh as one.
+        rated = seen.mean - lift / seen.plays
+        mean = rated + (mean - rated) / (earned.plays - seen.plays)
+    return mean, "level"
+
+
+def _is_trifle(adjustment: float, earned: Tally) -> bool:
+    of_mean, of_error = TRIFLE
+    return abs(adjustment) <= min(of_mean * abs(earned.mean), of_error * earned.standard_error)
 
 
 def interval(
@@ -112,24 +149,3 @@ def interval(
         widest = STANDARD_ERRORS * math.sqrt(variance / tally.plays) + rare
         half_width = min(half_width, widest) if tally.sum_of_squares else widest
     return max(low, tally.mean - half_width), min(high, tally.mean + half_width)
-
-
-def own_chances(
-    tallies: list[Tally], total: Tally, level_deviation: float, *, minimize: bool
-) -> list[float | None]:
-    """Each set's chance of being the best, from its own rewards alone. None for an unplayed set.
-
-    The means are taken as independent normals. A set's noise variance is shrunk towards the
-    variance of the `total`, which matters while the set has few reports.
-    """
-    played = [tally for tally in tallies if tally.plays]
-    if not played:
-        return [None] * len(tallies)
-    means = np.array([-t.adjusted_mean if minimize else t.adjusted_mean for t in played])
-    prior = PRIOR_REPORTS * (total.sum_of_squares / max(1, total.reports))
-    variances = [
-        (t.sum_of_squares + prior) / (t.reports - 1 + PRIOR_REPORTS) / t.plays + level_deviation**2
-        for t in played
-    ]
-    chances = iter(chances_of(means, np.diag(variances)))
-    return [next(chances) if tally.plays else None for tally in tallies]

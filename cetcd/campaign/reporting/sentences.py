@@ -1,13 +1,16 @@
-"""The sentences that status opens with: its field `answer`."""
+"""The sentences of status: its field `answer`, and its warning of typing errors."""
 
 from __future__ import annotations
 
 from cetcd.campaign.config.settings import Settings
 from cetcd.campaign.incumbent.gain import Gain
+from cetcd.campaign.reporting.estimates import ADJUSTMENTS
 from cetcd.campaign.reporting.status import Status
-from cetcd.formatting import amount, counted
+from cetcd.campaign.state.suspects import Suspects
+from cetcd.formatting import amount, braces, counted, in_full
 
 MOST_NAMED = 8  # items in a sentence
+NOTABLE_FAILURES = 0.1  # the share of the best set's plays above which its failures are mentioned
 OUTLOOKS = {
     "open": "Other sets are still being tried, so more plays may well change the choice",
     "close": "A runner-up is too close to rule out, so more plays may yet change the choice",
@@ -16,8 +19,13 @@ OUTLOOKS = {
 }
 
 
-def opening_sentences(status: Status, settings: Settings, *, incumbent_fails: bool) -> str:
-    """Name the best set and its gain, and say whether more plays may change the choice."""
+def opening_sentences(
+    status: Status, settings: Settings, leader: list[str] | None, *, incumbent_fails: bool
+) -> str:
+    """Name the best set and its gain, and say whether more plays may change the choice.
+
+    `leader` is the strategy's choice, which is nearly always the best set.
+    """
     if not status.rewards:
         failed = f" {counted(status.failed, 'play')} failed." if status.failed else ""
         return f"No rewards have come yet, so nothing is known.{failed}"
@@ -32,6 +40,11 @@ def opening_sentences(status: Status, settings: Settings, *, incumbent_fails: bo
         first += f", but segments do best with {sets:,} different sets"
     elif best.mean is not None and not status.gain:
         first += f", at about {amount(best.mean)} a play"
+        first += f" when {ADJUSTMENTS[best.adjusted_for]}" if best.adjusted_for else ""
+    if best.failed > NOTABLE_FAILURES * (best.plays + best.failed):
+        first += f". Of its {counted(best.plays + best.failed, 'play')}, {best.failed:,} failed"
+    if leader not in (None, best.items):
+        first += f". The strategy has chosen {_listed(leader or [], settings)}, which earns less"
     if (incumbent := settings.incumbent_items) is None:
         return f"{first}. {last}."
 
@@ -51,6 +64,21 @@ def opening_sentences(status: Status, settings: Settings, *, incumbent_fails: bo
         verdict = f"It is too early to say {question}"
         last += ", but are needed to show the gain" * (status.outlook in ("settled", "final"))
     return f"{first}. {verdict}. {last}."
+
+
+def typing_error_warning(suspects: Suspects, settings: Settings) -> str | None:
+    """A warning that names the reward which is furthest from the usual ones, if any is suspect."""
+    if not (reports := suspects.furthest_first()):
+        return None
+    report = reports[0]
+    least, most = map(amount, suspects.usual_range)
+    played = braces(settings.catalogue.ids(report.items))
+    more = f", as may {len(reports) - 1:,} more" if len(reports) > 1 else ""
+    name = f"; if so, replace the id {report.id}" if report.id else ""
+    return (
+        f"the reward {in_full(report.value)} for {played} is far from the others "
+        f"({least} to {most}) and may be a typing error{more}{name}"
+    )
 
 
 def _listed(ids: list[str], settings: Settings) -> str:

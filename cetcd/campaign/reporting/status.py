@@ -41,11 +41,12 @@ class Status(msgspec.Struct, frozen=True):
         rewards: How many rewards have counted, including the imported ones.
         horizon: The number of plays after which the search ends, or None.
         mean: The mean of all rewards, or None before the first.
-        best: The leader, or None until a set that keeps the rules has been played.
+        best: The best set so far, or None until a set that keeps the rules has been played.
         runners_up: The next best sets, in order.
         incumbent: The set that was used before the campaign, if one was named.
         gain: The leader's gain over the incumbent, with its `mean`, `interval` and `percent`.
-        contributions: For each item's id, what the item adds to a set's reward.
+        contributions: For each item's id, an estimate of what the item adds to a set's reward.
+            Retired and suspended items are left out.
         playing: The ids of the decision that is published to all, if there is one.
         plugin: The algorithm's name.
         strategy: The strategy's name.
@@ -64,6 +65,7 @@ class Status(msgspec.Struct, frozen=True):
         contribution_intervals: A 95% interval for each of the `contributions`.
         outlook: Whether more plays may change the best set: "open", "close", "settled" or "final".
         answer: The best set, its gain and the outlook, in a few sentences for people.
+        half_life: The plays after which a reward counts half in the sets' figures, or None.
 
     Example:
         >>> with cetcd.Campaign(["banner", "coupon"], k=1) as campaign:
@@ -101,6 +103,7 @@ class Status(msgspec.Struct, frozen=True):
     contribution_intervals: dict[str, Interval] = {}
     outlook: Outlook = "open"
     answer: str = ""
+    half_life: int | None = None
 
     def __repr__(self) -> str:
         rows = (f"{title:<10} {printable(text)}" for title, text in summary(self))
@@ -175,7 +178,10 @@ def summary(status: Status) -> Iterator[tuple[str, str]]:
     if status.failed:
         yield "failed", counted(status.failed, "play")
     if status.drifts:
-        yield "drift", f"rewards changed at about play {status.drifts[-1]:,}"
+        left_out = "earlier plays of what changed are left out below"
+        yield "drift", f"rewards changed at about play {status.drifts[-1]:,}; {left_out}"
+    if status.half_life:
+        yield "half-life", f"{status.half_life:,} plays; older plays count only in part below"
     if status.playing is not None:
         yield "playing", braces(status.playing)
     if status.best:
@@ -194,11 +200,11 @@ def summary(status: Status) -> Iterator[tuple[str, str]]:
         yield "", f"A better average can be luck: {rule}."
     if gains := sorted(status.contributions.items(), key=lambda pair: -sign * pair[1])[:5]:
         shown = (_contribution(status, *pair) for pair in gains)
-        yield "cuts most" if status.minimize else "adds most", ", ".join(shown)
+        yield "cuts most" if status.minimize else "adds most", f"{', '.join(shown)} (estimated)"
     if any(status.features.values()):
         matter = sorted(status.features.items(), key=lambda pair: -pair[1])
         shares = ", ".join(f"{name} {share:.0%}" for name, share in matter)
-        yield "features", f"{shares} of the differences between items"
+        yield "features", f"{shares} of the differences between items (estimated)"
     for each in status.segments[:SEGMENTS_SHOWN]:
         best = f": {each.best}" if each.best else ""
         yield "segment", f"{worded(each.context)} ({counted(each.rewards, 'reward')}){best}"

@@ -9,8 +9,9 @@ from itertools import chain, repeat
 from msgspec.structs import replace
 
 from cetcd.campaign.incumbent.gain import Gain, MeasuredGain
-from cetcd.campaign.reporting.estimates import STANDARD_ERRORS, Estimate, estimate, own_chances
-from cetcd.campaign.reporting.sentences import opening_sentences
+from cetcd.campaign.reporting.chances import is_clearly_better, with_chances
+from cetcd.campaign.reporting.estimates import STANDARD_ERRORS, Estimate, estimate
+from cetcd.campaign.reporting.sentences import opening_sentences, typing_error_warning
 from cetcd.campaign.reporting.status import Interval, Outlook, SegmentStatus, Status
 from cetcd.campaign.running.campaign import RunningCampaign
 from cetcd.problem.context import cohort_of
@@ -39,6 +40,7 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
     incumbent = None
     if (items := ledger.traits.incumbent) is not None:
         incumbent = _estimate(campaign, items, totals.incumbent + totals.incumbent_imported)
+    warnings = (ledger.segments.warning(), typing_error_warning(ledger.suspects, settings))
     figures = Status(
         name=settings.name,
         phase=ledger.round.phase,
@@ -65,11 +67,14 @@ def status(campaign: RunningCampaign, error: str | None) -> Status:
         | dict(zip(settings.feature_names, standing.features, strict=False)),
         context=list(settings.context),
         segments=_segments(campaign) if settings.context else [],
-        warning=ledger.segments.warning(),
+        warning=". ".join(filter(None, warnings)) or None,
         contribution_intervals=intervals,
         outlook=_outlook(campaign, best),
+        half_life=settings.half_life,
     )
-    answer = opening_sentences(figures, settings, incumbent_fails=totals.is_incumbent_failing)
+    leader = next(map(campaign.catalogue.ids, campaign.ranking()), None)
+    fails = totals.is_incumbent_failing
+    answer = opening_sentences(figures, settings, leader, incumbent_fails=fails)
     return replace(figures, answer=answer)
 
 
@@ -99,61 +104,70 @@ def _estimate(
 ) -> Estimate:
     """A set's estimate from these rewards and, if it is `rated`, from the strategy's rating."""
     ledger = campaign.ledger
+    # The leader and the incumbent are played at all hours, so the level evens out in their means.
+    leads = not ledger.traits.has_context and items == ledger.round.sole_leader
     return estimate(
         campaign.catalogue.ids(items),
         tally,
         campaign.settings.reward_range,
         ledger.totals.rewards,
         ledger.round.standing.ratings.get(items) if rated else None,
-        leads=not ledger.traits.has_context and items == ledger.round.sole_leader,
-        # The incumbent is played at all hours, so the level evens out in its mean.
-        level_deviation=level_deviation if items != ledger.traits.incumbent else 0.0,
+        level_deviation=0.0 if leads or items == ledger.traits.incumbent else level_deviation,
     )
 
 
 def _ranking(campaign: RunningCampaign, level_deviation: float) -> list[Estimate]:
-    """The leader and the runners-up, with chances that add up to 1."""
-    ledger = campaign.ledger
-    ranked = ledger.round.standing.ranking
-    tallies = ledger.with_unseen(
-        {items: ranked.get(items, NOTHING) for items in campaign.ranking()}
-    )
+    """The best set and the runners-up, with their chances.
+
+    The best set is the strategy's leader, unless a well-played runner-up is clearly better. That
+    happens once the leader has been fixed, or before the strategy has seen the latest rewards.
+    """
+    tallies = campaign.ranked_rewards()
     ranking = [_estimate(campaign, items, each, level_deviation) for items, each in tallies.items()]
-    if math.isclose(sum(each.chance or 0 for each in ranking), 1):  # The strategy has rated these.
-        return ranking
+    ranking = with_chances(ranking, campaign.settings)
     minimize = campaign.settings.minimize
-    total = ledger.totals.rewards
-    chances = own_chances([*tallies.values()], total, level_deviation, minimize=minimize)
-    return [replace(each, chance=chance) for each, chance in zip(ranking, chances, strict=True)]
+    better = [
+        each
+        for each in ranking[1:]
+        if each.plays >= FEW_PLAYS and is_clearly_better(each, ranking[0], minimize=minimize)
+    ]
+    if best := max(better, key=lambda each: each.chance or 0, default=None):
+        ranking.sort(key=lambda each: each is not best)
+    return ranking
 
 
 def _gain(campaign: RunningCampaign, best: Estimate, incumbent: Estimate) -> Gain | None:
     """The leader's gain. Before any comparison it is the gap of the means, with no bounds."""
     settings = campaign.settings
     ledger = campaign.ledger
-    if best.mean is None or incumbent.mean is None:
+    if incumbent.mean is None:
         return None
-    leader = ledger.round.sole_leader if ledger.traits.has_context else campaign.ranking()[0]
+    # With context, each segment plays its own leader, so the best set for everyone has no part.
+    has_context = ledger.traits.has_context
+    leader = ledger.round.sole_leader if has_context else campaign.catalogue.numbers(best.items)
     if leader == ledger.traits.incumbent:
         return Gain(0.0, (0.0, 0.0), 0.0)
     if measured := campaign.gain_of(leader):
         return measured.shown(settings)
+    if leader is None or best.mean is None:
+        return None
     gap = incumbent.mean - best.mean if settings.minimize else best.mean - incumbent.mean
-    return None if leader is None else MeasuredGain(gap, incumbent.mean).shown(settings)
+    return MeasuredGain(gap, incumbent.mean).shown(settings)
 
 
 def _contributions(
     campaign: RunningCampaign, level_deviation: float
 ) -> tuple[dict[str, float], dict[str, Interval]]:
-    """What each item adds to a set, and an interval for that, both by the item's id."""
+    """What each item adds to a set, and an interval for that, by the ids of those not withheld."""
     settings = campaign.settings
     standing = campaign.ledger.round.standing
     is_early = campaign.ledger.totals.rewards.plays < FEW_PLAYS
     errors = chain([] if is_early else standing.errors, repeat(math.inf))  # Format 1 has none.
     contributions = {}
     intervals = {}
-    for item, added, error in zip(settings.items, standing.contributions, errors, strict=False):
-        if added is not None:
+    estimates = zip(settings.items, standing.contributions, errors, strict=False)
+    for number, (item, added, error) in enumerate(estimates):
+        if added is not None and number not in campaign.catalogue.withheld:
             # It is the difference of two means, and the level may have moved each of them.
             half_width = STANDARD_ERRORS * math.hypot(error, level_deviation, level_deviation)
             contributions[item.id] = added
@@ -170,7 +184,9 @@ def _outlook(campaign: RunningCampaign, best: Estimate | None) -> Outlook:
     totals = campaign.ledger.totals
     round = campaign.ledger.round
     standing = round.standing
-    is_over = settings.plays_left(totals.rewards.plays + totals.failed) <= 0
+    is_over = (
+        settings.plays_left(totals.rewards.plays + totals.failed) <= 0 and not standing.overtime
+    )
     if settings.horizon and settings.capabilities.fixed_schedule:
         # The schedule commits before the horizon, or after it if a change came late.
         is_over = round.phase == "commit" and (is_over or not round.turn)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from msgspec.structs import replace
 
 from cetcd.campaign.config.settings import Settings, out_of_range
@@ -41,19 +39,12 @@ def admitted(campaign: RunningCampaign, reward: Rewarded, past: PastAssignment |
 def penalty(settings: Settings, total: Tally) -> list[float]:
     """The `values` of a failed play: the one reward that a strategy is to take the failure for.
 
-    That is the worst end of the reward range. If that end is unbounded, it is worse than the mean
-    of the `total` by the mean's own size, and by three standard deviations at least. Before any
-    reward there is no such scale, and the list is empty.
+    That is the worst end of the reward range. A strategy that needs no such bound counts failures
+    apart, and the value only holds a place. It is then the mean of the `total`, which the strategy
+    can take out of a tally again with the least rounding.
     """
     worst = settings.reward_range[settings.minimize]
-    if worst not in ANY_REWARD:
-        return [worst]
-    if not total.plays:
-        return []
-    distance = max(abs(total.mean), 3 * math.sqrt(total.variance)) or 1.0
-    if settings.minimize:
-        return [min(total.mean + distance, worst)]
-    return [max(total.mean - distance, worst)]
+    return [total.mean if worst in ANY_REWARD else worst]
 
 
 def _as_part(settings: Settings, reward: Rewarded, play: Assignment | Closed) -> Rewarded:

@@ -19,10 +19,12 @@ from cetcd.campaign.journal import TOKEN_BYTES, ContextSeen, Decided, Entry, dec
 from cetcd.campaign.ledger import Ledger
 from cetcd.campaign.plays.closed import Closed
 from cetcd.problem.catalogue import Catalogue
-from cetcd.problem.context import Context, Segment, completed, segment_of, unmarked
+from cetcd.problem.context import Context, Segment, completed, marks, segment_of, unmarked
 from cetcd.problem.items import Items
 from cetcd.protocol.messages import Decision
-from cetcd.strategies.rounds import Phase
+from cetcd.strategies.learner import played_in
+from cetcd.strategies.rounds import RANKED, Phase
+from cetcd.strategies.tally import Tallies, by_own_rewards, negated
 
 
 class ListeningClock(msgspec.Struct):
@@ -107,21 +109,29 @@ class RunningCampaign:
     def ranking(self, segment: Segment | None = None) -> list[Items]:
         """The strategy's best sets that keep today's rules, with this segment's leader first.
 
-        If it has none, the result is the set with the best mean so far, or else empty.
+        If it has none, the result is the sets with the best means so far, or else empty.
         """
         round = self.ledger.round
         sets = list(round.standing.ranking)
         if segment is not None and (own := round.leader(segment)) is not None:
             sets.insert(0, own)
-        if ranked := list(filter(self.catalogue.fits, sets)):
-            return ranked
-        played = self.ledger.with_unseen({}, others=True)
-        best = sorted(
-            (items for items, tally in played.items() if tally.earned.plays),
-            key=lambda items: played[items].adjusted_mean,
-            reverse=not self.settings.minimize,
-        )
-        return list(islice(filter(self.catalogue.fits, best), 1))
+        return list(filter(self.catalogue.fits, sets)) or list(self._best_by_own_rewards())
+
+    def ranked_rewards(self) -> Tallies:
+        """The sets of `ranking`, each with its rewards up to the latest."""
+        ranking = self.ledger.round.standing.ranking
+        known = {items: tally for items, tally in ranking.items() if self.catalogue.fits(items)}
+        return self.ledger.with_unseen(known) if known else self._best_by_own_rewards()
+
+    def _best_by_own_rewards(self) -> Tallies:
+        """The best feasible sets of all that have had a reward. It reads the strategy's memory."""
+        round = self.ledger.round
+        memory = round.turn.memory if round.turn else round.memory
+        known = played_in(self.settings.chosen_strategy, memory, minimize=self.settings.minimize)
+        played = self.ledger.with_unseen(known, others=True)
+        earned = {s: t.earned for s, t in played.items() if t.earned.plays and not marks(s)}
+        best = by_own_rewards(negated(earned) if self.settings.minimize else earned)
+        return {items: played[items] for items in islice(filter(self.catalogue.fits, best), RANKED)}
 
     def gain_of(self, leader: Items | None) -> MeasuredGain | None:
         """See `measured_gain`."""

@@ -23,9 +23,9 @@ from cetcd.strategies.tally import (
     Correction,
     Tallies,
     Tally,
-    add,
     by_set,
     drop_unplanned,
+    join,
     split_by_round,
 )
 
@@ -55,6 +55,7 @@ class Turn(msgspec.Struct, frozen=True):
     changed: bool = msgspec.field(default=False, name="revised")
     revision: Revision = msgspec.field(default_factory=Revision)
     by_round: ByRound[Tally] = msgspec.field(default_factory=dict, name="dated")
+    opens_options: bool = False
 
 
 class Observations(msgspec.Struct):
@@ -80,7 +81,7 @@ class Observations(msgspec.Struct):
         """
         items = observation.items
         if observation.old is None:
-            add(self.collected, items, observation.new)
+            join(self.collected, items, observation.new)
             if self.traits.moving_level:
                 self.clock.file(self.by_round, observation.round_index, items, observation.new)
             if len(self.collected) > MOST_UNPLANNED:

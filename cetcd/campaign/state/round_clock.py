@@ -46,6 +46,6 @@ class RoundClock(msgspec.Struct):
             return
         parts = by_round.setdefault(self.now if index == NOW else index, {})
         if items in parts:
-            parts[items] += part
+            parts[items] = parts[items].joined(part)
         elif len(parts) < MOST_SETS_A_ROUND:
             parts[items] = part

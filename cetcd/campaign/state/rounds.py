@@ -120,10 +120,17 @@ class CurrentRound(msgspec.Struct):
         self.number += 1
 
     def end(
-        self, unseen: Observations, pending: dict[Items, int], position: int, *, changed: bool
+        self,
+        unseen: Observations,
+        pending: dict[Items, int],
+        position: int,
+        *,
+        changed: bool,
+        opens_options: bool,
     ) -> None:
         """Give the strategy a turn, with the observations up to this position in the journal."""
-        turn = Turn(self.number, self.memory, pending=pending, changed=changed)
+        opens_options |= bool(self.turn and self.turn.opens_options)  # It has been abandoned.
+        turn = Turn(self.number, self.memory, {}, pending, changed, opens_options=opens_options)
         self.turn = unseen.seal(turn, position)
         self.memory = b""
         self.planned = []

@@ -91,6 +91,7 @@ def undo(
 def _send(config: Configuration, request: "Request", played: str | None = None) -> None:
     from msgspec.structs import replace
 
+    from cetcd.campaign.reporting.sentences import typing_error_warning
     from cetcd.campaign.reporting.status_builder import status
     from cetcd.engine.routing import send
     from cetcd.files.lists import ids_in
@@ -120,6 +121,10 @@ def _send(config: Configuration, request: "Request", played: str | None = None) 
         name = printable(request.reward.id or "")
         print(f"The id {name} has been counted before, so nothing was added.")
         print(f"To correct that reward, give --replaces {name} in place of --id.", file=sys.stderr)
+    warning = typing_error_warning(after.ledger.suspects, after.settings)
+    known = before.ledger.suspects.furthest_first()
+    if any(report not in known for report in after.ledger.suspects.furthest_first()):
+        print(printable(f"Warning: {warning}. `cetcd undo` takes a reward back."), file=sys.stderr)
     if now.best:
         print(f"Best so far: {now.best}")
     if now.error:

@@ -63,12 +63,12 @@ class Audit(msgspec.Struct):
         if items in self.measured:
             correct(self.measured, items, correction)
 
-    def begin_if_due(self, task: Task, spent: int, tallies: Tallies) -> bool:
+    def begin_if_due(self, task: Task, spent: int, imported: int, tallies: Tallies) -> bool:
         """Begin an audit if one is due and affordable, and return whether one is under way.
 
         There is no audit where the algorithm asks about sets that cannot be played.
         """
-        too_late = task.horizon and AUDIT_GROWTH * spent > task.horizon
+        too_late = task.horizon and AUDIT_GROWTH * spent + imported > task.horizon
         too_soon = spent < AUDIT_GROWTH * max(1, self.began)
         if too_late or too_soon or not task.solver.is_playable:
             return False

@@ -8,11 +8,13 @@ from collections.abc import Collection
 import numpy as np
 from msgspec.structs import replace
 
-from cetcd.problem.catalogue import Catalogue
+from cetcd.defaults import ANY_REWARD
 from cetcd.problem.items import Items
+from cetcd.strategies.guided.anomalies.attribution import Attribution, attribute
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model.arrays import Floats
 from cetcd.strategies.guided.model.compression import blocks_without_level, item_factors
+from cetcd.strategies.guided.model.design import Imputed
 from cetcd.strategies.guided.model.diffusion import DIFFUSION_RATES
 from cetcd.strategies.guided.model.evidence import Block, Evidence
 from cetcd.strategies.guided.model.features import SideInformation
@@ -20,6 +22,7 @@ from cetcd.strategies.guided.model.level import Level, fit_level
 from cetcd.strategies.guided.model.likelihood import LEAST_RELATIVE_SPREAD, Likelihood
 from cetcd.strategies.guided.model.link import Link, widened_range
 from cetcd.strategies.guided.model.model import Model, fit_model
+from cetcd.strategies.rounds import Task, is_bounded
 
 # Limit, section 2.8. The aggregated sets and the recent blocks that are kept. The time of a fit
 # grows with the cube of their sum. Beyond the most blocks, only so many of the latest stay.
@@ -34,11 +37,11 @@ MOST_FITTED_BLOCKS = 384
 MARGINALISED_AT_ONCE = 256
 # Tuning, eq. (13). A block is long if the level gains this multiple of the noise in it.
 LONG_BLOCK_DIFFUSION = 2
-# Tuning, section 4. If the level is still this far from 0 after a drift, all rewards are forgotten.
+# Tuning, section 4. If the level is still this far from 0 after a drift, older rewards all go.
 START_OVER_LEVEL = 0.5
 
 
-def fit(catalogue: Catalogue, memory: Memory) -> Model | None:
+def fit(task: Task, memory: Memory) -> Model | None:
     """Return the model of the memory's evidence, or None while all rewards are alike.
 
     This stores the new hyperparameters and diffusion rate in the memory. After a flood of sets, as
@@ -51,15 +54,30 @@ def fit(catalogue: Catalogue, memory: Memory) -> Model | None:
     if not (is_varied and (evidence.aggregated or evidence.recent)):
         evidence.drop_unplanned()
         return None
-    likelihood, level = _fit_noise_and_level(memory)
+    likelihood, level = _fit_noise_and_level(task, memory)
     surplus = _surplus_sets(evidence, memory.standing.ranking)
     while len(surplus) > MARGINALISED_AT_ONCE:
         sets = surplus[:MARGINALISED_AT_ONCE]
         surplus = surplus[MARGINALISED_AT_ONCE:]
         part = replace(evidence, recent=[], aggregated={s: evidence.aggregated[s] for s in sets})
         no_level = fit_level(part, likelihood, memory.diffusion_log_odds)
-        _marginalise(evidence, _fit_model(catalogue, memory, part, likelihood, no_level), sets)
-    return _fit_model(catalogue, memory, evidence, likelihood, level)
+        model = _fit_model(task, memory, part, Imputed(), likelihood, no_level)
+        _marginalise(evidence, model, sets)
+    imputed = attribution_of(task, memory).imputed
+    return _fit_model(task, memory, evidence, imputed, likelihood, level)
+
+
+def fit_usual_rewards(task: Task, memory: Memory, model: Model) -> Model:
+    """Return a model like the memory's latest, but in which nothing is imputed for incidents."""
+    unfitted = replace(memory, hyperparameters=None)
+    return _fit_model(task, unfitted, memory.evidence, Imputed(), model.likelihood, model.level)
+
+
+def attribution_of(task: Task, memory: Memory) -> Attribution:
+    """Return the sets that are prone to failures or outliers. There must be some usual rewards."""
+    low = task.signed_range[0]
+    worst = -math.inf if low in ANY_REWARD else low
+    return attribute(memory.evidence, memory.screen.incidents, worst)
 
 
 def is_full(evidence: Evidence) -> bool:
@@ -95,7 +113,7 @@ def compress(memory: Memory, model: Model, recent_plays: float = math.inf) -> No
         evidence.recentre(level_multiplies=model.link.level_multiplies)
 
 
-def forget(catalogue: Catalogue, memory: Memory, changed: Items, since: int) -> None:
+def forget(task: Task, memory: Memory, changed: Items, since: int) -> None:
     """Record a drift, and forget what the rounds up to `since` said of the `changed` items.
 
     The sets that held those items are marginalised first, which keeps what they said of the others.
@@ -103,30 +121,30 @@ def forget(catalogue: Catalogue, memory: Memory, changed: Items, since: int) -> 
     evidence = memory.evidence
     later = [block for block in evidence.recent if block.round_index > since]
     evidence.recent = [block for block in evidence.recent if block.round_index <= since]
-    if model := fit(catalogue, memory):
+    if model := fit(task, memory):
         compress(memory, model, recent_plays=0)
-    if model := fit(catalogue, memory):
+    if model := fit(task, memory):
         _marginalise(evidence, model, [items for items in evidence.aggregated if items & changed])
     evidence.marginalised = {
         item: factor for item, factor in evidence.marginalised.items() if item not in changed
     }
     evidence.recent = later
     evidence.recount()
+    memory.screen.forget(changed)
     memory.note_drift()
-    if (model := fit(catalogue, memory)) and abs(model.posterior.levels[-1]) > START_OVER_LEVEL:
-        memory.start_over()
+    if (model := fit(task, memory)) and abs(model.posterior.levels[-1]) > START_OVER_LEVEL:
+        memory.start_over(later)
 
 
-def _fit_noise_and_level(memory: Memory) -> tuple[Likelihood, Level]:
+def _fit_noise_and_level(task: Task, memory: Memory) -> tuple[Likelihood, Level]:
     """Return the likelihood and the level, and store the level's diffusion rate: section 2.2.
 
     Each needs the other, so the dispersion is estimated before the level and again after it.
     """
     evidence = memory.evidence
     total = evidence.total
-    link = Link(*widened_range(evidence.bounds, [total]), total.mean)
-    unscaled = Likelihood.of(link, total)
-    by_set = unscaled.with_dispersion(unscaled.noise_sums(evidence.tallies().values()), total)
+    by_set = _likelihood_by_set(task, evidence)
+    unscaled = Likelihood(by_set.link, by_set.click_weight)
 
     def likelihood_at(factors: Floats | float) -> Likelihood:
         """A moving level adds to the sum of squares of a set, but little to that of a block."""
@@ -137,7 +155,25 @@ def _fit_noise_and_level(memory: Memory) -> tuple[Likelihood, Level]:
 
     level = fit_level(evidence, likelihood_at(1.0), memory.diffusion_log_odds)
     memory.diffusion_index = level.diffusion_index
-    return likelihood_at(link.level_factors(level.estimate)), level
+    return likelihood_at(by_set.link.level_factors(level.estimate)), level
+
+
+def _likelihood_by_set(task: Task, evidence: Evidence) -> Likelihood:
+    """Return the likelihood whose dispersion comes from the variance within each set: eq. (13)."""
+    total = evidence.total
+    link = Link(*widened_range(evidence.bounds, [total]), total.mean)
+    unscaled = Likelihood.of(link, total)
+    sums = unscaled.noise_sums(evidence.tallies().values())
+    low, high = task.signed_range
+    most_variance = (total.mean - low) * (high - total.mean)
+    if not (total.is_mostly_pooled and is_bounded(task.reward_range) and most_variance > 0):
+        return unscaled.with_dispersion(sums, total)
+    # Means of many plays hide the noise. So it starts from the most that the reward range allows.
+    dispersion = min(most_variance, float((sums[0] + most_variance) / (sums[1] + 1)))
+    if dispersion > (total.mean - link.low) * (link.high - total.mean):
+        link = Link(low, high, total.mean)
+    share = dispersion / ((total.mean - link.low) * (link.high - total.mean))
+    return Likelihood(link, share**2, dispersion)
 
 
 def _noise_sums(
@@ -151,11 +187,17 @@ def _noise_sums(
 
 
 def _fit_model(
-    catalogue: Catalogue, memory: Memory, evidence: Evidence, likelihood: Likelihood, level: Level
+    task: Task,
+    memory: Memory,
+    evidence: Evidence,
+    imputed: Imputed,
+    likelihood: Likelihood,
+    level: Level,
 ) -> Model:
-    side_information = SideInformation(catalogue.features, memory.cohort_effects)
-    costs = np.array(catalogue.costs)
-    model = fit_model(evidence, costs, side_information, likelihood, level, memory.hyperparameters)
+    side_information = SideInformation(task.catalogue.features, memory.cohort_effects)
+    costs = np.array(task.catalogue.costs)
+    previous = memory.hyperparameters
+    model = fit_model(evidence, imputed, costs, side_information, likelihood, level, previous)
     memory.hyperparameters = model.next_hyperparameters
     return model
 

@@ -1,30 +1,53 @@
-"""What the model says of the best sets and of each item, for status to show: section 7."""
+"""What the model says of the best sets and of each item, for status to show: section 8."""
 
 from __future__ import annotations
 
 import heapq
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from cetcd.problem.items import Items
 from cetcd.strategies.chances import chances_of
+from cetcd.strategies.guided.acquisition.improvement import CLICK_THRESHOLD
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model.arrays import Floats
 from cetcd.strategies.guided.model.evidence import Evidence
 from cetcd.strategies.guided.model.model import Model
 from cetcd.strategies.rounds import Rating, Standing
-from cetcd.strategies.tally import NOTHING, Tally
+from cetcd.strategies.tally import NOTHING, Tally, may_be_luck
 
-# Tuning, eq. (57). The standard errors of gaps are multiplied by this, because the best sets
+# Tuning, eq. (59). The standard errors of gaps are multiplied by this, because the best sets
 # are those that the model overrates. The second factor applies when plays overlap under a moving
 # level, since their order is then known only roughly.
 ERROR_INFLATION = 1.5
 OVERLAP_ERROR_INFLATION = 2.5
-# Tuning, eq. (58). Noise can hide a slight level. The variance that such a level may have added
+# Tuning, eq. (60). Noise can hide a slight level. The variance that such a level may have added
 # to each set is this share of a reward's variance, over the root of all plays.
 HIDDEN_LEVEL_VARIANCE = 0.25
+# Tuning, eq. (60). The most chance that sets have together whose few plays may have been luck.
+MOST_LUCKY_CHANCE = 0.4
+
+
+class Noise(NamedTuple):
+    """What the chances need to know of the rewards, in one cohort or in several together."""
+
+    variance: float  # of one reward
+    is_known: bool  # from the reward range, so that a mean of many plays is as good as those plays
+    plays: int
+    own_share: float  # of those plays, that were not imported
+
+    @staticmethod
+    def of(models: list[Model], memories: list[Memory]) -> Noise:
+        spent = sum(memory.spent for memory in memories)
+        return Noise(
+            float(np.mean([model.likelihood.dispersion for model in models])),
+            all(model.likelihood.click_weight > CLICK_THRESHOLD for model in models),
+            sum(memory.evidence.total.plays for memory in memories),
+            min(1, spent / max(1, sum(memory.plays for memory in memories))),
+        )
 
 
 def standing_of(
@@ -33,19 +56,26 @@ def standing_of(
     """Return the standing of the `ranked` sets. The caller fills in the ranking's tallies."""
     evidence = memory.evidence
     sets = with_incumbent(ranked, incumbent)
-    tallies = {items: evidence.tally(items) for items in sets}
+    tallies = {items: memory.tally(items) for items in sets}
     if model.level.moves or evidence.adjustments:
         for items, mean in _means_at_the_average_level(model, evidence, sets).items():
-            lift = tallies[items].plays * (tallies[items].mean - mean)
+            usual = evidence.tally(items)
+            lift = usual.plays * (usual.mean - mean)
             tallies[items] = replace(tallies[items], lift=lift or None)
     rewards, covariance = rewards_and_gap_covariance(model, memory, sets)
-    noise = float(model.likelihood.variance(rewards[0]))
     upsides = (rewards - rewards[0] + np.sqrt(np.abs(covariance.diagonal())))[: len(ranked)]
+    added = contributions(model.rewards, model.posterior.total_effects, ranked[0])
+    if (
+        not model.feature_shares
+    ):  # Nothing but its prior speaks for an item that has not been played.
+        added = [
+            each if plays else None for each, plays in zip(added, model.item_plays(), strict=True)
+        ]
     return Standing(
         dict.fromkeys(ranked, NOTHING),
-        contributions(model.rewards, model.posterior.total_effects, ranked[0]),
+        added,
         features=model.feature_shares,
-        ratings=ratings_of(tallies, len(ranked), rewards, covariance, noise, evidence.total.plays),
+        ratings=ratings_of(tallies, len(ranked), rewards, covariance, Noise.of([model], [memory])),
         upside=float(upsides.max()),
         errors=model.contribution_errors(ranked[0]).tolist(),
     )
@@ -58,7 +88,7 @@ def with_incumbent(ranked: list[Items], incumbent: Items | None) -> list[Items]:
 def rewards_and_gap_covariance(
     model: Model, memory: Memory, sets: list[Items]
 ) -> tuple[Floats, Floats]:
-    """Return the sets' mean rewards, and the covariance of their gaps to the first: eq. (57)."""
+    """Return the sets' mean rewards, and the covariance of their gaps to the first: eq. (59)."""
     prediction = model.predict(sets)
     rewards = model.link.reward(prediction.scores)
     of_scores = model.posterior.covariance(prediction, prediction)
@@ -72,25 +102,32 @@ def ratings_of(
     ranked: int,
     rewards: Floats,
     gap_covariance: Floats,
-    noise: float,
-    plays: int,
+    noise: Noise,
 ) -> dict[Items, Rating]:
-    """Return each set's standard error, and its chance of being the best: eq. (58).
+    """Return each set's standard error, and its chance of being the best: eq. (60).
 
-    Only the first `ranked` sets have a chance, and the very first is the leader. `noise` is the
-    variance of one reward, and `plays` counts the plays of all sets.
+    Only the first `ranked` sets have a chance, and the very first is the leader.
     """
-    leader_plays = next(iter(tallies.values())).plays
-    hidden_level = HIDDEN_LEVEL_VARIANCE * noise / max(1, plays) ** 0.5 * np.eye(ranked)
-    probabilities = chances_of(rewards[:ranked], gap_covariance[:ranked, :ranked] + hidden_level)
+    leader = next(iter(tallies.values())).earned
+    plays = max(1, noise.plays)
+    hidden_level = HIDDEN_LEVEL_VARIANCE * noise.variance * noise.own_share / plays**0.5
+    covariance = gap_covariance[:ranked, :ranked] + hidden_level * np.eye(ranked)
+    probabilities = np.array(chances_of(rewards[:ranked], covariance))
+    is_lucky = [may_be_luck(tally.plays, leader.plays) for tally in tallies.values()][:ranked]
+    if (of_lucky := probabilities[is_lucky].sum()) > MOST_LUCKY_CHANCE:
+        probabilities *= MOST_LUCKY_CHANCE / of_lucky
+        others = np.flatnonzero(np.logical_not(is_lucky))
+        among_others = chances_of(rewards[others], covariance[np.ix_(others, others)])
+        probabilities[others] = np.multiply(among_others, 1 - MOST_LUCKY_CHANCE)
     # One lucky play can mislead the model, so equal chances count as much as a play of the leader.
+    weight = leader.plays if noise.is_known else leader.reports
     chances = {
-        place: (leader_plays * probability + 1 / ranked) / (leader_plays + 1)
-        for place, probability in enumerate(probabilities)
+        place: (weight * probability + 1 / ranked) / (weight + 1)
+        for place, probability in enumerate(probabilities.tolist())
     }
     errors = np.sqrt(np.maximum(gap_covariance.diagonal(), 0)).tolist()
     # The leader's error is that of its gap to the other sets, which have had the rest of the plays.
-    errors[0] = max(errors) * max(0, 1 - leader_plays / max(1, plays))
+    errors[0] = max(errors) * max(0, 1 - leader.plays / plays)
     return {
         items: Rating(tally, errors[place], chances.get(place))
         for place, (items, tally) in enumerate(tallies.items())
@@ -111,26 +148,30 @@ def contributions(
 def _means_at_the_average_level(
     model: Model, evidence: Evidence, sets: list[Items]
 ) -> dict[Items, float]:
-    """Return what each played set's own rewards would average at the mean level of all plays."""
+    """Return what each played set's own rewards would average at the mean level of the campaign.
+
+    That is the level of its own plays, since an imported log may be from a better or a worse year.
+    """
     design = model.design
     blocks = evidence.recent
     factors = model.link.level_factors(model.posterior.levels)
     shifts = model.link.level_shifts(model.posterior.levels)
+    block_plays = design.plays[design.recent]
+    raw_means = np.array([block.tally.mean for block in blocks])
     plays, means = np.reshape([*map(evidence.adjusted, design.sets)], (-1, 2)).T
-    plays[design.recent] = design.plays[design.recent] * factors
-    means[design.recent] = ([block.tally.mean for block in blocks] - shifts) / factors
+    plays[design.recent] = block_plays * factors
+    means[design.recent] = (raw_means - shifts) / factors
 
-    # Move the means from level 0 to the level at which they add up to the rewards that came.
-    tallies = [*evidence.aggregated.values(), *(block.tally for block in blocks)]
-    counts = np.array([tally.plays for tally in tallies])
-    raw_sum = sum(tally.plays * tally.mean for tally in tallies)
-    if model.link.level_multiplies and raw_sum * (counts @ means) > 0:
-        means *= raw_sum / (counts @ means)
-    else:
-        means += (raw_sum - counts @ means) / counts.sum()
+    # Move the means from level 0 to the level at which the own plays add up to what they earned.
+    of_blocks = [block_plays.sum(), block_plays @ raw_means, block_plays @ means[design.recent]]
+    own_plays, raw_sum, adjusted_sum = np.add(evidence.own_sums, of_blocks)
+    if model.link.level_multiplies and raw_sum * adjusted_sum > 0:
+        means *= raw_sum / adjusted_sum
+    elif own_plays:
+        means += (raw_sum - adjusted_sum) / own_plays
     masks = {items: np.array([each == items for each in design.sets]) for items in sets}
     return {
         items: float(np.average(means[own], weights=plays[own]))
         for items, own in masks.items()
-        if own.any()
+        if plays[own].any()
     }

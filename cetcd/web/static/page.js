@@ -28,10 +28,13 @@ function heading({ status, constraint, item_count }) {
     element("div.title", element("h1", status.name), badge(status)),
     status.error && element("p.bad", status.error),
     element("p.answer", status.answer),
+    status.warning && element("p.bad", `Warning: ${status.warning}.`),
     quiet(facts.filter(Boolean).join(" · ")),
     status.horizon && bar,
   ];
 }
+
+const ADJUSTMENTS = { level: "adjusted for the level", segments: "adjusted to all segments" };
 
 function leader(view) {
   const { best, context, rewards, runners_up } = view.status;
@@ -43,10 +46,13 @@ function leader(view) {
     title,
     element("p", element("span.figure", meanOf(view, best)), element("span.quiet", " a play")),
     quiet(!isVague(view, best.interval) && `95% interval ${between(view, best.interval)}. `,
-      `Played ${best.plays === 1 ? "once" : `${count(best.plays)} times`}.`),
+      best.plays ? `Played ${best.plays === 1 ? "once" : `${count(best.plays)} times`}.` : "Not played yet.",
+      best.failed > 0 && ` It failed in ${count(best.failed)} more.`),
+    best.adjusted_for && quiet(`This is an estimate, ${ADJUSTMENTS[best.adjusted_for]}.`,
+      best.plays > 0 && ` Its plays averaged ${digitsFor(view, best.interval)(best.raw_mean)}.`),
     element("p", chips(view, best.items)),
     cost,
-    runners_up.length && quiet(`Its chance of beating all the runners-up is ${chance(best.chance)}.`),
+    best.chance !== null && quiet(`Its chance of beating all the runners-up is ${chance(best.chance)}.`),
   );
 }
 
@@ -97,17 +103,19 @@ function rivals(view) {
   const form = columnForm(view, sets.map((set) => set.interval));
   const rows = sets.map((set) => {
     const note = isIncumbent(set) && element("span.quiet", " used before");
-    const mean = [form(set.mean), element("div.quiet", between(view, set.interval, form))];
+    const mean = [form(set.mean), set.adjusted_for && "*", element("div.quiet", between(view, set.interval, form))];
     const line = row([chips(view, set.items), note], mean, whisker(set.mean, set.interval), count(set.plays),
       chance(runners_up.length ? set.chance : null));
     line.classList.toggle("leads", set === best);
     return line;
   });
+  const adjusted = sets.find((set) => set.adjusted_for)?.adjusted_for;
   const lucky = runners_up.some((set) => set.mean !== null && better(view.status) * (set.mean - best.mean) > 0);
   return card(
     "The best set and the runners-up",
     element("div.rivals", table(["set", "averages", "", "plays", "chance"], rows)),
     quiet("Each with its 95% interval. The chance is that of being the best of those that have one.",
+      adjusted && ` A * marks an estimate, ${ADJUSTMENTS[adjusted]}.`,
       lucky && " A better average can be luck, where plays are few."),
   );
 }
@@ -134,12 +142,12 @@ function items(view) {
   return card(
     "What each item adds",
     folded("items", ["item", "adds", "", ...(costs ? ["cost"] : [])], rows, Math.max(ROWS_SHOWN, leads.size + 3)),
-    quiet("The best set's items come first, in bold. Each has its 95% interval.", some),
+    quiet("The best set's items come first, in bold. Each is an estimate, with its 95% interval.", some),
   );
 }
 
 function segments(view) {
-  const { segments, context, warning } = view.status;
+  const { segments, context } = view.status;
   if (!context.length) return null;
   const rows = segments.slice(0, SEGMENTS_SHOWN).map(({ context: values, rewards, best }) => {
     const name = context.map((field) => values[field] || "(none)").join(", ");
@@ -147,7 +155,6 @@ function segments(view) {
   });
   return card(
     "Best for each segment",
-    warning && element("p.bad", warning),
     rows.length ? folded("segments", [context.join(", "), "best set", "averages", "rewards"], rows) : quiet("None yet."),
     segments.length > rows.length && quiet(`These are the ${rows.length} largest of ${count(segments.length)}.`),
   );

@@ -12,6 +12,7 @@ import numpy as np
 
 from cetcd.problem.features import Features
 from cetcd.problem.items import Item
+from cetcd.strategies.guided.model.design import Imputed
 from cetcd.strategies.guided.model.evidence import Evidence
 from cetcd.strategies.guided.model.features import SideInformation
 from cetcd.strategies.guided.model.hyperparameters import Hyperparameters
@@ -75,7 +76,9 @@ def fitted(case):
     level = fit_level(evidence, likelihood, initial_log_odds())
     assert level.moves == case.startswith("level")
     no_features = SideInformation(Features.of(ITEMS), [])
-    model = fit_model(evidence, np.array(COSTS), no_features, likelihood, level, HYPERPARAMETERS)
+    model = fit_model(
+        evidence, Imputed(), np.array(COSTS), no_features, likelihood, level, HYPERPARAMETERS
+    )
     return model, Reference(evidence, likelihood.dispersion, level.estimate, level.covariance)
 
 

@@ -35,4 +35,4 @@ class Fantasy:
     def add_plays(self, place: int, plays: int) -> None:
         """Condition the covariance on so many plays of the set at this place."""
         row = self.covariance[place]
-        self.covariance -= np.outer(row, row) / (row[place] + self.noises[place] / plays)
+        self.covariance -= np.outer(row, row / (row[place] + self.noises[place] / plays))

@@ -42,9 +42,14 @@ LEAST_VARIANCE = 1e-15
 
 
 class Trials:
-    """The choice of one round's trials from a shortlist, given the plays that are `pending`."""
+    """The choice of one round's trials from a shortlist, given the plays that are `pending`.
 
-    def __init__(self, model: Model, shortlist: Shortlist, pending: dict[Items, int]) -> None:
+    `risk` is what a play of a new set is expected to lose because that set may be prone to fail.
+    """
+
+    def __init__(
+        self, model: Model, shortlist: Shortlist, pending: dict[Items, int], risk: float = 0.0
+    ) -> None:
         self._sets = shortlist.sets
         self._playable = shortlist.playable
         self._fantasy = Fantasy(model, shortlist.prediction)
@@ -68,6 +73,9 @@ class Trials:
 
         # Eq. (43). Even the leader falls short of the best set, which is not known yet.
         self._costs = np.maximum(rewards[: self._playable].max() - rewards, 0)
+        if risk:
+            played = set(model.design.sets)
+            self._costs += [risk * (items not in played) for items in shortlist.sets]
         self._shortfall = slope * (threshold + improvements.sum()) + LEAST_SHORTFALL
 
         # Eq. (45). Where hints leave fewer items in contention, the budget goes faster.
@@ -113,7 +121,7 @@ class Trials:
         # What moves a rival and the likely winner alike changes no choice between them.
         with_contrasts = with_contenders[1:] - self._win_shares @ with_contenders
         observed = self._fantasy.noises + plays * self._variances()
-        values: Floats = self._weights @ with_contrasts**2 / observed
+        values: Floats = self._weights @ (with_contrasts / np.sqrt(observed)) ** 2
         return values
 
     def _variances(self) -> Floats:

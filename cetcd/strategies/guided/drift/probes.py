@@ -10,6 +10,8 @@ import numpy as np
 from cetcd.problem.catalogue import Catalogue
 from cetcd.problem.items import Items
 from cetcd.strategies.guided.drift.sequential_test import DriftTest, Probe
+from cetcd.strategies.guided.model.arrays import Floats
+from cetcd.strategies.guided.model.evidence import Block
 from cetcd.strategies.guided.model.model import Model
 
 # Tuning, eq. (46). So many of the leader's items are suspected: those that add the most.
@@ -18,6 +20,9 @@ MOST_SUSPECTS = 8
 DETECTION_ERRORS = 2
 # Numerical, eq. (46). This keeps the plays for a vanishing difference finite.
 MOST_PROBE_PLAYS = 1e9
+# Tuning, section 4. A set is tested if it leads by so many standard errors in the latest blocks.
+OVERTAKING = 3
+LATEST_BLOCKS = 24
 
 
 def begin_test(
@@ -35,23 +40,14 @@ def begin_test(
     """
     posterior = model.posterior
     link = model.link
-    design = model.design
     own = sorted(leader - catalogue.pinned)
     suspects = heapq.nlargest(MOST_SUSPECTS, own, posterior.total_effects.__getitem__)
     swaps = [_best_swap(model, catalogue, leader, item) for item in suspects]
-    feasible = filter(catalogue.fits, [*design.sets, *filter(None, swaps)])
+    feasible = filter(catalogue.fits, [*model.design.sets, *filter(None, swaps)])
     sets = list(dict.fromkeys([leader, *feasible]))
 
-    prediction = model.predict(sets)
-    # Where costs have risen, the wider gaps of a higher level are just what is in question.
-    factor = min(1, link.level_factors(posterior.levels)[-1])
-    rewards = link.reward(prediction.scores)
-    gaps = factor * (rewards[0] - rewards)
-    variances = (factor * link.slope(rewards)) ** 2 * posterior.gap_variances(prediction)
-    # A leader that has had few of the plays may owe its place to an error of the model.
-    leader_plays = design.plays @ [items == leader for items in design.sets]
-    variances *= math.sqrt(design.plays.sum() / leader_plays)
-
+    gaps, variances = expected_gaps(model, sets)
+    rewards = model.rewards([leader])
     order = np.argsort(gaps + np.sqrt(variances), kind="stable").tolist()
     places = [next((place for place in order if item not in sets[place]), 0) for item in suspects]
     places += rng.integers(len(sets), size=len(suspects)).tolist()
@@ -63,6 +59,49 @@ def begin_test(
             plays = plays_to_detect(fall + max(0, gap), noise)
             probes[sets[place]] = Probe(gap, float(variances[place]), plays, plays)
     return DriftTest(leader, since, noise, probes)
+
+
+def begin_if_overtaken(model: Model, leader: Items, recent: list[Block]) -> DriftTest | None:
+    """Return a test of the sets that have lately beaten the leader in turns with it, if any have.
+
+    A fast level can explain that away, so the model may keep its leader and the monitor stay quiet.
+    """
+    latest = recent[-LATEST_BLOCKS:]
+    sets = list(dict.fromkeys(block.items for block in latest if block.items != leader))
+    noise = float(model.likelihood.variance(model.rewards([leader])[0]))
+    look_back = DriftTest(leader, -1, noise, dict.fromkeys(sets, Probe(0.0, 0.0, 1, 1)))
+    z_scores = look_back.z_scores(latest)
+    if not (ahead := [items for items in sets if z_scores[items].change >= OVERTAKING]):
+        return None
+    gaps, _ = expected_gaps(model, [leader, *ahead])
+    # The model has seen those plays and still puts the sets behind, so its variance is no guide.
+    probes = {
+        items: Probe(gap, 0.0, z_scores[items].plays, z_scores[items].plays)
+        for items, gap in zip(ahead, gaps[1:].tolist(), strict=True)
+        if gap > 0
+    }
+    return DriftTest(leader, recent[-1].round_index, noise, probes) if probes else None
+
+
+def expected_gaps(model: Model, sets: list[Items]) -> tuple[Floats, Floats]:
+    """Return how far each set's usual rewards should be below the first's, with the variance.
+
+    That is eq. (47). The first set is the leader.
+    """
+    posterior = model.posterior
+    link = model.link
+    design = model.design
+    prediction = model.predict(sets)
+    # Where costs have risen, the wider gaps of a higher level are just what is in question.
+    factor = min(1, link.level_factors(posterior.levels)[-1])
+    rewards = link.reward(prediction.scores)
+    variances = (factor * link.slope(rewards)) ** 2 * posterior.gap_variances(prediction)
+    # A leader that has had few of the plays may owe its place to an error of the model.
+    leader_plays = design.plays @ [items == sets[0] for items in design.sets]
+    variances *= math.sqrt(design.plays.sum() / leader_plays)
+    shifts = dict(zip(design.sets, design.shifts.tolist(), strict=True))
+    usual = rewards - [shifts.get(items, 0.0) for items in sets]
+    return factor * (usual[0] - usual), variances
 
 
 def plays_to_detect(difference: float, noise: float) -> int:

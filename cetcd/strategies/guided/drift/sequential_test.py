@@ -14,7 +14,7 @@ import numpy as np
 
 from cetcd.problem.items import Items
 from cetcd.strategies.guided.model.evidence import Block
-from cetcd.strategies.tally import Tally
+from cetcd.strategies.tally import FEW_PLAYS, Tally
 
 # Tuning, eq. (49). A probe that is ahead, and so many standard errors from its expected gap,
 # shows a drift. Probes that reach this share of that threshold help to say which items changed.
@@ -22,6 +22,11 @@ DRIFT_THRESHOLD = 4.0
 BLAME_SHARE = 0.5
 # Tuning, section 4. A probe that is so many standard errors behind the leader is dropped.
 FUTILITY_THRESHOLD = 1
+# Tuning, section 4.1. A retry goes on only while it is so many standard errors above expectation.
+PROMISE_THRESHOLD = 0.5
+# Tuning, section 4. A probe is dropped once the variance of its expected gap is this multiple of
+# that of its mean.
+SATURATION = 16
 
 
 class Probe(NamedTuple):
@@ -38,6 +43,7 @@ class ZScores(NamedTuple):
 
     lead: float = 0.0
     change: float = 0.0
+    plays: int = 0  # of the probe, on which they rest
 
 
 class DriftTest(msgspec.Struct):
@@ -48,6 +54,9 @@ class DriftTest(msgspec.Struct):
     noise: float  # the model's variance of one reward of the leader
     probes: dict[Items, Probe]
     rewarded: dict[Items, int] = msgspec.field(default_factory=dict, name="heard")  # plays by probe
+    # If its probes retry idle items: the play at which it began, and whether the leader had fallen.
+    retried_at: int | None = None
+    after_fall: bool = False
 
     def learn(self, items: Items, tally: Tally) -> None:
         if items in self.probes:
@@ -66,14 +75,14 @@ class DriftTest(msgspec.Struct):
     def changed_items(self, z_scores: dict[Items, ZScores]) -> Items:
         """Return the items to blame for a drift, or the empty set if no probe shows one.
 
-        A probe that is likely ahead blames the leader's items that it lacks, or else the items that
-        it adds. The result is the items that all such probes blame, or else that any of them does.
+        The result is the items that all probes blame which are likely ahead, or else the items that
+        any of them blames.
         """
         ahead = {items: z.change for items, z in z_scores.items() if z.lead > 0}
         if max(ahead.values(), default=0) < DRIFT_THRESHOLD:
             return frozenset()
         likely = [items for items in ahead if ahead[items] > BLAME_SHARE * DRIFT_THRESHOLD]
-        blamed = [self.leader - items or items - self.leader for items in likely]
+        blamed = [self._blamed_by(items) for items in likely]
         return frozenset.intersection(*blamed) or frozenset.union(*blamed)
 
     def next_plays(
@@ -81,21 +90,44 @@ class DriftTest(msgspec.Struct):
     ) -> dict[Items, int]:
         """Return the plays that double each undecided probe's, and drop the decided probes.
 
-        A probe is decided if it is behind, or has had many plays and shown little change. A probe
-        that is still waiting for half of its rewards is left as it is.
+        A probe that is still waiting for half of its rewards is left as it is. One that is
+        clearly ahead ends the whole test.
         """
-        plays = {}
+        plays: dict[Items, int] = {}
+        if any(z.lead >= DRIFT_THRESHOLD and z.plays >= FEW_PLAYS for z in z_scores.values()):
+            # That is no drift if the model had its doubts, but the model must now see the plays.
+            self.probes = {}
+            return plays
         for items, z in z_scores.items():
             probe = self.probes[items]
             if items in pending and 2 * self.rewarded.get(items, 0) <= probe.plays:
                 continue
-            enough = probe.first_plays * (DRIFT_THRESHOLD * max(1, z.change)) ** 2
-            if z.lead < -FUTILITY_THRESHOLD or probe.plays >= enough:
+            if self._is_decided(probe, z):
                 del self.probes[items]
             else:
                 plays[items] = probe.plays
                 self.probes[items] = probe._replace(plays=2 * probe.plays)
         return plays
+
+    def _is_decided(self, probe: Probe, z: ZScores) -> bool:
+        """Whether a probe is behind, or more plays of it are unlikely to show a drift."""
+        if z.lead < -FUTILITY_THRESHOLD:
+            return True
+        if self.retried_at is not None and z.change < PROMISE_THRESHOLD:
+            return True
+        if z.plays >= FEW_PLAYS and z.plays * probe.gap_variance > SATURATION * self.noise:
+            return True  # The doubt is now about the expected gap, which no play changes.
+        # More plays can prove a likely change. They cannot put a probe ahead that only ties.
+        promise = z.change if 1 < z.change < DRIFT_THRESHOLD else 1
+        return probe.plays >= probe.first_plays * (DRIFT_THRESHOLD * promise) ** 2
+
+    def _blamed_by(self, probe: Items) -> Items:
+        """Return the items that may have changed if this probe is ahead of the leader."""
+        lacked = self.leader - probe
+        added = probe - self.leader
+        if self.retried_at is None:
+            return lacked or added
+        return added | lacked if self.after_fall else added
 
     def _z_scores_of(self, items: Items, blocks: list[Block]) -> ZScores:
         blocks = [block for block in blocks if block.items in (items, self.leader)]
@@ -125,4 +157,6 @@ class DriftTest(msgspec.Struct):
         # Eq. (49). One lucky reward must not be enough, so each adds at most 1 to the change.
         probe = self.probes[items]
         change = (lead + probe.gap) / math.sqrt(variance + probe.gap_variance)
-        return ZScores(lead / math.sqrt(variance), min(change, float(probe_plays)))
+        return ZScores(
+            lead / math.sqrt(variance), min(change, float(probe_plays)), int(probe_plays)
+        )

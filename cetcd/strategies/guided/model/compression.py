@@ -19,7 +19,7 @@ def blocks_without_level(model: Model, count: int) -> tuple[Floats, Floats]:
     design = model.design
     oldest = slice(design.recent.start, design.recent.start + count)
     if not model.level.moves:
-        return design.plays[oldest], design.means[oldest]
+        return design.plays[oldest], design.means[oldest] - design.shifts[oldest]
     observations = model.observations
     fitted = model.posterior.fitted[oldest]
     sensitivities = observations.sensitivities[:count]
@@ -34,7 +34,7 @@ def blocks_without_level(model: Model, count: int) -> tuple[Floats, Floats]:
     points = observations.expansion_points[oldest]
     slopes = model.link.slope(points)
     plays = precisions * model.likelihood.variance(points) / slopes**2 / same.sum(axis=1)
-    return plays, points + slopes * (scores - model.link.score(points))
+    return plays, points + slopes * (scores - model.link.score(points)) - design.shifts[oldest]
 
 
 def item_factors(model: Model, places: list[int]) -> tuple[Floats, Floats]:

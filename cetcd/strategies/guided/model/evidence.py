@@ -11,6 +11,7 @@ They pass through three stages:
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_right, insort
 from collections.abc import Iterable
 from operator import attrgetter, itemgetter
@@ -18,6 +19,7 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from cetcd.problem.items import Items
 from cetcd.strategies.guided.model.arrays import Floats
@@ -28,10 +30,10 @@ from cetcd.strategies.tally import NOTHING, Correction, Tallies, Tally, add, cor
 MOST_PAST_LEVELS = 1024
 # Tuning, section 3.1. A block within so many standard errors of its set's mean is unsurprising.
 SURPRISE_THRESHOLD = 3
-# Tuning, section 2.1. Leading zeros are dropped if their mean is so many standard errors below that
-# of the later rewards, and there are more than so many of those.
-ZEROS_THRESHOLD = 5
-PLAYS_AFTER_ZEROS = 3
+# Tuning, section 2.1. Leading zeros are dropped if chance puts them first less often than this.
+ZEROS_CHANCE = 0.001
+# Limit, section 2.8. The discounts that are remembered, for corrections of old rewards.
+MOST_DISCOUNTS = 64
 
 _by_round = attrgetter("round_index")
 
@@ -65,6 +67,16 @@ class Evidence(msgspec.Struct):
     marginalised: dict[int, tuple[float, float]] = msgspec.field(
         default_factory=dict, name="folded"
     )
+    # The plays of the blocks that have been aggregated, and the sums of their rewards as they came
+    # and at level 0. Imported rewards were never blocks, so they are not among these.
+    own_sums: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    # For each of the latest discounts: the first round that it spared, and its weight.
+    discounts: list[tuple[int, float]] = []
+
+    def __post_init__(self) -> None:
+        if self.past_levels and not self.own_sums[0]:  # Format 2 did not keep these sums.
+            whole = sum(self.aggregated.values(), NOTHING)
+            self.own_sums = (whole.plays, whole.plays * whole.mean, whole.plays * whole.mean)
 
     def tally(self, items: Items) -> Tally:
         """Return a set's recent and aggregated rewards, as they came."""
@@ -88,6 +100,12 @@ class Evidence(msgspec.Struct):
         tally = self.aggregated.get(items, NOTHING)
         share, offset = self.adjustments.get(items, (1, 0))
         return share * tally.plays, tally.mean + offset
+
+    @property
+    def informative_plays(self) -> float:
+        """About how many rewards were not 0. It is exact for clicks."""
+        low, high = self.bounds
+        return self.total.plays if low and high else _effective_count(self.total)
 
     @property
     def is_unsurprising(self) -> bool:
@@ -124,10 +142,22 @@ class Evidence(msgspec.Struct):
         if round_index is not None and (block := self._block(round_index, items)):
             block.tally = correction.applied_to(block.tally)
             self.recent = [block for block in self.recent if block.tally.plays]
+        elif (weight := self._weight_of(round_index)) < 1:
+            self._correct_discounted(items, correction, weight)
         else:
             correct(self.aggregated, items, correction)
             if items not in self.aggregated:
                 self.adjustments.pop(items, None)
+
+    def take_failures(self) -> Tallies:
+        """Remove the failed plays that format 2 kept among the rewards, and return them by set."""
+        failures = {s: tally.failures for s, tally in self.tallies().items() if tally.failures}
+        earned = (Block(b.round_index, b.items, b.tally.earned) for b in self.recent)
+        self.recent = [block for block in earned if block.tally.plays]
+        self.aggregated = {s: t.earned for s, t in self.aggregated.items() if t.earned.plays}
+        self._prune_adjustments()
+        self.recount()
+        return failures
 
     def recount(self) -> None:
         """Work out `total` and `bounds` anew, from the recent and aggregated rewards alone."""
@@ -147,6 +177,13 @@ class Evidence(msgspec.Struct):
         self.recent = self.recent[len(plays) :]
         for block, effective, mean in zip(oldest, plays.tolist(), means.tolist(), strict=True):
             self._aggregate(block.items, block.tally, effective, mean)
+        sums = np.array([(b.tally.plays, b.tally.plays * b.tally.mean) for b in oldest])
+        own_plays, raw_sum, adjusted_sum = self.own_sums
+        self.own_sums = (
+            own_plays + float(sums[:, 0].sum()),
+            raw_sum + float(sums[:, 1].sum()),
+            adjusted_sum + float(sums[:, 0] @ means),
+        )
         levels = zip(map(_by_round, oldest), factors.tolist(), shifts.tolist(), strict=True)
         last_of_each_round = {level[0]: level for level in levels}.values()
         self.past_levels = [*self.past_levels, *last_of_each_round][-MOST_PAST_LEVELS:]
@@ -175,6 +212,8 @@ class Evidence(msgspec.Struct):
             (round_index, old_factor / factor, old_shift - shift)
             for round_index, old_factor, old_shift in self.past_levels
         ]
+        own_plays, raw_sum, adjusted_sum = self.own_sums
+        self.own_sums = (own_plays, raw_sum, adjusted_sum * factor + own_plays * shift)
         adjusted = adjusted * factor + shift
         adjustments = map(Adjustment, (effective_plays / plays).tolist(), (adjusted - raw).tolist())
         self.adjustments = dict(zip(self.aggregated, adjustments, strict=True))
@@ -203,23 +242,26 @@ class Evidence(msgspec.Struct):
             item: (weight * precision, weight * weighted_mean)
             for item, (precision, weighted_mean) in self.marginalised.items()
         }
+        own_plays, raw_sum, adjusted_sum = self.own_sums
+        self.own_sums = (weight * own_plays, weight * raw_sum, weight * adjusted_sum)
+        if self.past_levels:
+            spared = self.past_levels[-1][0] + 1
+            self.discounts = [*self.discounts, (spared, weight)][-MOST_DISCOUNTS:]
         self.recount()
         self._prune_adjustments()
 
     def drop_leading_zeros(self) -> None:
-        """Forget the first rewards if they were all 0, and the later mean is far from 0.
+        """Forget the first rewards if they were all 0, and too many to be so by chance.
 
         Such zeros suggest that rewards were not being counted yet. The block that ends them goes
-        too. Section 2.1 gives the rule, which is not a calibrated test.
+        too. Section 2.1 gives the test.
         """
         first = next((place for place, block in enumerate(self.recent) if block.tally.mean), None)
         if first is None or self.marginalised or any(t.mean for t in self.aggregated.values()):
             return
         later = sum((block.tally for block in self.recent[first:]), NOTHING)
-        variance = later.variance + later.mean**2 / later.plays  # A few may be alike by chance.
-        zeros = self.total.plays - later.plays
-        is_significant = zeros * later.mean**2 > ZEROS_THRESHOLD**2 * variance
-        if later.plays > PLAYS_AFTER_ZEROS and is_significant:
+        chance = (later.plays / max(later.plays, self.total.plays)) ** (_effective_count(later) - 1)
+        if chance < ZEROS_CHANCE:
             self.recent = self.recent[first + 1 :]
             self.aggregated = {}
             self.adjustments = {}
@@ -239,6 +281,36 @@ class Evidence(msgspec.Struct):
             mean = old_mean + (mean - old_mean) * plays / (old_plays + plays)
             self.adjustments[items] = Adjustment((old_plays + plays) / raw.plays, mean - raw.mean)
 
+    def _weight_of(self, round_index: int | None) -> float:
+        """Return the share of an aggregated round's plays that discounts have left."""
+        if round_index is None:
+            return 1.0
+        return math.prod(weight for spared, weight in self.discounts if round_index < spared)
+
+    def _correct_discounted(self, items: Items, correction: Correction, weight: float) -> None:
+        """Apply a correction of plays that have only this weight left.
+
+        A tally has whole plays, so their number stays. The mean and the variance move as they would
+        if the rewards were replaced with that weight.
+        """
+        if not (tally := self.aggregated.get(items)):
+            return
+        plays = float(tally.plays)
+        deviations = 0.0
+        squares = tally.sum_of_squares
+        for part, signed in ((correction.new, weight), (correction.old, -weight)):
+            deviation = part.mean - tally.mean
+            plays += signed * part.plays
+            deviations += signed * part.plays * deviation
+            squares += signed * (part.sum_of_squares + part.plays * deviation**2)
+        if plays < 1:
+            del self.aggregated[items]
+            self.adjustments.pop(items, None)
+            return
+        squares = max(0, squares - deviations**2 / plays) * tally.plays / plays
+        mean = min(max(tally.mean + deviations / plays, self.bounds[0]), self.bounds[1])
+        self.aggregated[items] = replace(tally, mean=mean, sum_of_squares=squares)
+
     def _prune_adjustments(self) -> None:
         self.adjustments = {
             items: each for items, each in self.adjustments.items() if items in self.aggregated
@@ -250,3 +322,9 @@ class Evidence(msgspec.Struct):
             if self.recent[place].items == items:
                 return self.recent[place]
         return None
+
+
+def _effective_count(tally: Tally) -> float:
+    """Return (Σy)² / Σy², Kish's effective number of rewards. For clicks it is the clicks."""
+    squared_mean = tally.mean**2
+    return tally.plays * squared_mean / (tally.variance + squared_mean) if squared_mean else 0.0

@@ -87,8 +87,10 @@ class SideInformation(NamedTuple):
 
         count = len(self.features.names)
         parts = [(fit.part_of(2 * f) + fit.part_of(2 * f + 1)).var() for f in range(count)]
+        # A feature that is probably useless has a part only by chance.
+        included = 1 - np.prod(1 - inclusions[:-1].reshape(-1, 2), axis=1)
         whole = sum(parts) + (carried + fit.part_of(2 * count)).var() + variances[-1]
-        shares = [float(part / whole) for part in parts]
+        shares = (included.clip(0, 1) * parts / whole).tolist()
         blank = self.features.blank[int(np.argmax(parts))] if count else np.zeros_like(shifts, bool)
         return Hints(shifts, _full_scales(shifts, blank, set_size) ** reliance, shares, variances)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from cetcd.problem.items import Items
 from cetcd.strategies.guided.model.arrays import Floats, indicator_rows
-from cetcd.strategies.guided.model.design import Design, design_of
+from cetcd.strategies.guided.model.design import Design, Imputed, design_of
 from cetcd.strategies.guided.model.evidence import Evidence
 from cetcd.strategies.guided.model.features import SideInformation
 from cetcd.strategies.guided.model.hyperparameters import Hyperparameters, starting_from, updated
@@ -61,7 +61,7 @@ class Model:
         return self.posterior.predict(self.rows(sets))
 
     def contribution_errors(self, leader: Items) -> Floats:
-        """Return the standard error of the reward that each item adds: eq. (56)."""
+        """Return the standard error of the reward that each item adds: eq. (58)."""
         interactions = self.posterior.prior.interaction_by_distance
         variances = self.posterior.total_effect_variances()
         variances += 2 * (interactions[0] - interactions[1])
@@ -81,6 +81,7 @@ class Model:
 
 def fit_model(
     evidence: Evidence,
+    imputed: Imputed,
     costs: Floats,
     side_information: SideInformation,
     likelihood: Likelihood,
@@ -92,7 +93,7 @@ def fit_model(
     A pass linearises the link, finds the posterior, and updates the hyperparameters. One pass is
     enough when it starts from the `previous` fit's, because the evidence grows slowly.
     """
-    design = design_of(evidence, costs, likelihood.link)
+    design = design_of(evidence, imputed, costs, likelihood)
     current = starting_from(previous, design, likelihood.link)
     is_cold = previous is None or (side_information and len(previous.total_effects) < len(costs))
     for _ in range(COLD_START_PASSES if is_cold else 1):

@@ -9,16 +9,19 @@ from __future__ import annotations
 import heapq
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import reduce
 from operator import itemgetter
 from typing import TypeAlias
 
 import msgspec
+from msgspec.structs import replace
 
 from cetcd.problem.context import Cohort, Segment, cohort_of, marks, unmarked
 from cetcd.problem.items import Items
 from cetcd.strategies.guided import fitting
 from cetcd.strategies.guided.memory import Memory
+from cetcd.strategies.outliers import LISTED
 from cetcd.strategies.rounds import Revision, Round, Standing
 from cetcd.strategies.tally import (
     NOTHING,
@@ -28,9 +31,9 @@ from cetcd.strategies.tally import (
     Sum,
     Tallies,
     Tally,
-    add,
     by_set,
-    correct,
+    join,
+    total_of,
 )
 
 # A cell is the rewards of one set in one segment.
@@ -66,21 +69,44 @@ class CohortState(msgspec.Struct):
         """Add the cohort's new rewards to its cells and its memory, and take them off its round."""
         for played, tally in observations.items():
             items = unmarked(played)
-            add(self.cells.setdefault(items, {}), marks(played), tally)
+            join(self.cells.setdefault(items, {}), marks(played), tally)
             self.traffic += tally.plays
             if self.round and items in (owed := self.round.plays):
                 owed[items] -= owed[items] if tally.failures else tally.plays
         self.memory.learn(by_set(observations), self._by_own_round(by_round), by_set(pending))
+        self._list_only_outliers(observations)
         if len(observations) > SPARE_CELLS or fitting.is_full(self.memory.evidence):
             self.round = None  # Choosing the next round also shrinks the memory.
 
     def revise(self, revision: Revision) -> None:
         for played, correction in revision.corrections.items():
-            correct(self.cells.setdefault(unmarked(played), {}), marks(played), correction)
+            row = self.cells.setdefault(unmarked(played), {})
+            cell = row.pop(marks(played), NOTHING).joined(correction.new) - correction.old
+            if cell.plays:
+                row[marks(played)] = cell
         by_round = self._by_own_round(revision.by_round)
         self.memory.revise(Revision(by_set(revision.corrections), 0, revision.urgent, by_round))
+        self._list_only_outliers(revision.corrections)
         if revision.urgent:
             self.round = None
+
+    def screened_cells(self, floor: float) -> Cells:
+        """Return the cells without their high outliers, and with bad plays at the `floor`."""
+        if not self.memory.screen.incidents:
+            return self.cells
+        sides = self._outlier_sides()
+
+        def screened(items: Items, cell: Tally) -> Tally:
+            earned = cell.earned
+            outliers = tuple(each for each in earned.listed if (items, each[0]) in sides)
+            bad = cell.failed + sum(plays for value, plays in outliers if sides[items, value] < 0)
+            usual = earned.without(outliers)
+            return usual + Tally(bad, floor) if bad else usual
+
+        return {
+            items: {s: new for s, cell in row.items() if (new := screened(items, cell)).plays}
+            for items, row in self.cells.items()
+        }
 
     def split(self, mark: int) -> CohortState:
         """Remove the segments with this mark, and return a new cohort that has their rewards."""
@@ -89,7 +115,9 @@ class CohortState(msgspec.Struct):
         for items, cells in self.cells.items():
             if theirs := {segment: cells.pop(segment) for segment in [*cells] if mark in segment}:
                 new.cells[items] = theirs
-        tallies = {items: sum(cells.values(), NOTHING) for items, cells in new.cells.items()}
+        tallies = {
+            items: reduce(Tally.joined, cells.values()) for items, cells in new.cells.items()
+        }
         new.memory.learn(tallies, {}, {})
         new.memory.diffusion_index = old.diffusion_index
         new.memory.diffusion_log_odds = old.diffusion_log_odds
@@ -97,10 +125,15 @@ class CohortState(msgspec.Struct):
         new.memory.evidence.adjustments = {
             items: each for items, each in old.evidence.adjustments.items() if items in tallies
         }
-        new.traffic = self.traffic * min(1, new.memory.spent / max(1, old.spent))
+        share = min(1, new.memory.plays / max(1, old.plays))
+        new.traffic = self.traffic * share
 
         removals = {items: Correction(old=tally) for items, tally in tallies.items()}
         old.revise(Revision(removals, urgent=True))
+        # Rewards of no known round count as imported, but these are own plays to the usual share.
+        own_plays = round(share * old.spent)
+        new.memory.count_as_own(own_plays)
+        old.count_as_own(-own_plays)
         old.note_change()
         old.trial_cost = 0.0
         self.traffic -= new.traffic
@@ -108,9 +141,14 @@ class CohortState(msgspec.Struct):
         return new
 
     def discount_cells(self, weight: float) -> None:
+        """Keep this share of each cell's plays. Outliers go, as a part cannot be listed."""
+        sides = self._outlier_sides()
         for items, row in self.cells.items():
-            discounted = ((segment, tally.discounted(weight)) for segment, tally in row.items())
-            self.cells[items] = {segment: tally for segment, tally in discounted if tally.plays}
+            for segment, cell in list(row.items()):
+                outliers = tuple(each for each in cell.extremes if (items, each[0]) in sides)
+                row[segment] = (cell - total_of(outliers)).discounted(weight)
+                if not row[segment].plays:
+                    del row[segment]
 
     def trim_cells(self, leader: Items | None) -> None:
         """If there are too many cells, drop those with the fewest plays, but not the leader's."""
@@ -120,6 +158,23 @@ class CohortState(msgspec.Struct):
             for _, row, segment in heapq.nsmallest(surplus + SPARE_CELLS, cells, itemgetter(0)):
                 del row[segment]
         self.cells = {items: row for items, row in self.cells.items() if row}
+
+    def _outlier_sides(self) -> dict[tuple[Items, float], int]:
+        return {
+            (each.items, each.value): each.side for each in self.memory.screen.extremes.outliers
+        }
+
+    def _list_only_outliers(self, changed: Iterable[Items]) -> None:
+        """Shorten the extremes of these cells, once enough rewards have shown the outliers."""
+        if self.memory.plays <= 2 * LISTED:
+            return
+        sides = self._outlier_sides()
+        for played in changed:
+            items = unmarked(played)
+            row = self.cells[items]
+            if (cell := row.get(marks(played))) and cell.extremes:
+                outliers = tuple(each for each in cell.extremes if (items, each[0]) in sides)
+                row[marks(played)] = replace(cell, extremes=outliers)
 
     def _by_own_round(self, by_round: ByRound[Sum]) -> ByRound[Sum]:
         """Regroup sums from the campaign's rounds into the cohort's, and add up their segments."""
@@ -162,16 +217,22 @@ class Cohorts(msgspec.Struct):
         if revision.urgent:
             self.reviewed_at = None
 
-    def note_change(self) -> None:
+    def note_change(self, *, opens_options: bool = False) -> None:
         self.reviewed_at = None
         self.standing = Standing()
         for state in self.states.values():
             state.round = None
-            state.memory.note_change()
+            state.memory.note_change(opens_options=opens_options)
 
     def tally(self, items: Items) -> Tally:
         """Return a set's rewards in all cohorts."""
-        return sum((state.memory.evidence.tally(items) for state in self.states.values()), NOTHING)
+        return sum((state.memory.tally(items) for state in self.states.values()), NOTHING)
+
+    def played(self) -> Tallies:
+        played: Tallies = {}
+        for state in self.states.values():
+            by_set(state.memory.played(), played)
+        return played
 
     def shares(self) -> dict[Cohort, float]:
         """Return each cohort's share of the latest plays."""

@@ -13,6 +13,7 @@ from cetcd.strategies.guided.model.features import RESIDUAL_VARIANCE
 from cetcd.strategies.guided.model.model import Model
 from cetcd.strategies.guided.segments.cohorts import Cohorts, CohortState
 from cetcd.strategies.guided.standing import (
+    Noise,
     contributions,
     ratings_of,
     rewards_and_gap_covariance,
@@ -69,18 +70,17 @@ def standing_for_everyone(
     ]
     means = mean([own_rewards for own_rewards, _ in estimates])
     covariance = np.tensordot(variance_weights, [own for _, own in estimates], 1)
-    # A set's own rewards come from the segments that happened to play it, which acts as a level.
-    tallies = {}
+    tallies = {items: cohorts.tally(items) for items in sets}
+    noise = Noise.of(list(models.values()), [state.memory for state in cohorts.states.values()])
+    ratings = ratings_of(tallies, len(ranked), means, covariance, noise)
+    # A set's own rewards come only from the segments that happened to play it.
     for items, for_everyone in zip(sets, means.tolist(), strict=True):
-        tally = cohorts.tally(items)
-        tallies[items] = replace(tally, lift=tally.plays * (tally.mean - for_everyone))
-    noises = [model.likelihood.variance(model.link.mean) for model in models.values()]
-    noise = float(np.mean(noises))
+        ratings[items] = replace(ratings[items], for_everyone=for_everyone)
     variances = [model.contribution_errors(ranked[0]) ** 2 for model in models.values()]
     return Standing(
         dict.fromkeys(ranked, NOTHING),
         contributions(rewards, total_effects, ranked[0]),
         features=mean([model.feature_shares for model in models.values()]).tolist(),
-        ratings=ratings_of(tallies, len(ranked), means, covariance, noise, cohorts.spent),
+        ratings=ratings,
         errors=np.sqrt(variance_weights @ variances).tolist(),
     )

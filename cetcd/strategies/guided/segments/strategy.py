@@ -19,11 +19,12 @@ from cetcd.strategies.guided import fitting
 from cetcd.strategies.guided.acquisition.search import Search
 from cetcd.strategies.guided.cores import one_core
 from cetcd.strategies.guided.memory import MOST_DRIFTS
+from cetcd.strategies.guided.pacing import HORIZON_MULTIPLE
 from cetcd.strategies.guided.segments.cohorts import Cohorts, CohortState
 from cetcd.strategies.guided.segments.contrasts import FEWEST_PLAYS
 from cetcd.strategies.guided.segments.pooling import share_effects, standing_for_everyone
 from cetcd.strategies.guided.segments.splitting import split_cohort
-from cetcd.strategies.guided.strategy import HORIZON_MULTIPLE, guided
+from cetcd.strategies.guided.strategy import guided
 from cetcd.strategies.rounds import Round, Standing, Task, play
 
 # Tuning, section 6. The cohorts are reviewed when the plays have grown by this share, within these
@@ -57,17 +58,17 @@ def _plays_of_cohort(
     The cohort has this `share` of the campaign's remaining plays and of its half-life.
     """
     memory = state.memory
-    if cohorts.standing.ranking and memory.spent < FEWEST_PLAYS:
-        plays = {next(iter(cohorts.standing.ranking)): FEWEST_PLAYS - memory.spent}
+    if cohorts.standing.ranking and memory.plays < FEWEST_PLAYS:
+        plays = {next(iter(cohorts.standing.ranking)): FEWEST_PLAYS - memory.plays}
         state.begin(Round(plays, "commit", Standing(), strict=False), cohorts.round_index)
         return plays
     left = task.horizon and max(0, task.horizon - cohorts.spent)
-    finishing = left == 0 and not memory.final
+    finishing = left == 0 and not (memory.final or memory.is_in_overtime)
     if cohorts.spent and not finishing and (plays := state.unassigned()):
         return plays
     own_task = dataclasses.replace(
         task,
-        horizon=None if left is None else max(1, memory.spent + math.ceil(share * left)),
+        horizon=None if left is None else max(1, memory.plays + math.ceil(share * left)),
         half_life=task.half_life and max(SHORTEST_HALF_LIFE, int(share * task.half_life)),
     )
     drifts_before = memory.drifts
@@ -90,7 +91,7 @@ def _standing(cohorts: Cohorts) -> Standing:
     ranking = {items: cohorts.tally(items) for items in everyone.ranking}
     leaders = {cohort: next(iter(own[cohort].ranking or ranking), None) for cohort in states}
     segments = {
-        leader | segment: tally
+        leader | segment: tally.plain
         for cohort, leader in leaders.items()
         if leader is not None
         for segment, tally in states[cohort].cells.get(leader, {}).items()
@@ -104,6 +105,7 @@ def _standing(cohorts: Cohorts) -> Standing:
         segments=segments,
         upside=sum(shares[cohort] * (each.upside or 0) for cohort, each in own.items()),
         searching=sum(shares[cohort] * each.memory.trial_share for cohort, each in states.items()),
+        overtime=any(state.memory.is_in_overtime for state in states.values()),
     )
 
 
@@ -127,13 +129,13 @@ def _review(task: Task, cohorts: Cohorts, search: Search) -> None:
     to_come = min(HORIZON_MULTIPLE - 1, (task.horizon or math.inf) / max(1, spent) - 1)
     if to_come > 0:
         for cohort in list(states):
-            split_cohort(task.catalogue, states, cohort, to_come)
+            split_cohort(task, states, cohort, to_come)
     if len(states) == 1:
         return
     fits = {
-        cohort: fitting.fit(task.catalogue, state.memory)
+        cohort: fitting.fit(task, state.memory)
         for cohort, state in states.items()
-        if state.memory.spent >= FEWEST_PLAYS
+        if state.memory.plays >= FEWEST_PLAYS
     }
     if models := {cohort: model for cohort, model in fits.items() if model}:
         share_effects(states, models)

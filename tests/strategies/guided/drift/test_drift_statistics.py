@@ -36,7 +36,7 @@ def test_a_probe_is_compared_with_the_leaders_blocks_on_either_side(model_noise)
     variance = max(pooled, model_noise) * (1 / 32 + 1 / 28)
     variance += (8 / 32 * 0.03) ** 2 + (24 / 32 * 0.05) ** 2
     expected = (lead / math.sqrt(variance), (lead + 0.04) / math.sqrt(variance + 0.0003))
-    assert test.z_scores(blocks)[PROBE] == pytest.approx(expected)
+    assert test.z_scores(blocks)[PROBE] == pytest.approx((*expected, 32))
 
 
 @pytest.mark.parametrize("margin", [0.99, 1.01])

@@ -53,7 +53,7 @@ def test_a_death_is_found_amid_the_days(seed):
 
 
 def forgetting(before, after, changed):
-    """Return the catalogue and the memory once the `changed` items have been forgotten.
+    """Return the task and the memory once the `changed` items have been forgotten.
 
     Each set of three was played in the world `before`. The world then became `after`, and the old
     leader and its best rival without the changed items took turns.
@@ -63,30 +63,31 @@ def forgetting(before, after, changed):
     for round_index in range(1, 5):
         observations = exact_tallies(after, [{5, 6, 7}, {4, 5, 6}], 20, 0.001)
         memory.learn(observations, {round_index: observations}, {})
-    catalogue = task_for(before).catalogue
-    fitting.forget(catalogue, memory, frozenset(changed), 0)
-    return catalogue, memory
+    task = task_for(before)
+    fitting.forget(task, memory, frozenset(changed), 0)
+    return task, memory
 
 
 def test_after_a_death_what_was_known_of_the_other_items_is_kept():
     effects = np.linspace(0.04, 0.25, 8)
     before = additive(effects)
-    catalogue, memory = forgetting(before, without_best_item(before), {7})
+    task, memory = forgetting(before, without_best_item(before), {7})
     assert len(memory.drifts) == 1
     assert memory.evidence.known_items() == set(range(8))
     assert 7 not in set(memory.evidence.marginalised).union(*memory.evidence.aggregated)
     # Items 0 to 3 have not been played since the death.
     sets = [frozenset({item, 5, 6}) for item in (0, 1, 2, 3, 4, 7)]
-    *others, dead = fitting.fit(catalogue, memory).rewards(sets)
+    *others, dead = fitting.fit(task, memory).rewards(sets)
     assert others == pytest.approx([before.mean(items) for items in sets[:-1]], abs=0.02)
     assert dead == pytest.approx(effects[5] + effects[6], abs=0.03)
 
 
-def test_nothing_is_kept_when_the_other_items_have_changed_too():
+def test_nothing_earlier_is_kept_when_the_other_items_have_changed_too():
     effects = np.geomspace(0.01, 0.25, 8)
     _, memory = forgetting(additive(effects), additive(effects[::-1]), {7})
     assert len(memory.drifts) == 1
-    assert memory.evidence.known_items() == set()
+    assert (memory.evidence.aggregated, memory.evidence.marginalised) == ({}, {})
+    assert memory.evidence.total.plays == 4 * 2 * 20  # the rewards since the change
 
 
 @pytest.mark.slow

@@ -73,6 +73,7 @@ def hints_by_dense_formulas(effects, cohort_effects):
     fits = [part @ np.linalg.solve(whole, targets) for part in parts]
     by_feature = np.array([np.var(fits[owner] + fits[owner + 1]) for owner in (0, 2, 4)])
     shares = by_feature / (by_feature.sum() + np.var(carried + fits[6]) + variances[-1])
+    shares *= [min(1, 1 - (1 - chances[owner]) * (1 - chances[owner + 1])) for owner in (0, 2, 4)]
     return shifts, scales, shares, variances
 
 

@@ -49,6 +49,12 @@ def probability_by_dense_formulas(rewards, have_left, to_come):
     odds = 0.15 / 3 / 2
     hypotheses = [(1, alike), (odds, level)]
     hypotheses += [((odds + 8 * have_left / 3) / 5, level + size**2 * tastes) for size in sizes]
+    lone = 4 * max(spread, np.var([values.mean() for values in by_set]))
+    for item in range(5):
+        has_item = [item in items for items in SETS]
+        departure = lone * np.outer(has_item, has_item)
+        hypotheses += [(odds / 10, alike + departure), (odds / 10, level + departure)]
+    sizes += [2] * 10
     posterior = np.array([prior * math.exp(log_density(contrasts, c)) for prior, c in hypotheses])
     posterior /= posterior.sum()
 
