@@ -2,8 +2,12 @@
 looked at after every hundredth of a run."""
 
 import argparse
+import subprocess
+import sys
+import tempfile
 from collections import Counter, deque
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -19,13 +23,15 @@ CHANCE = 0.8
 @dataclass(frozen=True)
 class Trial:
     """The incumbent is `worse` than the best set by this share. With a `delay`, in plays, workers
-    ask for five plays at a time; without one, the published decision is played."""
+    ask for five plays at a time; without one, the published decision is played. A `log` of so
+    many plays, of a dozen sets at random hours, is imported first."""
 
     worse: float
     plays: int = 6000
     day: int = 3000
     delay: int = 0
     strategy: str = "guided"
+    log: int = 0
 
     def levels(self, rng):
         return daily_levels(rng.integers(self.day), self.plays, self.day)
@@ -43,21 +49,43 @@ def incumbent_of(place, worse, rng):
     return min(sets, key=lambda items: abs(place.mean(items) - (1 - worse) * place.mean(best)))
 
 
-def looks(place, trial, incumbent, levels, seed):
-    """The status after each hundredth of the plays."""
+def import_log(place, state, batches):
+    """Import these pairs of a set and its rewards into the campaign in `state`."""
+    rows = (
+        f"{' '.join(place.items[item].id for item in items)},{reward}\n"
+        for items, rewards in batches
+        for reward in rewards
+    )
+    (log := state.with_name("log.csv")).write_text("items,reward\n" + "".join(rows))
+    command = [sys.executable, "-m", "cetcd", "import", log, "--state", state]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+
+
+def old_plays(place, trial, rng):
+    """Some of the sets get many of the log's plays, and others one or two."""
+    for plays in 1 + rng.multinomial(trial.log, rng.dirichlet(np.full(12, 0.3))):
+        items = incumbent_of(place, rng.uniform(0, 0.3), rng)
+        levels = rng.choice(daily_levels(0, trial.day, trial.day), plays)
+        yield items, at_levels(place.sample(items, plays, rng), levels, rng)
+
+
+def looks(place, trial, incumbent, levels, seed, state):
+    """The status after each hundredth of the plays. Only a trial with a log uses the `state`."""
     rng, numbers = np.random.default_rng(seed), {item.id: n for n, item in enumerate(place.items)}
     limits = {"k": place.constraint.k, "budget": place.constraint.budget}
-    campaign = cetcd.Campaign(
-        place.items,
-        horizon=trial.plays,
-        seed=seed,
-        strategy=trial.strategy,
-        reward_range=(0, 1),
-        incumbent=[place.items[item].id for item in incumbent],
-        **{name: limit for name, limit in limits.items() if limit},
-    )
+    settings = {name: limit for name, limit in limits.items() if limit} | {
+        "horizon": trial.plays,
+        "seed": seed,
+        "strategy": trial.strategy,
+        "reward_range": (0, 1),
+        "incumbent": [place.items[item].id for item in incumbent],
+    }
+    if trial.log:
+        settings["state"] = state
+        cetcd.Campaign(place.items, **settings).close()
+        import_log(place, state, old_plays(place, trial, rng))
     spent, owed, in_flight = 0, 0, deque()
-    with campaign:
+    with cetcd.Campaign(place.items, **settings) as campaign:
         for end in np.linspace(0, trial.plays, LOOKS + 1, dtype=int)[1:]:
             while spent < end:
                 if not owed:
@@ -76,7 +104,9 @@ def judged(place, trial, seed):
     """What one run adds to each figure: a count, and what it is out of."""
     rng, numbers = np.random.default_rng([1, seed]), {i.id: n for n, i in enumerate(place.items)}
     incumbent, levels = incumbent_of(place, trial.worse, rng), trial.levels(rng)
-    seen = [s for s in looks(place, trial, incumbent, levels, seed) if s.best and s.best.plays]
+    with tempfile.TemporaryDirectory() as folder:
+        statuses = looks(place, trial, incumbent, levels, seed, Path(folder, "state"))
+        seen = [status for status in statuses if status.best and status.best.plays]
     base, last, figures = place.mean(incumbent), seen[-1], Counter()
 
     def worth(estimate):
@@ -102,7 +132,7 @@ def judged(place, trial, seed):
             if (each.chance or 0) >= CHANCE:
                 is_best = worth(each) >= max(map(worth, listed)) - 1e-9
                 note(f"sets with a chance of {CHANCE} or more that are the best listed", is_best)
-        level = levels[: status.rewards].mean()
+        level = levels[: status.rewards - status.imported].mean()
         for each in listed:
             low, high = each.interval
             note("intervals that hold a set's mean", low <= level * worth(each) <= high)
@@ -131,13 +161,13 @@ def main():
     parser.add_argument("--worlds", nargs="+", default=["films480"])
     parser.add_argument("--few", action="store_true", help=few.__doc__)
     parser.add_argument("--worse", type=float, default=0.15)
-    for field in ("plays", "day", "delay", "strategy"):
+    for field in ("plays", "day", "delay", "strategy", "log"):
         default = getattr(Trial, field)
         parser.add_argument(f"--{field}", type=type(default), default=default)
     parser.add_argument("--seeds", type=int, default=200, help="for each world")
     parser.add_argument("--first-seed", type=int, default=0)
     wanted = parser.parse_args()
-    trial = Trial(wanted.worse, wanted.plays, wanted.day, wanted.delay, wanted.strategy)
+    trial = Trial(wanted.worse, wanted.plays, wanted.day, wanted.delay, wanted.strategy, wanted.log)
     seeds = range(wanted.first_seed, wanted.first_seed + wanted.seeds)
     with all_cores() as cores:
         for name in wanted.worlds:

@@ -1,15 +1,13 @@
 """Regret of guided under dirty rewards, over that of the same run with clean ones."""
 
 import argparse
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
 import cetcd
-from benchmarks.answers import incumbent_of
+from benchmarks.answers import import_log, incumbent_of
 from benchmarks.worlds import optimum, world
 from cetcd.lab.executors import all_cores
 
@@ -19,16 +17,6 @@ OLD_SET_WORSE = 0.15
 FAILING = 0.05
 WILD = 0.001
 WILD_FACTOR = 100
-
-
-def import_log(place, state, plays, rng):
-    """Import a log of the one set that was used before."""
-    old = incumbent_of(place, OLD_SET_WORSE, rng)
-    ids = " ".join(place.items[item].id for item in old)
-    rows = (f"{ids},{reward}\n" for reward in place.sample(old, plays, rng))
-    (log := state.with_name("log.csv")).write_text("items,reward\n" + "".join(rows))
-    command = [sys.executable, "-m", "cetcd", "import", log, "--state", state]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
 def report(campaign, decision, rewards, kind, rng):
@@ -51,7 +39,8 @@ def regret(name, kind, plays, seed):
         if kind == "log":
             settings["state"] = state = Path(folder, "state")
             cetcd.Campaign(place.items, **settings).close()
-            import_log(place, state, LOG_MULTIPLE * plays, rng)
+            old = incumbent_of(place, OLD_SET_WORSE, rng)
+            import_log(place, state, [(old, place.sample(old, LOG_MULTIPLE * plays, rng))])
         lost = 0.0
         with cetcd.Campaign(place.items, **settings) as campaign:
             while plays:
