@@ -167,6 +167,18 @@ def test_means_are_at_todays_level_after_a_log_from_a_better_year(cli, folder, s
 
 
 @on_most_seeds
+def test_new_sets_get_no_credit_for_a_better_year_than_the_logs(cli, folder, seed):
+    """Every set now earns 4 more, so {c, e} earns more today than the best set did then."""
+    rng = np.random.default_rng(seed)
+    pairs(seed, horizon=40, state=(state := folder())).close()
+    rows = [(" ".join(ids), rng.normal(20 + worth(ids), 0.5)) for ids in ["de", "ab"] * 100]
+    import_rows(cli, "items,reward", rows)
+    with cetcd.Campaign(state=state) as campaign:
+        played = play(campaign, 40, lambda items, _: 24 + worth(items), seed=seed)
+    assert (campaign.best().items, played["de"] > 15) == (BEST, True)
+
+
+@on_most_seeds
 def test_the_gain_of_the_segments_outlasts_a_new_item_that_one_of_them_likes(cli, folder, seed):
     rng = np.random.default_rng(seed)
     worths = {"phone": WORTHS | {"g": 0}, "desktop": WORTHS | {"e": 0, "a": 10, "g": 14}}

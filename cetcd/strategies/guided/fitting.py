@@ -148,7 +148,7 @@ def _fit_noise_and_level(task: Task, memory: Memory) -> tuple[Likelihood, Level]
 
     def likelihood_at(factors: Floats | float) -> Likelihood:
         """A moving level adds to the sum of squares of a set, but little to that of a block."""
-        if not memory.level_moves:
+        if not memory.level_moves or (total.is_mostly_pooled and not evidence.past_levels):
             return by_set
         sums = _noise_sums(memory, unscaled, evidence.recent, factors)
         return min(by_set, unscaled.with_dispersion(sums, total), key=lambda each: each.dispersion)

@@ -13,9 +13,9 @@ from cetcd.strategies.guided.drift.monitor import Monitor
 from cetcd.strategies.guided.drift.sequential_test import DriftTest
 from cetcd.strategies.guided.model.evidence import Block, Evidence
 from cetcd.strategies.guided.model.hyperparameters import Hyperparameters
-from cetcd.strategies.guided.model.level import initial_log_odds
+from cetcd.strategies.guided.model.level import initial_log_odds, log_odds_after_import
 from cetcd.strategies.rounds import Revision, Standing
-from cetcd.strategies.tally import ByRound, Correction, Tallies, Tally, split_by_round
+from cetcd.strategies.tally import FEW_PLAYS, ByRound, Correction, Tallies, Tally, split_by_round
 
 # Limit, section 4. The drifts that are remembered.
 MOST_DRIFTS = 20
@@ -25,6 +25,8 @@ TRIAL_SHARE_WINDOW = 0.25
 # with one play, so it waits for at least so many plays for each item, in which to try all again.
 DISCOUNTS_PER_HALF_LIFE = 4
 DISCOUNT_PLAYS_PER_ITEM = 5
+# Tuning, section 2.2. An import of this share of the own plays may be from another level.
+LARGE_IMPORT = 0.25
 
 _NO_NOISE_SUMS = (0.0, 0.0)
 
@@ -203,11 +205,14 @@ class Memory(msgspec.Struct):
 
     def _take(self, parts: list[Part]) -> None:
         """Count the plays of these parts, and put their usual rewards into the evidence."""
+        imported_before = self.imported
         for round_index, _, correction in parts:
             if round_index is None:
                 self.imported += correction.plays
             else:
                 self.spent += correction.plays
+        if self.imported - imported_before > max(FEW_PLAYS, LARGE_IMPORT * self.spent):
+            self.diffusion_log_odds = log_odds_after_import(self.diffusion_log_odds)
         usual, moved = self.screen.screen(parts, self.spent, self.evidence.informative_plays)
         for round_index, items, correction in usual + moved:
             if correction.old.plays:

@@ -23,6 +23,8 @@ STEADY_LOG_ODDS = 4.0
 # Tuning, eq. (15). No rate falls further behind than this multiple of those log odds, so
 # that a level which starts to move is soon followed.
 MOST_ODDS_MULTIPLE = 3
+# Tuning, section 2.2. The log odds on a steady level against the slowest rate, after an import.
+IMPORT_LOG_ODDS = 0.5
 # Tuning, eq. (14). A set is played again because it was lucky, so its past mean is used
 # only if it has this share of the plays of the most played set.
 LEAST_PAST_SHARE = 0.25
@@ -56,6 +58,15 @@ class Level:
 
 def initial_log_odds() -> list[float]:
     return [0.0] + [-STEADY_LOG_ODDS] * (len(DIFFUSION_RATES) - 1)
+
+
+def log_odds_after_import(log_odds: list[float]) -> list[float]:
+    """Return log odds in which the slowest rate is only just behind a steady level, or ahead.
+
+    At that rate the level is an unknown constant, which is how a log differs from today.
+    """
+    steady, slowest, *faster = log_odds
+    return [steady, max(slowest, steady - IMPORT_LOG_ODDS), *faster]
 
 
 def fit_level(evidence: Evidence, likelihood: Likelihood, log_odds: list[float]) -> Level:
