@@ -42,9 +42,8 @@ def send_import(stored: CampaignStore, pieces: Iterable[History], registry: Regi
     except KeyboardInterrupt:
         log.warning("the file is in the state already; the daemon or the next command counts it")
         raise
-    if stored.database.hold(
-        stored.number
-    ):  # With no daemon, nothing else brings status up to date.
+    if stored.database.hold(stored.number):
+        # There is no daemon, so nothing else would bring status up to date.
         DirectEngine(stored, registry).choose_rounds()
     if altered := sum(reply.altered for reply in replies):
         log.warning(

@@ -27,14 +27,14 @@ FAR = 8
 FEWEST_USUAL = 3
 # Far rewards must be in the minority, unless they are this multiple of the usual size.
 SURELY_FAR = 100
-# So many rewards at one end are isolated if the others have so many different values, and the gap
-# is this multiple of the others' range.
+# So many rewards at one end are isolated if the others have so many different values, the gap is
+# this multiple of the others' range, and they are this many times as large or as small as those.
 MOST_ISOLATED = 2
 FEWEST_DIFFERENT = 4
 GAP = 4
-# They are also isolated if the others are within the first factor of each other, and are all more
-# than the second factor larger, as when a digit has been left out.
-ALIKE_WITHIN = 3
+RATIO = 3
+# The gap may be less if the others are within that ratio of each other, and are all this many times
+# as large, as when a digit has been left out.
 SMALLER_BY = 5
 # Outliers are common, and so no outliers after all, if there are so many and they have this share.
 FEWEST_COMMON = 5
@@ -164,7 +164,12 @@ def _isolated(reports: list[Report]) -> list[Report]:
     """Return the reports at one end of this ordered list that a wide gap parts from the rest."""
     for count in range(MOST_ISOLATED, 0, -1):
         for ordered in (reports, reports[::-1]):
-            if len(ordered) > count and _is_apart(ordered[count - 1], ordered[count:]):
+            is_repeated = len({report.items for report in ordered[:count]}) < count
+            if (
+                len(ordered) > count
+                and not is_repeated
+                and _is_apart(ordered[count - 1], ordered[count:])
+            ):
                 return ordered[:count]
     return []
 
@@ -173,10 +178,16 @@ def _is_apart(report: Report, others: list[Report]) -> bool:
     """Whether the report is isolated from the others, which are in order with the nearest first."""
     if len({other.value for other in others}) < FEWEST_DIFFERENT:
         return False
-    if report.plays * GAP < min(other.plays for other in others):
-        return False  # The others are means of many more plays, which vary less.
+    if report.plays * GAP < max(other.plays for other in others):
+        return False  # Some of the others are means of many more plays, which vary less.
     nearest = others[0].value
     furthest = others[-1].value
-    is_far_smaller = nearest * furthest > 0 and SMALLER_BY * abs(report.value) < abs(nearest)
-    is_far_smaller = is_far_smaller and abs(nearest) <= abs(furthest) < ALIKE_WITHIN * abs(nearest)
-    return is_far_smaller or abs(report.value - nearest) > GAP * abs(nearest - furthest)
+    smallest, largest = sorted([abs(nearest), abs(furthest)])
+    is_gap_wide = abs(report.value - nearest) > GAP * abs(nearest - furthest)
+    if abs(report.value) > RATIO * largest:
+        return is_gap_wide
+    if nearest * furthest <= 0 or abs(nearest) > abs(furthest):
+        return False  # Only a reward on the side of 0 can be far smaller.
+    if SMALLER_BY * abs(report.value) < smallest and largest < RATIO * smallest:
+        return True
+    return is_gap_wide and (RATIO * abs(report.value) < smallest or report.value * nearest < 0)

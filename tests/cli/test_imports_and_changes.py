@@ -126,6 +126,22 @@ def test_one_row_for_each_item_gives_chances_that_agree_with_the_intervals(cli, 
     assert listed["bags"]["chance"] < 0.01
 
 
+def test_a_logs_clear_winner_is_no_outlier(cli):
+    clicks = {"mugs": (9000, 900), "pens": (8000, 40), "caps": (6000, 35), "bags": (7000, 30)}
+    status, _ = import_clicks(cli, clicks)
+    assert (status["best"]["items"], status["warning"]) == (["mugs"], None)
+
+
+@on_most_seeds
+def test_a_log_from_a_better_year_after_the_horizon_is_put_to_the_test(cli, folder, seed):
+    with pairs(seed, horizon=100, state=(state := folder())) as campaign:
+        play(campaign, 100, seed=seed)
+    import_rows(cli, "items,reward,count", [("c e", 21, 200), ("a b", 4.5, 200)])
+    with cetcd.Campaign(state=state) as campaign:
+        play(campaign, 40, seed=seed)
+        assert play(campaign, 20, seed=seed) == {"de": 20}
+
+
 @pytest.mark.parametrize("strategy", ["guided", "etc"])
 @pytest.mark.parametrize("lucky", [1, 2])
 def test_a_lucky_impression_does_not_lead(cli, strategy, lucky):

@@ -71,6 +71,15 @@ def test_a_set_that_breaks_after_the_horizon_is_replaced(seed):
     assert (campaign.best().items, campaign.status().outlook) == (["c", "e"], "final")
 
 
+@on_most_seeds
+def test_a_leader_that_broke_after_the_horizon_comes_back_when_its_item_works_again(seed):
+    with pairs(seed, horizon=60) as campaign:
+        play(campaign, 80, seed=seed)
+        play(campaign, 70, lambda items, _: None if "e" in items else worth(items), seed=seed)
+        play(campaign, 200, seed=seed)
+        assert play(campaign, 20, seed=seed) == {"de": 20}
+
+
 def test_status_tells_of_the_failures_of_a_set_that_etc_has_committed_to():
     with pairs(0, strategy="etc", reward_range=(-5, 25), horizon=300) as campaign:
         play(campaign, 300, noise=0.01)

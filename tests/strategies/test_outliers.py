@@ -40,8 +40,9 @@ def test_a_vast_penalty_is_an_outlier_even_in_most_plays():
         [0, 0, 20, 0, 35, 0, 0, 12, 0, 90, 0],
         np.sin(np.arange(200)),
         1e9 + np.sin(np.arange(200)),
+        [100, 101, 99, 102, 98, 160],
     ],
-    ids=["rare clicks", "rare misses", "orders", "both signs", "far from 0"],
+    ids=["rare clicks", "rare misses", "orders", "both signs", "far from 0", "a clear winner"],
 )
 def test_ordinary_rewards_have_none(values):
     assert outliers_in(values) == []
@@ -49,7 +50,7 @@ def test_ordinary_rewards_have_none(values):
 
 def test_a_click_is_no_outlier_among_the_means_of_many():
     outliers_in([0.02, 0.03, 0.04, 0.05, 0.06], plays=5000, extremes=(extremes := Extremes()))
-    assert outliers_in([1], extremes=extremes) == []
+    assert outliers_in([0, 0, 0, 1], extremes=extremes) == []
 
 
 def test_the_list_is_bounded():

@@ -24,6 +24,7 @@ SEARCHING = 0.25
 LIKELY = 0.9
 # or once no runner-up can be better by more than this share of the leader's mean.
 LITTLE = 0.02
+SURE = 0.99  # A runner-up with a higher chance than this is shown as the best set.
 
 
 def status(campaign: RunningCampaign, error: str | None) -> Status:
@@ -129,7 +130,8 @@ def _ranking(campaign: RunningCampaign, level_deviation: float) -> list[Estimate
     better = [
         each
         for each in ranking[1:]
-        if each.plays >= FEW_PLAYS and is_clearly_better(each, ranking[0], minimize=minimize)
+        if each.plays >= FEW_PLAYS
+        and ((each.chance or 0) > SURE or is_clearly_better(each, ranking[0], minimize=minimize))
     ]
     if best := max(better, key=lambda each: each.chance or 0, default=None):
         ranking.sort(key=lambda each: each is not best)

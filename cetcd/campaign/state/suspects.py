@@ -6,9 +6,6 @@ from cetcd.campaign.journal import Rewarded
 from cetcd.strategies.outliers import Extremes, Report, are_common
 from cetcd.strategies.tally import Tally
 
-# An outlier is a suspect only if it is this many times as large or as small as all usual rewards.
-LEAST_RATIO = 3
-
 
 class Suspects(Extremes):
     def note(self, reward: Rewarded, new: Tally, total: Tally) -> None:
@@ -18,7 +15,8 @@ class Suspects(Extremes):
             old = reward.undoes.entry
             for value, _ in old.tally.listed:
                 is_changed |= bool(self.remove(value, old.items, None))
-        for value, plays in new.listed:
+        is_from_log = reward.imported and new.pooled  # Nobody types a log's means of many plays.
+        for value, plays in () if is_from_log else new.listed:
             if report := self.add(value, plays, reward.items, None):
                 report.id = reward.id
                 is_changed = True
@@ -31,11 +29,5 @@ class Suspects(Extremes):
     def furthest_first(self) -> list[Report]:
         """The rewards that may be typing errors. Nobody types 0 by mistake for another number."""
         least, most = self.usual_range
-        suspects = [
-            report
-            for report in self.outliers
-            if abs(report.value) > LEAST_RATIO * max(-least, most)
-            or 0 < LEAST_RATIO * abs(report.value) < max(least, -most)
-            or report.value * least < 0 > report.value * most
-        ]
+        suspects = (report for report in self.outliers if report.value)
         return sorted(suspects, key=lambda report: -abs(report.value - (least + most) / 2))

@@ -40,7 +40,7 @@ class Memory(msgspec.Struct):
     pending: dict[Items, int] = {}
     drifts: list[int] = []  # all plays, with the imported, when rewards were found to have changed
     drifted_at: int = 0  # the last of those, in own plays
-    reopened_at: int = 0  # the last drift, or change that opened new options, or broken leader
+    reopened_at: int = 0  # the last call of `reopen`
     overtime_until: int = 0  # the search goes on until then if it was reopened after the horizon
 
     screen: Screen = msgspec.field(default_factory=Screen)
@@ -211,9 +211,13 @@ class Memory(msgspec.Struct):
                 self.imported += correction.plays
             else:
                 self.spent += correction.plays
-        if self.imported - imported_before > max(FEW_PLAYS, LARGE_IMPORT * self.spent):
+        is_large = self.imported - imported_before > max(FEW_PLAYS, LARGE_IMPORT * self.spent)
+        if is_large:
             self.diffusion_log_odds = log_odds_after_import(self.diffusion_log_odds)
-        usual, moved = self.screen.screen(parts, self.spent, self.evidence.informative_plays)
+        informative = self.evidence.informative_plays
+        usual, moved, has_recovered = self.screen.screen(parts, self.spent, informative)
+        if has_recovered or (is_large and self.final):
+            self.reopen()
         for round_index, items, correction in usual + moved:
             if correction.old.plays:
                 self.evidence.correct(items, correction, round_index)
@@ -237,7 +241,6 @@ class Memory(msgspec.Struct):
         self.exploit_until = 0
         self.final = False
         if self.drift_test and self.drift_test.retried_at is None:
-            self.monitor = Monitor(
-                until=self.spent
-            )  # The fall is unexplained, so it is raised again.
+            # The fall is still unexplained, so a new monitor may raise it again.
+            self.monitor = Monitor(until=self.spent)
         self.drift_test = None

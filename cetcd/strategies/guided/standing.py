@@ -57,23 +57,21 @@ def standing_of(
     evidence = memory.evidence
     sets = with_incumbent(ranked, incumbent)
     tallies = {items: memory.tally(items) for items in sets}
+    factor = 1.0
     if model.level.moves or evidence.adjustments:
-        for items, mean in _means_at_the_average_level(model, evidence, sets).items():
+        means, factor = _means_at_the_average_level(model, evidence, sets)
+        for items, mean in means.items():
             usual = evidence.tally(items)
             lift = usual.plays * (usual.mean - mean)
             tallies[items] = replace(tallies[items], lift=lift or None)
     rewards, covariance = rewards_and_gap_covariance(model, memory, sets)
     upsides = (rewards - rewards[0] + np.sqrt(np.abs(covariance.diagonal())))[: len(ranked)]
-    added = contributions(model.rewards, model.posterior.total_effects, ranked[0])
-    if (
-        not model.feature_shares
-    ):  # Nothing but its prior speaks for an item that has not been played.
-        added = [
-            each if plays else None for each, plays in zip(added, model.item_plays(), strict=True)
-        ]
+    gains = contributions(model.rewards, model.posterior.total_effects, ranked[0])
+    # Without features, nothing but the prior speaks for an item that has not been played.
+    is_known = (model.item_plays() > 0) | bool(model.feature_shares)
     return Standing(
         dict.fromkeys(ranked, NOTHING),
-        added,
+        [factor * gain if known else None for gain, known in zip(gains, is_known, strict=True)],
         features=model.feature_shares,
         ratings=ratings_of(tallies, len(ranked), rewards, covariance, Noise.of([model], [memory])),
         upside=float(upsides.max()),
@@ -136,7 +134,7 @@ def ratings_of(
 
 def contributions(
     rewards_of: Callable[[list[Items]], Floats], total_effects: Floats, leader: Items
-) -> list[float | None]:
+) -> list[float]:
     """Return the reward that each item adds to the leader, or would add in place of its weakest."""
     rest = leader - set(heapq.nsmallest(1, sorted(leader), key=total_effects.__getitem__))
     bases = [leader - {item} if item in leader else rest for item in range(len(total_effects))]
@@ -147,10 +145,11 @@ def contributions(
 
 def _means_at_the_average_level(
     model: Model, evidence: Evidence, sets: list[Items]
-) -> dict[Items, float]:
+) -> tuple[dict[Items, float], float]:
     """Return what each played set's own rewards would average at the mean level of the campaign.
 
     That is the level of its own plays, since an imported log may be from a better or a worse year.
+    The second result is the factor by which that level multiplies the model's gaps.
     """
     design = model.design
     blocks = evidence.recent
@@ -165,13 +164,16 @@ def _means_at_the_average_level(
     # Move the means from level 0 to the level at which the own plays add up to what they earned.
     of_blocks = [block_plays.sum(), block_plays @ raw_means, block_plays @ means[design.recent]]
     own_plays, raw_sum, adjusted_sum = np.add(evidence.own_sums, of_blocks)
+    factor = 1.0
     if model.link.level_multiplies and raw_sum * adjusted_sum > 0:
-        means *= raw_sum / adjusted_sum
+        factor = float(raw_sum / adjusted_sum)
+        means *= factor
     elif own_plays:
         means += (raw_sum - adjusted_sum) / own_plays
     masks = {items: np.array([each == items for each in design.sets]) for items in sets}
-    return {
+    by_set = {
         items: float(np.average(means[own], weights=plays[own]))
         for items, own in masks.items()
         if plays[own].any()
     }
+    return by_set, factor

@@ -25,6 +25,7 @@ from cetcd.strategies.guided.acquisition.shortlist import shortlist_of
 from cetcd.strategies.guided.acquisition.trials import ROUND_DIVISOR, Trials
 from cetcd.strategies.guided.cores import one_core
 from cetcd.strategies.guided.follow_up.choice import follow_up
+from cetcd.strategies.guided.follow_up.rates import broken_rival
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.pacing import (
     effective_plays_of,
@@ -39,7 +40,7 @@ from cetcd.strategies.guided.watching import (
     continue_drift_test,
     retry_idle_items,
 )
-from cetcd.strategies.rounds import Standing, Task, play
+from cetcd.strategies.rounds import Phase, Standing, Task, play
 from cetcd.strategies.tally import FAILURES_TO_GIVE_UP, by_own_rewards
 
 # Tuning, section 2.8. Blocks stay recent, and so undiscounted, for this share of a half-life.
@@ -58,7 +59,9 @@ async def guided(task: Task, memory: Memory, search: Search | None = None) -> No
             await memory.audit.run(task, lambda: _compress_and_report(task, memory))
         elif left <= 0:
             if plays := _final_round(task, memory):
-                await play(plays, "commit", _compress_and_report(task, memory))
+                phase: Phase = "commit" if memory.leader in (None, *plays) else "explore"
+                standing = _compress_and_report(task, memory)
+                await play(plays, phase, standing, strict=phase == "commit")
         elif plays := _next_round(task, memory, search):
             only_leader = [*plays] == [memory.leader] and not memory.plan
             plays = _truncated(plays, min(left, memory.audit.plays_until_check(memory.spent)))
@@ -151,12 +154,15 @@ def _exploit(memory: Memory, effective_plays: int) -> dict[Items, int]:
 def _final_round(task: Task, memory: Memory) -> dict[Items, int]:
     """Return plays of the leader after the horizon, or none if it is broken and the search reopens.
 
-    One last fit chooses the leader. Later fits only keep the standing up to date.
+    One last fit chooses the leader. Later fits only keep the standing up to date. The one other
+    set that may be played is a former leader that broke, in case it works again.
     """
     if memory.final and (leader := memory.leader) is not None:
         if memory.screen.is_broken(leader):
             memory.reopen()
             return {}
+        if (rival := broken_rival(task, memory, leader)) is not None:
+            return {rival: 1}
         if memory.spent >= memory.exploit_until or memory.level_moves or memory.screen.has_news:
             if fit := fit_and_rank(task, memory, leader):
                 fitting.compress(memory, fit.model)

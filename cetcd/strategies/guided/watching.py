@@ -68,9 +68,8 @@ def begin_drift_test_if_due(
         return _begin(memory, test) if test else {}
     latest = next((block for block in reversed(recent) if block.items == leader), recent[-1])
     if abs(latest.tally.mean) < VANISHED * abs(model.rewards([leader])[0]):
-        memory.fell_at = (
-            memory.spent
-        )  # A level of 0 leaves no gaps, so the test could show nothing.
+        # A level of 0 leaves no gaps, so the test could show no change in them.
+        memory.fell_at = memory.spent
     rng = task.rng(memory.rounds)
     test = begin_test(model, task.catalogue, leader, fall, recent[-1].round_index, rng)
     return _begin(memory, test)

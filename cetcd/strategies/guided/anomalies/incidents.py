@@ -41,6 +41,11 @@ class Incidents(msgspec.Struct, array_like=True):
         failed = replace(self.failures, failures=self.failures) if self.failures.plays else NOTHING
         return self.low + self.high + failed
 
+    def is_due_after_breaking(self, now: int) -> bool:
+        """Whether it is broken, and its streak has doubled in age since it was last played."""
+        wait = max(FAILURES_TO_GIVE_UP, self.last_played - self.streak_began)
+        return self.is_broken and now - self.last_played >= wait
+
     def add_outlier(self, outlier: Tally, side: int) -> None:
         if side > 0:
             self.high += outlier

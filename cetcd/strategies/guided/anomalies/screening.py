@@ -24,7 +24,7 @@ from cetcd.strategies.tally import (
 MOST_SETS = 600
 # Tuning, section 7.1. Far rewards become usual if one set has so many high ones in a row, or if
 # so many plays in a row, of any sets, have had low ones.
-HIGH_STREAK = 3
+HIGH_STREAK = 2
 LOW_STREAK = 30
 
 
@@ -41,6 +41,7 @@ class Screened(NamedTuple):
 
     usual: list[Part]
     moved: list[Part]
+    has_recovered: bool = False  # a broken set has worked again
 
 
 class Screen(msgspec.Struct):
@@ -69,12 +70,13 @@ class Screen(msgspec.Struct):
             outliers = tuple((each.value, each.plays) for each in reports if each.is_outlier)
             new = _without(correction.new, outliers)
             usual.append(Part(round_index, items, Correction(correction.old.plain, new.plain)))
+        has_recovered = self._forget_outages(usual)
         self._note_streaks(parts, usual, listed, now)
         if proven := self._proven_usual(informative):
             self.extremes.accept(proven)
             moves += map(_move, self._judge())
         self._trim()
-        return Screened(usual, moves)
+        return Screened(usual, moves, has_recovered)
 
     def tally(self, items: Items) -> Tally:
         """Return the plays of a set that have been set aside."""
@@ -131,6 +133,8 @@ class Screen(msgspec.Struct):
 
     def _listed(self, part: Part) -> list[Report]:
         """Add a part's new rewards to the extremes, and return the reports of those listed."""
+        if part.round_index is None and part.correction.new.is_mostly_pooled:
+            return []  # A log's mean of many plays was not typed, and is no luck.
         values = self._values(part.correction.new)
         reports = (self.extremes.add(*each, part.items, part.round_index) for each in values)
         return [report for report in reports if report]
@@ -159,10 +163,10 @@ class Screen(msgspec.Struct):
     def _note_streaks(
         self, parts: list[Part], usual: list[Part], listed: list[list[Report]], now: int
     ) -> None:
-        """Update the streaks of each set and of the campaign, and forget an outage's failures."""
+        """Update the streaks of each set and of the campaign."""
         for (round_index, items, whole), part, reports in zip(parts, usual, listed, strict=True):
             worked = part.correction.new.plays
-            high = sum(each.plays for each in reports if each.side > 0)
+            high = sum(each.side > 0 for each in reports)
             low = sum(each.plays for each in reports if each.side < 0)
             bad = whole.new.failed + low
             if worked:
@@ -171,11 +175,21 @@ class Screen(msgspec.Struct):
                 self.failed_in_a_row[items] = self.failed_in_a_row.get(items, 0) + whole.new.failed
             self.low_in_a_row = 0 if worked else self.low_in_a_row + low
             if incidents := self.incidents.get(items):
-                if worked and incidents.is_broken:
-                    incidents.forget_failures(incidents.bad_streak)
                 self.has_news |= bool(bad or high or whole.old.plays)
                 self.has_news |= incidents.plays_since_bad < worked
                 incidents.note_plays(worked, bad, high, now)
+
+    def _forget_outages(self, usual: list[Part]) -> bool:
+        """If a broken set has worked again, forget all streaks of failures since its own began.
+
+        Returns whether one has.
+        """
+        worked = (part.items for part in usual if part.correction.new.plays)
+        began = [self.incidents[items].streak_began for items in worked if self.is_broken(items)]
+        for each in self.incidents.values() if began else ():
+            if each.streak_began >= min(began):
+                each.forget_failures(each.bad_streak)
+        return bool(began)
 
     def _end_outage(self) -> None:
         """Forget a long run of failures in sets that have no item in common."""

@@ -13,7 +13,6 @@ from cetcd.strategies.guided.ranking import Fit
 from cetcd.strategies.rounds import Task
 from cetcd.strategies.tally import FEW_PLAYS
 
-
 # Tuning, section 7.3. The plays of a log's sets that show how today's level differs from the log's.
 LOG_CONTROL_PLAYS = 5
 # Tuning, section 7.3. One play is enough if the log is so many deviations behind the leader.

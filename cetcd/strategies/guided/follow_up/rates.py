@@ -12,7 +12,7 @@ from cetcd.strategies.guided.drift.probes import MOST_SUSPECTS
 from cetcd.strategies.guided.drift.retries import is_due, least_wait
 from cetcd.strategies.guided.memory import Memory
 from cetcd.strategies.guided.model.model import Model
-from cetcd.strategies.tally import FAILURES_TO_GIVE_UP
+from cetcd.strategies.rounds import Task
 
 # Tuning, section 7.3. A set with high outliers is played while it would lead with this multiple of
 # them. It gets at most this share of all plays, and this multiple of their root for each outlier.
@@ -82,8 +82,7 @@ class FollowUp:
         spent = self.memory.spent
         usual = self.memory.evidence.tally(items)
         if own.is_broken and usual.plays:
-            wait = max(FAILURES_TO_GIVE_UP, own.last_played - own.streak_began)
-            return usual.mean > leading and spent - own.last_played >= wait
+            return usual.mean > leading and own.is_due_after_breaking(spent)
         if usual.plays and usual.mean <= leading:
             return 0
         wait = int(least_wait(self.model.design.item_count, None))
@@ -134,3 +133,14 @@ class FollowUp:
             ):
                 plays[items] = min(most - played, math.ceil(max(1, expected) / rate / 2))
         return plays
+
+
+def broken_rival(task: Task, memory: Memory, leader: Items) -> Items | None:
+    """Return a broken set that earned more than the leader does, if one is due for a retry."""
+    for items, incidents in memory.screen.incidents.items():
+        if incidents.is_due_after_breaking(memory.spent) and items not in memory.pending:
+            usual = memory.evidence.tally(items)
+            is_better = usual.plays and usual.mean > memory.evidence.tally(leader).mean
+            if is_better and task.catalogue.fits(items):
+                return items
+    return None

@@ -65,7 +65,7 @@ class Model:
         interactions = self.posterior.prior.interaction_by_distance
         variances = self.posterior.total_effect_variances()
         variances += 2 * (interactions[0] - interactions[1])
-        errors: Floats = np.sqrt(variances) * self.link.slope(self.rewards([leader]))
+        errors: Floats = np.sqrt(np.maximum(variances, 0)) * self.link.slope(self.rewards([leader]))
         return errors
 
     def item_plays(self) -> Floats:

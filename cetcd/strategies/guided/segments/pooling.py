@@ -79,7 +79,7 @@ def standing_for_everyone(
     variances = [model.contribution_errors(ranked[0]) ** 2 for model in models.values()]
     return Standing(
         dict.fromkeys(ranked, NOTHING),
-        contributions(rewards, total_effects, ranked[0]),
+        [*contributions(rewards, total_effects, ranked[0])],
         features=mean([model.feature_shares for model in models.values()]).tolist(),
         ratings=ratings,
         errors=np.sqrt(variance_weights @ variances).tolist(),
