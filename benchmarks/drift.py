@@ -27,7 +27,9 @@ def run(learner, worlds, best, rng, observations=None, changed=False):
             if not queue:
                 by_round = {} if changed else {next(MOMENTS): observations}
                 queue = list(
-                    learner.advance(observations, by_round=by_round, changed=changed).plays.items()
+                    learner.advance(
+                        observations, by_round=by_round, changed=changed, opens_options=changed
+                    ).plays.items()
                 )
                 observations, changed = {}, False
             items, owed = queue.pop(0)

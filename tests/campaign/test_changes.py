@@ -46,7 +46,12 @@ def play(campaign, registry, rng):
         learner = Learner(
             STRATEGIES[campaign.settings.strategy], campaign.settings.task(registry), turn.memory
         )
-        round = learner.advance(turn.observations, changed=turn.changed)
+        round = learner.advance(
+            turn.observations,
+            by_round={turn.number: turn.observations},
+            changed=turn.changed,
+            opens_options=turn.opens_options,
+        )
         begin_round(campaign, round, learner.saved(), 0)
     decision = campaign.ledger.published.decision
     mean = sum(WORTH[name] for name in campaign.catalogue.ids(decision.items))

@@ -42,17 +42,12 @@ def cohorts(campaign):
 def test_each_segment_gets_its_own_set_and_a_new_one_the_best_for_everyone(seed):
     """Item b is nobody's second best, but it is the second best on average.
 
-    Both segments earn the same with {a, b}, and about half of the runs never find that they differ.
-    This takes the first run that does.
+    Both segments earn the same with {a, b}, so only items that were dropped show that they differ.
     """
     shared = np.array([0.5, 0.3, 0, 0, 0, 0, 0, 0])
     visitors = [(PHONE, shared + 0.5 * np.eye(8)[2]), (DESK, shared + 0.5 * np.eye(8)[3])] * 300
-    for attempt in range(12 * seed, 12 * seed + 12):
-        campaign = cetcd.Campaign(IDS, k=2, context="device", seed=attempt)
-        played = play(campaign, visitors, noise=0.05, seed=attempt)
-        if cohorts(campaign) > 1:
-            break
-    with campaign:
+    with cetcd.Campaign(IDS, k=2, context="device", seed=seed) as campaign:
+        played = play(campaign, visitors, noise=0.05, seed=seed)
         assert Counter(map(tuple, played[-200:])).most_common(1)[0][1] > 80
         assert campaign.best(PHONE).items == ["a", "c"]
         assert campaign.best(DESK).items == ["a", "d"]
@@ -120,7 +115,7 @@ def test_many_small_segments_have_their_own_best_and_gain_over_an_incumbent_that
     visitors = [each for one in small * 10 for each in (one, (PHONE, SHARED), (PHONE, SHARED))]
     with cetcd.Campaign(IDS, k=2, context="device", incumbent=["a", "b"], seed=seed) as campaign:
         played = play(campaign, visitors, plays=2, seed=seed)
-        assert played[-300::3].count(["g", "h"]) > 90
+        assert played[-900::3].count(["g", "h"]) > 255  # The others are retries and comparisons.
         assert campaign.best({"device": 1}).items == ["g", "h"]
         low, high = campaign.status().gain.interval
         most = (0.65 - 0.1) / 3  # if every small segment always played its best set

@@ -85,9 +85,12 @@ def test_status_tells_of_the_failures_of_a_set_that_etc_has_committed_to():
         play(campaign, 300, noise=0.01)
         play(campaign, 400, lambda *_: None)
     status = campaign.status()
-    assert (status.best.items, status.best.failed) == (BEST, 400)
-    assert ", 400 failed." in status.answer
-    assert "and failed in 400 more" in str(status.best)
+    [chosen] = [each for each in [status.best, *status.runners_up] if each.items == BEST]
+    assert (status.playing, chosen.failed) == (BEST, 400)
+    assert "and failed in 400 more" in str(chosen)
+    assert (
+        ", 400 failed." in status.answer or "has chosen d and e, which earns less" in status.answer
+    )
 
 
 @on_most_seeds

@@ -125,6 +125,7 @@ def check(status, settings, by_set):
     assert withheld.isdisjoint([*status.contributions, *(status.playing or [])])
 
 
+@pytest.mark.filterwarnings("ignore:.* gives no x")
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", KINDS)
 def test_status_is_true_after_every_step(kind, seed, registry):

@@ -18,8 +18,10 @@ from cetcd.strategies.guided.standing import standing_of
 from cetcd.strategies.rounds import RANKED, Task
 from cetcd.strategies.tally import may_be_luck
 
-# Tuning, section 3.1. A set whose plays may be luck leads only by so many standard deviations.
-SURE_LEAD = 3
+# Tuning, section 3.1. A set whose plays may be luck leads only by so many standard deviations. It
+# takes the second number times the click weight more, since the noise of clicks is far from normal.
+SURE_LEAD = 1
+LEAD_FOR_CLICKS = 2
 
 
 class Fit(NamedTuple):
@@ -67,6 +69,5 @@ def _leader(model: Model, memory: Memory, ranked: list[Items]) -> Items:
         return ranked[0]
     prediction = model.predict([rival, ranked[0]])
     deviation = math.sqrt(model.posterior.gap_variances(prediction)[1])
-    return (
-        ranked[0] if prediction.scores[1] - prediction.scores[0] > SURE_LEAD * deviation else rival
-    )
+    needed = (SURE_LEAD + LEAD_FOR_CLICKS * model.likelihood.click_weight) * deviation
+    return ranked[0] if prediction.scores[1] - prediction.scores[0] > needed else rival

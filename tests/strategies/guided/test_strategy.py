@@ -90,22 +90,17 @@ def test_a_flood_of_sets_is_learned_from_in_bounded_memory():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("half_life", "most_lost"), [(None, 1400), (500, 500)])
 @on_most_seeds
-def test_with_a_half_life_it_finds_an_idle_item_that_has_become_great(seed):
+def test_it_finds_an_idle_item_that_has_become_great(half_life, most_lost, seed):
+    """Never to find it loses 2,000. A retry comes by the play 6,000, and a half-life is quicker."""
     before, after = (
         worlds.pick(2, 6, lambda items, w=effects: np.take(w, items).sum(), worlds.audience(100))
         for effects in ([0, 0.1, 0.1, 0.1, 0.2, 0.2], [0.6, 0.1, 0.1, 0.1, 0.2, 0.2])
     )
-    steady, forgetful = (
-        drift.run(
-            Learner(GUIDED, task_for(before, strategy="guided", half_life=half_life, seed=seed)),
-            [(before, 3000), (after, 5000)],
-            0.8,
-            np.random.default_rng(seed),
-        )[0]
-        for half_life in (None, 500)
-    )
-    assert forgetful < steady / 3
+    learner = Learner(GUIDED, task_for(before, strategy="guided", half_life=half_life, seed=seed))
+    stages = [(before, 3000), (after, 5000)]
+    assert drift.run(learner, stages, 0.8, np.random.default_rng(seed))[0] < most_lost
 
 
 def test_a_learner_made_from_storage_goes_on_alike_through_days_and_a_death(monkeypatch):
