@@ -155,7 +155,7 @@ class Ledger(msgspec.Struct):
             replaced = old if old.plays or reward.late else None
             index = self.unseen.clock.index_of(reward.decision, NOW if replaced is None else None)
             self._observe(Observation(reward.items, new, replaced, index), assigned=assigned)
-        if reward.failed and self.traits.learns_from_any_set and not self.totals.rewards.plays:
+        if reward.failed and self.traits.screens_rewards and not self.totals.rewards.plays:
             self._replan_after_failure()
 
     def _apply_import(self, reward: Rewarded, new: Tally, old: Tally) -> None:

@@ -40,6 +40,8 @@ SMALLER_BY = 5
 FEWEST_COMMON = 5
 COMMON_SHARE = 0.015
 
+NO_MIDDLE = (1.0, -1.0)  # a range that holds no value
+
 _by_value = attrgetter("value")
 
 
@@ -69,7 +71,7 @@ class Extremes(msgspec.Struct):
     # Of the others that are not 0: their number, and the sums of their plays, sizes and squares.
     others: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
     # The range between the listed low and high reports. It is empty while the list has room.
-    middle: tuple[float, float] = (1.0, -1.0)
+    middle: tuple[float, float] = NO_MIDDLE
     least_size: float = 0.0  # of the usual rewards, since `accept`
 
     def add(self, value: float, plays: int, items: Items, round_index: int | None) -> Report | None:
@@ -87,8 +89,10 @@ class Extremes(msgspec.Struct):
             return None
         report = next((each for each in alike if each.round_index == round_index), alike[0])
         self.reports.remove(report)
-        if FAR * abs(value) > self.least_size and not report.is_outlier:
-            self.least_size = 0.0  # It may have rested on this report.
+        if not report.is_outlier:
+            self.middle = NO_MIDDLE  # The list has room again.
+            if FAR * abs(value) > self.least_size:
+                self.least_size = 0.0  # It may have rested on this report.
         return report
 
     def _far(self) -> list[Report]:
@@ -164,14 +168,17 @@ def _isolated(reports: list[Report]) -> list[Report]:
     """Return the reports at one end of this ordered list that a wide gap parts from the rest."""
     for count in range(MOST_ISOLATED, 0, -1):
         for ordered in (reports, reports[::-1]):
-            is_repeated = len({report.items for report in ordered[:count]}) < count
-            if (
-                len(ordered) > count
-                and not is_repeated
-                and _is_apart(ordered[count - 1], ordered[count:])
-            ):
-                return ordered[:count]
+            apart = ordered[:count]
+            others = ordered[count:]
+            if others and _is_apart(apart[-1], others) and not _confirm_each_other(apart, others):
+                return apart
     return []
+
+
+def _confirm_each_other(reports: list[Report], others: list[Report]) -> bool:
+    """Whether these are several reports of one set, which has no others to contradict them."""
+    sets = {report.items for report in reports}
+    return len(sets) < len(reports) and not any(other.items in sets for other in others)
 
 
 def _is_apart(report: Report, others: list[Report]) -> bool:

@@ -53,6 +53,8 @@ class Capabilities:
     moving_level: bool = False
     # It learns from every set that is reported, so no set may be dropped before it has seen it.
     learns_from_any_set: bool = False
+    # It counts failed plays and outliers apart from the usual rewards, so it wants the extremes.
+    screens_rewards: bool = False
     # It answers the algorithm's queries from a model, so a query may be a set that is not playable.
     answers_from_model: bool = False
     # It explores by C-ETC's schedule, and then commits. The schedule must fit the horizon.

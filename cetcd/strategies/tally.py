@@ -62,7 +62,7 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
     def listing(values: Sequence[float] | NDArray[np.float64], mean_of: int = 1) -> Tally:
         """The tally of values that are each the mean of so many plays, with its extremes."""
         if len(values) == 1:
-            return Tally(mean_of, float(values[0]), pooled=mean_of - 1)
+            return Tally(mean_of, float(values[0]), 0.0, mean_of - 1)
         ordered = np.sort(values)
         tally = Tally.of(np.asarray(values, float))
         if len(values) > 2 * (count := _extremes_to_list(len(values))):
@@ -81,9 +81,16 @@ class Tally(msgspec.Struct, frozen=True, array_like=True, gc=False):
             return self if self.plays else other
         whole = self + other
         count = _extremes_to_list(whole.reports)
-        extremes = sorted(self.listed + other.listed)
-        del extremes[count:-count]
-        return replace(whole, extremes=tuple(extremes))
+        extremes = self.listed
+        added = other.listed
+        is_full = len(extremes) == 2 * count
+        if added and not (
+            is_full and extremes[count - 1] <= added[0] <= added[-1] <= extremes[count]
+        ):
+            merged = sorted(extremes + added)
+            del merged[count:-count]
+            extremes = tuple(merged)
+        return replace(whole, extremes=extremes)
 
     def without(self, values: Values) -> Tally:
         """The tally without these listed reports. Its failed plays must have been taken out."""

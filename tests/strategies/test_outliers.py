@@ -23,6 +23,22 @@ def test_a_wild_value_is_found_wherever_it_comes(place, wild, side, sign):
     assert outliers_in(sign * value for value in values) == [(sign * wild, sign * side)]
 
 
+def test_two_small_values_are_outliers_unless_they_are_all_that_their_set_has():
+    assert outliers_in([*REVENUE, 4125, 4010]) == [(4010, -1), (4125, -1)]
+    outliers_in(REVENUE, extremes=(extremes := Extremes()))
+    for value in (4125, 4010):
+        extremes.add(value, 1, frozenset({1}), None)
+    assert outliers_in([41000], extremes=extremes) == []
+
+
+def test_the_list_fills_again_when_its_reports_are_withdrawn():
+    outliers_in([0] * 40 + REVENUE, extremes=(extremes := Extremes()))
+    while extremes.remove(0, SET, None):
+        pass
+    outliers_in([0], extremes=extremes)
+    assert extremes.usual_range == (0, max(REVENUE))
+
+
 def test_outliers_of_many_sizes_do_not_mask_each_other():
     wild = [9, 30, 100, 400, 1e6]
     assert outliers_in([*wild, *np.linspace(0.1, 1, 50)]) == [(value, 1) for value in wild]

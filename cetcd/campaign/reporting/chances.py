@@ -55,7 +55,7 @@ def _by_intervals(listed: list[Estimate], settings: Settings) -> list[float]:
         return []
     means = np.array([each.mean for each in listed], float)
     half_widths = np.abs(np.array([each.interval for each in listed]).T - means).max(axis=0)
-    if settings.capabilities.fixed_schedule:  # It takes a failed play for the worst reward.
+    if not settings.capabilities.screens_rewards:  # It takes a failed play for the worst reward.
         shares = np.array([each.failed / (each.plays + each.failed) for each in listed])
         means += shares * (settings.reward_range[settings.minimize] - means)
     variances = np.diag((half_widths / STANDARD_ERRORS) ** 2)

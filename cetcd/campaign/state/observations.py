@@ -23,6 +23,7 @@ from cetcd.strategies.tally import (
     Correction,
     Tallies,
     Tally,
+    add,
     by_set,
     drop_unplanned,
     join,
@@ -81,7 +82,8 @@ class Observations(msgspec.Struct):
         """
         items = observation.items
         if observation.old is None:
-            join(self.collected, items, observation.new)
+            include = join if self.traits.screens_rewards else add
+            include(self.collected, items, observation.new)
             if self.traits.moving_level:
                 self.clock.file(self.by_round, observation.round_index, items, observation.new)
             if len(self.collected) > MOST_UNPLANNED:

@@ -14,9 +14,10 @@ class Traits(msgspec.Struct, frozen=True):
     has_default: bool = False  # a play that is not reported gets a default reward
     has_context: bool = False
     incumbent: Items | None = None
-    # These two are the strategy's `Capabilities` of the same names.
+    # These are the strategy's `Capabilities` of the same names.
     moving_level: bool = False
     learns_from_any_set: bool = False
+    screens_rewards: bool = False
 
     @staticmethod
     def of(settings: Settings) -> Traits:
@@ -26,4 +27,5 @@ class Traits(msgspec.Struct, frozen=True):
             incumbent=settings.incumbent_items,
             moving_level=settings.capabilities.moving_level,
             learns_from_any_set=settings.capabilities.learns_from_any_set,
+            screens_rewards=settings.capabilities.screens_rewards,
         )

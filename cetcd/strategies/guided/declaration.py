@@ -14,6 +14,7 @@ CAPABILITIES = Capabilities(
     half_life=True,
     moving_level=True,
     learns_from_any_set=True,
+    screens_rewards=True,
     answers_from_model=True,
     most_items=5000,
     ranking_rule="the ranking also weighs how often each set was played, and what similar sets did",
