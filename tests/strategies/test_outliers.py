@@ -36,7 +36,7 @@ def test_the_list_fills_again_when_its_reports_are_withdrawn():
     while extremes.remove(0, SET, None):
         pass
     outliers_in([0], extremes=extremes)
-    assert extremes.usual_range == (0, max(REVENUE))
+    assert extremes.reports[0].value == 0
 
 
 def test_outliers_of_many_sizes_do_not_mask_each_other():

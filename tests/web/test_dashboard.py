@@ -9,6 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import cetcd
 from tests.daemon.test_contract import play_to
+from tests.support.pairs import pairs, play, worth
 from tests.support.problems import rewards
 from tests.support.processes import eventually, free_port, program
 from tests.test_deploy import DEPLOY
@@ -72,6 +73,19 @@ def test_the_page_follows_a_live_run_and_shows_html_as_text_in_the_report_too(
         assert page.locator("main img, main b").count() == 0
         page.goto((cli.folder / "report.html").as_uri())
     assert all(each.startswith((url, "file:")) for each in requested)
+
+
+@pytest.mark.slow
+def test_the_report_marks_adjusted_means_and_warns_of_a_typing_error(cli, page):
+    with pairs(0, state=cli.folder / "cetcd-state") as campaign:
+        play(campaign, 200, lambda items, n: worth(items) * (1 + n // 50 % 2), noise=0.1)
+        campaign.report(campaign.ask(), 9999, id=LABEL)
+    cli.run("report")
+    page.goto((cli.folder / "report.html").as_uri())
+    expect(page.locator("main")).to_contain_text(f"typing error; if so, replace the id {LABEL}")
+    expect(page.locator("#details")).to_contain_text(
+        "A * marks an estimate, adjusted for the level"
+    )
 
 
 @pytest.mark.slow

@@ -67,3 +67,24 @@ def test_a_probe_waits_for_its_rewards_and_a_tie_is_given_up():
     assert (test.next_plays(test.z_scores([]), {B | C}), [*test.probes]) == ({}, [B | C])
     asked = [test.next_plays(test.z_scores(blocks), ()).get(B | C) for _ in range(5)]
     assert (asked, test.probes) == ([50, 100, 200, 400, None], {})
+
+
+def test_a_probe_that_has_caught_up_but_only_ties_is_given_up_too():
+    test, blocks = probed({B | C: 0.0}, gap=0.3)
+    asked = [test.next_plays(test.z_scores(blocks), ()).get(B | C) for _ in range(5)]
+    assert (asked, test.probes) == ([50, 100, 200, 400, None], {})
+
+
+@pytest.mark.parametrize(("lead", "gap_variance"), [(0.0, 0.01), (0.1, 0.0005)])
+def test_a_test_ends_when_more_plays_would_show_nothing_new(lead, gap_variance):
+    """The doubt is about the expected gap, or the probe is clearly ahead."""
+    test, blocks = probed({B | C: lead}, gap=0.0, gap_variance=gap_variance)
+    assert (test.next_plays(test.z_scores(blocks), ()), test.probes) == ({}, {})
+
+
+@pytest.mark.parametrize(("after_fall", "blamed"), [(False, C), (True, A | C)])
+def test_a_retry_blames_the_idle_item_and_after_a_fall_the_leaders_too(after_fall, blamed):
+    test, blocks = probed({B | C: 0.1})
+    test.retried_at = 1000
+    test.after_fall = after_fall
+    assert test.changed_items(test.z_scores(blocks)) == blamed

@@ -51,3 +51,11 @@ def test_a_first_click_does_not_make_an_outage_of_the_misses_before_it():
         evidence.add(items, Tally(1, reward), round_index)
     evidence.drop_leading_zeros()
     assert evidence.total.plays == 3
+
+
+def test_zeros_before_the_first_few_rare_clicks_are_kept():
+    evidence = Evidence()
+    evidence.add(frozenset({0}), Tally(400, 0.0), 0)
+    evidence.add(frozenset({1}), Tally.of([1, 0, 0, 1] + [0] * 16), 1)
+    evidence.drop_leading_zeros()
+    assert evidence.total.plays == 420
