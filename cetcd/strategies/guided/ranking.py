@@ -68,6 +68,8 @@ def _leader(model: Model, memory: Memory, ranked: list[Items]) -> Items:
     if (rival := next(proven, None)) is None or memory.screen.is_broken(rival):
         return ranked[0]
     prediction = model.predict([rival, ranked[0]])
+    if model.score_without_own_rewards(ranked[0]) > prediction.scores[0]:
+        return ranked[0]
     deviation = math.sqrt(model.posterior.gap_variances(prediction)[1])
     needed = (SURE_LEAD + LEAD_FOR_CLICKS * model.likelihood.click_weight) * deviation
     return ranked[0] if prediction.scores[1] - prediction.scores[0] > needed else rival

@@ -49,9 +49,8 @@ def lowest_in_doubt(task: Task, memory: Memory, fit: Fit) -> Items | None:
     if (others := tally - usual[0].tally).plays:
         return items if others.mean > model.rewards([leader])[0] else None
     place = design.sets.index(items)
-    # The leave-one-out prediction: chapter 5 of Rasmussen and Williams (2006).
-    shortfall = -posterior.weights[place] / posterior.inverse[place, place]
-    predicted = model.observations.values[place] + shortfall
+    predicted = model.score_without_own_rewards(items)
+    shortfall = predicted - model.observations.values[place]
     is_far = shortfall > DOUBTED_SHORTFALL * np.sqrt(model.observations.noise_variances[place])
     median = np.median([*dict(zip(design.sets, posterior.fitted, strict=True)).values()])
     return items if is_far and predicted > median else None

@@ -60,6 +60,17 @@ class Model:
     def predict(self, sets: Sequence[Items]) -> Prediction:
         return self.posterior.predict(self.rows(sets))
 
+    def score_without_own_rewards(self, items: Items) -> float:
+        """Return the score that the other sets' rewards predict for an observed set.
+
+        That is leave-one-out prediction, as in chapter 5 of Rasmussen and Williams (2006).
+        """
+        posterior = self.posterior
+        own = np.flatnonzero([each == items for each in self.design.sets])
+        residuals = np.linalg.solve(posterior.inverse[np.ix_(own, own)], posterior.weights[own])
+        noise = self.observations.noise_variances[own] * posterior.weights[own]
+        return float(np.mean(posterior.fitted[own] + noise - residuals))
+
     def contribution_errors(self, leader: Items) -> Floats:
         """Return the standard error of the reward that each item adds: eq. (58)."""
         interactions = self.posterior.prior.interaction_by_distance

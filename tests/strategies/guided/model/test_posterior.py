@@ -3,9 +3,17 @@
 import math
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
-from tests.strategies.guided.reference import ALL_SETS, HYPERPARAMETERS, LEADER, N, log_density
+from tests.strategies.guided.reference import (
+    ALL_SETS,
+    HYPERPARAMETERS,
+    LEADER,
+    N,
+    fitted,
+    log_density,
+)
 
 SETS = [LEADER, *(items for items in ALL_SETS if items != LEADER)]
 
@@ -91,3 +99,17 @@ def test_the_variances_take_one_step_up_the_marginal_likelihood(fit):
         model.next_hyperparameters.noise_inflation,
         max(1, after_a_step(HYPERPARAMETERS.noise_inflation, 1, noise)),
     )
+
+
+def test_a_sets_score_without_its_own_rewards():
+    """Its observations are given so much noise that they say nothing."""
+    model, _ = fitted("steady")
+    items = frozenset({0, 1, 3})
+    own = np.array([each == items for each in model.design.sets])
+    noises = np.where(own, 1e9, model.observations.noise_variances)
+    prior = model.posterior.prior
+    covariance = prior.kernel(model.design.rows, model.design.rows) + np.diag(noises)
+    means = model.posterior.prior_constant + model.design.rows @ prior.effect_means
+    weights = np.linalg.solve(covariance, model.observations.values - means)
+    expected = means[own][0] + prior.kernel(model.rows([items]), model.design.rows)[0] @ weights
+    assert model.score_without_own_rewards(items) == pytest.approx(expected, abs=1e-6)
