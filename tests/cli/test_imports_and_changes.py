@@ -56,6 +56,16 @@ def test_a_long_log_of_one_set_does_not_halt_the_search(cli, folder, horizon, co
 
 
 @on_most_seeds
+def test_a_logs_set_that_now_always_fails_does_not_halt_the_search(cli, folder, seed):
+    pairs(seed, state=(state := folder())).close()
+    rewards = np.random.default_rng(seed).normal(worth("ef"), 0.5, 200)
+    import_rows(cli, "items,reward", [("e f", reward) for reward in rewards])
+    with cetcd.Campaign(state=state) as campaign:
+        played = play(campaign, 80, lambda s, _: None if s == ["e", "f"] else worth(s), seed=seed)
+    assert played["de"] > 30
+
+
+@on_most_seeds
 def test_after_a_late_change_the_search_has_the_pace_of_a_new_campaign(cli, folder, seed):
     rng = np.random.default_rng(seed)
     worths = WORTHS | {"g": 9, "h": 12}

@@ -46,6 +46,8 @@ def _control_from_log(memory: Memory, fit: Fit) -> Items | None:
     of_logged += sum(plays for items, plays in memory.pending.items() if items in logged)
     if of_logged >= min(LOG_CONTROL_PLAYS, (memory.spent - of_logged) // 2):
         return None
+    # A set whose last play was an incident may never give a reward to compare.
+    logged -= {s for s, own in memory.screen.incidents.items() if own.bad_streak or own.high_streak}
     if (best := next((items for items in fit.ranked if items in logged), None)) is None:
         return None
     leading, reward = fit.model.rewards([fit.ranked[0], best])
