@@ -15,5 +15,8 @@ def main() -> None:
         app(prog_name="cetcd")
     except* (CetcdError, OSError) as failures:
         error = first_error(failures)
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    else:
+        return
+    # Python 3.11.2, which Debian 12 has, wraps an exit from within `except*` in a traceback.
+    print(f"error: {error}", file=sys.stderr)
+    sys.exit(2 if isinstance(error, InputError) else 1)
