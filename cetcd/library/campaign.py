@@ -163,8 +163,8 @@ class Campaign:
             mean_of: The number of plays of which the single `value` is the mean.
             replaces: The id of an earlier report that this one corrects. Without a `value`, the
                 earlier report is withdrawn.
-            failed: Whether the play could not be made, through the fault of its set. Such a play
-                has no `value`, and the strategy counts it against the set.
+            failed: Whether the play could not be made. Such a play has no `value`, and a set that
+                fails more often than the others ranks low.
 
         Raises:
             InputError: A value is not a finite number or is outside the reward range, the decision

@@ -250,8 +250,7 @@ class AsyncClient:
             mean_of: The number of plays of which the single `value` is the mean.
             replaces: The id of an earlier report that this one corrects. Without a `value`, the
                 earlier report is withdrawn.
-            failed: Whether the play could not be made, through the fault of its set. Such a play
-                has no `value`.
+            failed: Whether the play could not be made. Such a play has no `value`.
 
         Raises:
             InputError: A value is not a finite number or is outside the reward range, or the
