@@ -121,9 +121,9 @@ def _send(config: Configuration, request: "Request", played: str | None = None) 
         name = printable(request.reward.id or "")
         print(f"The id {name} has been counted before, so nothing was added.")
         print(f"To correct that reward, give --replaces {name} in place of --id.", file=sys.stderr)
-    warning = typing_error_warning(after.ledger.suspects, after.settings)
     known = before.ledger.suspects.furthest_first()
     if any(report not in known for report in after.ledger.suspects.furthest_first()):
+        warning = typing_error_warning(after.ledger.suspects, after.settings)
         print(printable(f"Warning: {warning}. `cetcd undo` takes a reward back."), file=sys.stderr)
     if now.best:
         print(f"Best so far: {now.best}")

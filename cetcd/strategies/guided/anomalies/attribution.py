@@ -75,8 +75,9 @@ def attribute(evidence: Evidence, incidents: dict[Items, Incidents], worst: floa
 
     shifts = {}
     never_usual: Tallies = {}
-    for items in bad_rates.keys() | high_rates.keys():
-        own = incidents[items]
+    for items, own in incidents.items():
+        if items not in bad_rates and items not in high_rates:
+            continue
         mean = usual.get(items, total).mean
         bad = own.low + Tally(own.failures.plays, failure_value) if own.failures.plays else own.low
         worth = mean + bad_rates.get(items, 0) * (bad.mean - mean)
@@ -85,9 +86,9 @@ def attribute(evidence: Evidence, incidents: dict[Items, Incidents], worst: floa
             shifts[items] = worth - mean
         else:
             never_usual[items] = Tally(PLAYS_PER_FAILURE * own.plays, worth)
-    ordered = {items: never_usual[items] for items in incidents if items in never_usual}
     risk = sum(bad_rates.values()) / len(plays) * (total.mean - failure_value)
-    return Attribution(bad_rates, high_rates, failure_value, floor, Imputed(shifts, ordered), risk)
+    imputed = Imputed(shifts, never_usual)
+    return Attribution(bad_rates, high_rates, failure_value, floor, imputed, risk)
 
 
 def excess_rates(plays: dict[Items, int], incidents: dict[Items, int]) -> dict[Items, float]:

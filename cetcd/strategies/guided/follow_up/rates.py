@@ -85,7 +85,7 @@ class FollowUp:
             return usual.mean > leading and own.is_due_after_breaking(spent)
         if usual.plays and usual.mean <= leading:
             return 0
-        wait = int(least_wait(self.model.design.item_count, None))
+        wait = least_wait(self.model.design.item_count, None)
         may_explore = spent >= self.memory.exploit_until
         is_time = may_explore and is_due(own.last_played, spent, wait)
         return own.plays_since_bad or is_time
@@ -111,11 +111,9 @@ class FollowUp:
         leader = self.ranked[0]
         incidents = self.memory.screen.incidents
         own = incidents.get(leader)
-        if not own or own.bad_plays < FEWEST_BAD_PLAYS:
+        if not own or own.bad_plays < FEWEST_BAD_PLAYS or leader in self.attribution.bad_rates:
             return {}
         rate = own.bad_plays / self.memory.tally(leader).plays
-        if leader in self.attribution.bad_rates:
-            return {}
         lost = own.failures.plays * (leading - self.attribution.failure_value)
         lost += own.low.plays * (leading - own.low.mean)
         break_even = leading - rate * lost / own.bad_plays
